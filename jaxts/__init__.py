@@ -3,19 +3,23 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from jaxts import core
+from jaxts import _former_paths, core
 from jaxts._data import read
 from jaxts._engine.cache import enable_cache
 from jaxts._models.arima.api import arima, auto_arima
-from jaxts._models.backtest.api import cross_validate
-from jaxts._models.cointegration.api import engle_granger, engle_granger_pairs, johansen, vecm
+from jaxts._models.arima.outliers.api import ChenLiu
 from jaxts._models.custom.api import maximum_likelihood
 from jaxts._models.garch.api import arch_test, auto_garch, garch
 from jaxts._models.markov.api import markov_switching
 from jaxts._models.mgarch.api import mgarch
-from jaxts._models.outliers.api import ChenLiu
 from jaxts._models.threshold.api import linearity_test, star, tar
-from jaxts._models.tools.api import (
+from jaxts._models.var.api import var
+from jaxts._models.vecm.api import engle_granger, engle_granger_pairs, johansen, vecm
+from jaxts._results.api import load
+from jaxts._results.fit import Fit
+from jaxts._results.forecast import Forecast
+from jaxts._results.status import FitError, FitWarning, Status
+from jaxts._statistics.tools.api import (
     acf,
     boxcox,
     ccf,
@@ -27,14 +31,11 @@ from jaxts._models.tools.api import (
     partial_correlation,
     undifference,
 )
-from jaxts._models.unit_roots.api import adf, differencing_order, kpss
-from jaxts._models.var.api import var
-from jaxts._results.api import load
-from jaxts._results.fit import Fit
-from jaxts._results.forecast import Forecast
-from jaxts._results.status import FitError, FitWarning, Status
+from jaxts._statistics.unit_roots.api import adf, differencing_order, kpss
+from jaxts._workflows.backtest.api import cross_validate
 
 __version__ = "0.1.0"
+_former_paths.keep_alive()
 
 __all__ = [
     "ChenLiu",

@@ -11,7 +11,7 @@ import jaxts
 import jaxts.cluster
 import jaxts.imsl
 from jaxts._cli.arguments import build_parser
-from jaxts._models.options import Options
+from jaxts._jobs.options import Options
 from jaxts._results.status import PerSeries
 
 RECORD = Path(__file__).with_name("interface.txt")

@@ -60,7 +60,9 @@ def test_links_in_the_manual_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
-@pytest.mark.parametrize("module", ["jaxts.core._arma", "jaxts.core._polynomials"])
+@pytest.mark.parametrize(
+    "module", ["jaxts.core._arma.functions", "jaxts.core._numerics.polynomials"]
+)
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(module))
     assert result.attempted and not result.failed

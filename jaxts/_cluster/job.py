@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import as_panel, regressors
-from jaxts._models.options import regressors_of
+from jaxts._jobs.options import regressors_of
 from jaxts._results import checks
 
 _READING = {

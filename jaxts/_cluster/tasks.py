@@ -11,7 +11,7 @@ from jaxts._cluster import shuffle
 from jaxts._cluster.parts import Folder
 from jaxts._data import Panel, as_panel
 from jaxts._data.files.load import parquet_dataset
-from jaxts._data.frequency import Frequency
+from jaxts._data.time.frequency import Frequency
 from jaxts._results import tables
 from jaxts._results.fit import Fit
 from jaxts._results.status import count_statuses

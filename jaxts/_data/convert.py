@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxts._data import grid, ragged, regressors
-from jaxts._data.calendar import Calendar
-from jaxts._data.frequency import Frequency, parse_frequency
+from jaxts._data import ragged, regressors
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns, Observations, observe
 from jaxts._data.panel import Panel
+from jaxts._data.time import grid
+from jaxts._data.time.calendar import Calendar
+from jaxts._data.time.frequency import Frequency, parse_frequency
 
 
 def as_panel(

@@ -1,25 +1,28 @@
 """Adding later observations to a Panel."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxts._data import grid, ragged, regressors
-from jaxts._data.calendar import Calendar
-from jaxts._data.clock import NO_STAMP
+from jaxts._data import ragged, regressors
 from jaxts._data.observations import Columns, Observations, id_array, observe
+from jaxts._data.panel import Panel
 from jaxts._data.table import Table, as_floats, is_frame
-
-if TYPE_CHECKING:
-    from jaxts._data.panel import Panel
+from jaxts._data.time import grid
+from jaxts._data.time.calendar import Calendar
+from jaxts._data.time.clock import NO_STAMP
 
 _EVIDENCE = 8  # distinct values that do not repeat by chance
 
 
-def extend_panel(panel: "Panel", new_data: Any, exog: Any) -> tuple["Panel", np.ndarray]:
-    """See `Panel.extend`."""
+def extend(panel: Panel, new_data: Any, exog: Any = None) -> tuple[Panel, np.ndarray]:
+    """Take in later observations. Also returns each row's old row, or -1 for a new id.
+
+    A skipped period is absent, absent ids stay as they are, a stamp that is already there is
+    revised, and new ids are appended. Data without stamps follow each series' last point.
+    """
     old_count = len(panel)
     if is_frame(new_data) and not len(Table(new_data, "new_data")):
         return panel, np.arange(old_count)
@@ -94,7 +97,7 @@ def extend_panel(panel: "Panel", new_data: Any, exog: Any) -> tuple["Panel", np.
     return extended, np.append(np.arange(old_count), np.full(len(ids) - old_count, -1))
 
 
-def _refuse_repeated_past(panel: "Panel", new: Observations, targets: np.ndarray) -> None:
+def _refuse_repeated_past(panel: Panel, new: Observations, targets: np.ndarray) -> None:
     """Without stamps, a whole history that is sent again would be appended to itself."""
     rows = targets[known := targets < len(panel)]
     lengths = panel.lengths[rows]
@@ -110,7 +113,7 @@ def _refuse_repeated_past(panel: "Panel", new: Observations, targets: np.ndarray
 
 
 def _observe_like(
-    panel: "Panel", data: Any, exog: Any
+    panel: Panel, data: Any, exog: Any
 ) -> tuple[Observations, regressors.Regressors | None]:
     """Read new data with the panel's column names, and its regressors if they come apart."""
     multivariate, columns = bool(panel.variables), panel.columns
@@ -149,7 +152,7 @@ def _observe_like(
     return new, given
 
 
-def _with_time_axis(panel: "Panel", data: Any) -> Any:
+def _with_time_axis(panel: Panel, data: Any) -> Any:
     """One point for each series may come without a time axis."""
     if isinstance(data, pd.Series) and not panel.single and data.index.isin(panel.id_index).all():
         data = data.to_dict()
@@ -167,7 +170,7 @@ def _with_time_axis(panel: "Panel", data: Any) -> Any:
     return data
 
 
-def _match_ids(panel: "Panel", new: Observations) -> tuple[np.ndarray, np.ndarray]:
+def _match_ids(panel: Panel, new: Observations) -> tuple[np.ndarray, np.ndarray]:
     """All ids, and the row of each series of the new data among them."""
     count, ids = len(new.counts), new.ids
     if panel.single and count == 1 and (new.aligned or ids is None):
@@ -203,7 +206,7 @@ def _match_ids(panel: "Panel", new: Observations) -> tuple[np.ndarray, np.ndarra
 
 
 def _locate(
-    panel: "Panel", new: Observations, targets: np.ndarray, rows: np.ndarray, lengths: np.ndarray
+    panel: Panel, new: Observations, targets: np.ndarray, rows: np.ndarray, lengths: np.ndarray
 ) -> tuple[Calendar, np.ndarray, dict[int, str]]:
     """The calendar with new ids added, each new point's position, and the rows that fail."""
     calendar, counts, unseen = panel.calendar, new.counts, targets >= len(panel)
@@ -247,7 +250,7 @@ def _refuse_long_spans(
             problems[row] = grid.span_problem(calendar, row, lengths[row], gaps.max(), start)
 
 
-def _with_categories(panel: "Panel", new_ids: np.ndarray) -> Any:
+def _with_categories(panel: Panel, new_ids: np.ndarray) -> Any:
     known = panel.id_type.categories
     if known is None or not len(new_ids):
         return panel.id_type

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
-from jaxts._data.clock import Clock, read_stamps
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.table import IdType, Table, as_floats, is_frame
+from jaxts._data.time.clock import Clock, read_stamps
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxts._data.clock import Clock
 from jaxts._data.table import IdType
+from jaxts._data.time.clock import Clock
 
 
 def build_frame(

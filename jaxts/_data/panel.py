@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged, regressors, state
-from jaxts._data.calendar import Calendar
-from jaxts._data.clock import Clock
-from jaxts._data.extend import extend_panel
-from jaxts._data.frequency import Frequency
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns
 from jaxts._data.output import build_frame
 from jaxts._data.table import IdType
+from jaxts._data.time.calendar import Calendar
+from jaxts._data.time.clock import Clock
+from jaxts._data.time.frequency import Frequency
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -192,14 +191,6 @@ class Panel:
                 f"no row for {self.calendar.clock.show(tick)}. Add the rows, or lower h."
             )
         return flat.reshape(len(self), h, len(names))
-
-    def extend(self, new_data: Any, *, exog: Any = None) -> tuple["Panel", np.ndarray]:
-        """Take in later observations. Also returns each row's old row, or -1 for a new id.
-
-        A skipped period is absent, absent ids stay as they are, a stamp that is already there is
-        revised, and new ids are appended. Data without stamps follow each series' last point.
-        """
-        return extend_panel(self, new_data, exog)
 
     def revised_in(self, extended: "Panel", rows: np.ndarray) -> np.ndarray:
         """Whether the points of each of these series differ in an extension of this panel."""

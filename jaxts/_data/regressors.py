@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
-from jaxts._data.calendar import Calendar
-from jaxts._data.clock import NO_STAMP
 from jaxts._data.observations import Columns, find_stamps
 from jaxts._data.table import Table, as_floats, is_frame
+from jaxts._data.time.calendar import Calendar
+from jaxts._data.time.clock import NO_STAMP
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
-from jaxts._data.clock import Clock, read_stamps
+from jaxts._data.time.clock import Clock, read_stamps
 
 _Runs = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxts._engine.workers import Worker
-from jaxts.core._solver import RUNNING
+from jaxts.core._numerics.solver import RUNNING
 
 _MOST_PROGRAMS = 256
 # Sums handed to a library cannot be part of a fused loop, and level 1 compiles sooner than 3 to

@@ -9,8 +9,8 @@ import numpy as np
 from jaxts._engine.chunks import size_class
 from jaxts._engine.kernels import Kernel, compiled, mapping, stepping
 from jaxts._engine.workers import Worker, current_worker, report
-from jaxts.core._optax_solver import Optax
-from jaxts.core._solver import CONVERGED, RUNNING, Newton
+from jaxts.core._numerics.optax_solver import Optax
+from jaxts.core._numerics.solver import CONVERGED, RUNNING, Newton
 
 _CPU_LANES = 512
 _ACCELERATOR_LANES = 2**16

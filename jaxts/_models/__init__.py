@@ -1,1 +1,1 @@
-"""One module or folder for each family: it checks arguments, decides on the host, returns a Fit."""
+"""The families that return a Fit, a folder each."""

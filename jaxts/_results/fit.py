@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import Panel, ragged
+from jaxts._data.extend import extend
 from jaxts._engine import Run, merge
 from jaxts._results import checks, plots, storage, tables
 from jaxts._results.errors import KINDS
@@ -242,7 +243,7 @@ class Fit(PerSeries):
         """
         refit = checks.flag("refit", refit)
         checks.one_of("errors", errors, ("warn", "raise", "ignore"))
-        panel, old_rows = self._panel.extend(new_data, exog=exog)
+        panel, old_rows = extend(self._panel, new_data, exog)
         modelled = is_usable(self._codes)
         rows = np.flatnonzero(np.isin(self._codes, self._provisional))
         grown = panel.lengths[rows] != self._panel.lengths[rows]

@@ -1,6 +1,7 @@
 """Pure JAX functions on one series, which follow their input's dtype: for jit, grad and vmap."""
 
-from jaxts.core._arma import (
+from jaxts.core._arma.fit import arma_fit
+from jaxts.core._arma.functions import (
     arma_acf,
     arma_autocovariance,
     arma_css_loglik,
@@ -9,11 +10,10 @@ from jaxts.core._arma import (
     arma_pacf,
     arma_simulate,
 )
-from jaxts.core._arma_fit import arma_fit
-from jaxts.core._garch import garch_fit, garch_loglik, garch_variance
-from jaxts.core._markov import markov_loglik
-from jaxts.core._mgarch_loglik import mgarch_loglik
-from jaxts.core._polynomials import (
+from jaxts.core._garch.functions import garch_fit, garch_loglik, garch_variance
+from jaxts.core._markov.filter import markov_loglik
+from jaxts.core._mgarch.functions import mgarch_loglik
+from jaxts.core._numerics.polynomials import (
     ar_to_pacf,
     expand_ar,
     expand_ma,
@@ -23,7 +23,7 @@ from jaxts.core._polynomials import (
     pi_weights,
     psi_weights,
 )
-from jaxts.core._threshold import star_loglik, tar_loglik
+from jaxts.core._threshold.functions import star_loglik, tar_loglik
 
 __all__ = [
     "ar_to_pacf",

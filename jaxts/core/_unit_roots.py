@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxts.core._regression import (
+from jaxts.core._numerics.regression import (
     Regression,
     between,
     invert,

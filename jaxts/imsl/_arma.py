@@ -6,19 +6,19 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxts._data import MAX_ORDER, MAX_SEASON
-from jaxts._models.box_jenkins import fleet
-from jaxts._models.box_jenkins.autoregression import MAX_LAG_TABLE
-from jaxts._models.box_jenkins.forecasting import exact_forecast, recursive_forecast
-from jaxts._models.box_jenkins.likelihood import has_unit_root
-from jaxts._models.box_jenkins.moments import Controls, is_stable
-from jaxts._models.options import Options
+from jaxts._jobs.options import Options
 from jaxts._results import checks
 from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable
-from jaxts.core._backcast import Lags
-from jaxts.core._moments import NO_FACTOR, OUT_OF_ITERATIONS, SINGULAR, STALLED
+from jaxts.core._arma.backcast import Lags
+from jaxts.core._arma.moments import NO_FACTOR, OUT_OF_ITERATIONS, SINGULAR, STALLED
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal
+from jaxts.imsl._estimators import fleet
+from jaxts.imsl._estimators.autoregression import MAX_LAG_TABLE
+from jaxts.imsl._estimators.forecasting import exact_forecast, recursive_forecast
+from jaxts.imsl._estimators.likelihood import has_unit_root
+from jaxts.imsl._estimators.moments import Controls, is_stable
 from jaxts.imsl._record import ForecastingModel, Model, manual_coefficients
 
 MAX_ITERATIONS = 10**6

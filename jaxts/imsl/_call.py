@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from jaxts._data import ragged
-from jaxts._models.box_jenkins.fleet import Fleet
-from jaxts._models.options import Options, open_job
-from jaxts._models.tools.forms import per_series
+from jaxts._jobs.options import Options, open_job
 from jaxts._results.status import Status, any_in_series, is_ok, is_usable, reasons, screen, warn
+from jaxts._statistics.tools.forms import per_series
 from jaxts.imsl._errors import FatalError, ImslWarning, TerminalError, logger, terminal
+from jaxts.imsl._estimators.fleet import Fleet
 
 
 class Call:

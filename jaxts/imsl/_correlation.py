@@ -5,10 +5,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxts._data import MAX_LENGTH, ragged
-from jaxts._models.options import Options
-from jaxts._models.tools import correlations
+from jaxts._jobs.options import Options
 from jaxts._results import checks
 from jaxts._results.status import Status
+from jaxts._statistics.tools import correlations
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal
 from jaxts.imsl._record import Record

@@ -5,13 +5,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxts._data import MAX_ORDER
+from jaxts._jobs.options import Options
 from jaxts._models.garch.settings import garch_settings
-from jaxts._models.options import Options
-from jaxts._models.tools.garch_vectors import fit_vectors
 from jaxts._results import checks
 from jaxts._results.status import is_usable
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal
+from jaxts.imsl._estimators.garch_vectors import fit_vectors
 from jaxts.imsl._record import Record
 
 

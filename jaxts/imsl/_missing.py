@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxts._data import MAX_ORDER, Panel, ragged
-from jaxts._models.options import Options
-from jaxts._models.tools import filling
-from jaxts._models.tools.forms import partners
+from jaxts._jobs.options import Options
 from jaxts._results import checks
 from jaxts._results.status import Status, any_in_series, is_usable, screen
+from jaxts._statistics.tools import filling
+from jaxts._statistics.tools.forms import partners
 from jaxts.imsl._arma import iteration_controls
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal

@@ -6,17 +6,17 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxts._data import MAX_ORDER, MAX_SEASON
+from jaxts._jobs.options import Options
 from jaxts._models.arima.api import MAX_DEGREE, MAX_DIFFERENCES
-from jaxts._models.box_jenkins import outliers
-from jaxts._models.box_jenkins.forecasting import exact_forecast
-from jaxts._models.box_jenkins.moments import Controls
-from jaxts._models.options import Options
-from jaxts._models.outliers.api import ChenLiu, RobustChenLiu
-from jaxts._models.tools import filling
+from jaxts._models.arima.outliers.api import ChenLiu, RobustChenLiu
 from jaxts._results import checks
 from jaxts._results.status import Status, is_usable
+from jaxts._statistics.tools import filling
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import terminal
+from jaxts.imsl._estimators import outliers
+from jaxts.imsl._estimators.forecasting import exact_forecast
+from jaxts.imsl._estimators.moments import Controls
 from jaxts.imsl._missing import open_gaps
 from jaxts.imsl._record import ByPoint, Forecasts, Model, forecast_arguments, manual_coefficients
 

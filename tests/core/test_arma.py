@@ -11,7 +11,7 @@ from statsmodels.tsa import arima_process
 from statsmodels.tsa.arima.model import ARIMA
 
 from jaxts import core
-from jaxts.core._arima_objective import Series, Shape, evaluate
+from jaxts.core._arma.objective import Series, Shape, evaluate
 
 pytestmark = pytest.mark.usefixtures("x64")
 AR, MA = np.array([0.5, -0.3]), np.array([0.4])

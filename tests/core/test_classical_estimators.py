@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 from statsmodels.tsa.arima_process import arma_acovf
 
-from jaxts.core._ar_order import ar_aic
-from jaxts.core._backcast import Lags, Stretch, backcast_residuals, sum_of_squares
-from jaxts.core._correlations import lagged_products
-from jaxts.core._moments import NO_FACTOR, SINGULAR, SOLVED, arma_moments, yule_walker
+from jaxts.core._arma.ar_order import ar_aic
+from jaxts.core._arma.backcast import Lags, Stretch, backcast_residuals, sum_of_squares
+from jaxts.core._arma.moments import NO_FACTOR, SINGULAR, SOLVED, arma_moments, yule_walker
+from jaxts.core._numerics.correlations import lagged_products
 
 pytestmark = pytest.mark.usefixtures("x64")
 Z = np.random.default_rng(0).normal(size=40)

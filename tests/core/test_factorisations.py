@@ -4,9 +4,9 @@ import jax
 import numpy as np
 import pytest
 
-from jaxts.core._regression import lag_regression, lagged, triangle
-from jaxts.core._var import Layout, System
-from jaxts.core._vecm import vecm_estimate
+from jaxts.core._numerics.regression import lag_regression, lagged, triangle
+from jaxts.core._var.estimate import Layout, System
+from jaxts.core._var.vecm import vecm_estimate
 
 pytestmark = pytest.mark.usefixtures("x64")
 

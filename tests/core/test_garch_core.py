@@ -8,11 +8,11 @@ import slow_garch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxts.core import _distributions as distributions
-from jaxts.core._garch import garch_fit, garch_loglik, garch_variance
-from jaxts.core._garch_filter import Series, Spec
-from jaxts.core._garch_objective import evaluate
-from jaxts.core._garch_space import bounds, starting_point, to_params, to_vector
+from jaxts.core._garch.filter import Series, Spec
+from jaxts.core._garch.functions import garch_fit, garch_loglik, garch_variance
+from jaxts.core._garch.objective import evaluate
+from jaxts.core._garch.space import bounds, starting_point, to_params, to_vector
+from jaxts.core._numerics import distributions
 
 Y = slow_garch.simulate(1, 300, seed=3)[0]
 GAPPY = np.where(np.isin(np.arange(300), [5, 6, 7, 150, 299]), np.nan, Y)

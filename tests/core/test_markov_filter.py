@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
-from jaxts.core._markov import Form, ergodic, hamilton_filter, markov_loglik, smooth
-from jaxts.core._markov_objective import evaluate, pack, split, unpack
+from jaxts.core._markov.filter import Form, ergodic, hamilton_filter, markov_loglik, smooth
+from jaxts.core._markov.objective import evaluate, pack, split, unpack
 
 pytestmark = pytest.mark.usefixtures("x64")
 FORMS = [

@@ -13,10 +13,10 @@ from jaxts import core
 from jaxts._models.mgarch.optimise import widened
 from jaxts._models.mgarch.process import run_filter
 from jaxts._models.mgarch.sample import Sample, build_design
-from jaxts.core._mgarch import Spec, advance, news_of, recursion_of, unvech, vech
-from jaxts.core._mgarch_objective import evaluate
-from jaxts.core._mgarch_space import bounds, to_params, to_vector
-from jaxts.core._t_scores import t_scores
+from jaxts.core._mgarch.filter import Spec, advance, news_of, recursion_of, unvech, vech
+from jaxts.core._mgarch.objective import evaluate
+from jaxts.core._mgarch.space import bounds, to_params, to_vector
+from jaxts.core._mgarch.t_scores import t_scores
 
 pytestmark = pytest.mark.usefixtures("x64")
 

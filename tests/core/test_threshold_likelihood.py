@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import norm
 
-from jaxts.core._threshold import star_loglik, tar_loglik
-from jaxts.core._threshold_search import evaluate_smooth, split_squares
+from jaxts.core._threshold.functions import star_loglik, tar_loglik
+from jaxts.core._threshold.objective import evaluate_smooth, split_squares
 
 pytestmark = pytest.mark.usefixtures("x64")
 Y, Z = np.random.default_rng(0).normal(size=(2, 40))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
-from jaxts.core._var_process import var_autocovariance, var_impulse_response
+from jaxts.core._var.process import var_autocovariance, var_impulse_response
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from jaxts._data import as_panel, grid, ragged
+from jaxts._data import as_panel, ragged
+from jaxts._data.time import grid
 
 SEASONS = {
     **{"YS": 1, "YE-JUN": 1, "QS": 4, "QE-NOV": 4, "MS": 12, "ME": 12, "2MS": 6, "BME": 12},

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from jaxts._data import as_panel
+from jaxts._data.extend import extend
 
 MONTHS = pd.date_range("2020-01-31", periods=12, freq="ME")
 ROWS = st.dictionaries(
@@ -23,7 +24,7 @@ def test_extending_equals_starting_over(old, new, absent):
     options = {"exog": "x", "freq": "ME", "absent": absent}
     panel = as_panel(frame(old), **options)
     values = panel.values.copy()
-    extended, origin = panel.extend(frame(new))
+    extended, origin = extend(panel, frame(new))
     expected = as_panel(frame(old | new), **options)
     for name in ("ids", "offsets", "values", "exog"):
         assert_array_equal(getattr(extended, name), getattr(expected, name))
@@ -34,14 +35,14 @@ def test_extending_equals_starting_over(old, new, absent):
 
 @pytest.mark.parametrize("new", [[5, 6], [[5], [6]], np.array([[5], [6]]), {1: 6, 0: [5]}])
 def test_data_without_stamps_follow(new):
-    extended, _ = as_panel(np.array([[1, 2], [3, 4]])).extend(new)
+    extended, _ = extend(as_panel(np.array([[1, 2], [3, 4]])), new)
     assert extended.aligned
     assert extended.unflatten(extended.values).tolist() == [[1, 2, 5], [3, 4, 6]]
 
 
 @pytest.mark.parametrize("new", [3, [3], pd.Series([3]), pd.Series([1, 2, 3])[2:]])
 def test_one_series(new):
-    extended, _ = as_panel(pd.Series([1, 2], name="s"), exog=[7, 8]).extend(new, exog=[9])
+    extended, _ = extend(as_panel(pd.Series([1, 2], name="s"), exog=[7, 8]), new, exog=[9])
     assert extended.single and extended.values.tolist() == [1, 2, 3]
     assert extended.exog.ravel().tolist() == [7, 8, 9]
 
@@ -50,15 +51,15 @@ def test_wide_and_multivariate():
     wide = pd.DataFrame(np.arange(24).reshape(12, 2), MONTHS, ["u", "v"])
     for multivariate in (False, True):
         panel = as_panel(wide[:11], multivariate=multivariate)
-        extended, _ = panel.extend(wide[11:][["v", "u"]])
+        extended, _ = extend(panel, wide[11:][["v", "u"]])
         assert_array_equal(extended.values, as_panel(wide, multivariate=multivariate).values)
-    assert not as_panel(wide[:11]).extend(wide[11:][["v"]])[0].aligned
+    assert not extend(as_panel(wide[:11]), wide[11:][["v"]])[0].aligned
 
 
 def test_new_categories_and_regressors_by_stamp():
     old, new = frame({("a", 0): 1, ("a", 1): 2}), frame({("b", 2): 3, ("a", 2): 4})
     panel = as_panel(old.astype({"unique_id": "category"}), exog="x")
-    extended, _ = panel.extend(new.drop(columns="x"), exog=new.drop(columns="y"))
+    extended, _ = extend(panel, new.drop(columns="x"), exog=new.drop(columns="y"))
     assert extended.frame({}).unique_id.tolist() == ["a", "b"]
     assert extended.exog.ravel().tolist() == [-1, -2, -4, -3]
 
@@ -70,7 +71,7 @@ def test_a_bad_stamp_fails_its_series_alone(stamp, cause):
     minutes = pd.date_range("2024-01-01", periods=4, freq="min")
     old = pd.DataFrame({"unique_id": np.repeat([1, 2], 3), "ds": np.tile(minutes[:3], 2), "y": 1})
     new = pd.DataFrame({"unique_id": [1, 2], "ds": [pd.Timestamp(stamp), minutes[3]], "y": 2})
-    extended, _ = as_panel(old).extend(new)
+    extended, _ = extend(as_panel(old), new)
     assert extended.values.tolist() == [1] * 6 + [2] and cause in extended.problems[0]
 
 
@@ -83,20 +84,20 @@ def test_wrong_new_data():
         (old.assign(unique_id=1), "same type"),
     ]:
         with pytest.raises(ValueError, match=message):
-            panel.extend(new)
+            extend(panel, new)
     with pytest.raises(ValueError, match="3 series"):
-        as_panel(np.ones((2, 2))).extend(np.ones((3, 1)))
+        extend(as_panel(np.ones((2, 2))), np.ones((3, 1)))
 
 
 def test_refused_rows_do_not_become_zeros():
     panel = as_panel(frame({("a", 0): 1, ("a", 1): 2}), absent="zero", freq="ME")
-    refused, _ = panel.extend(pd.concat([frame({("a", 2): 3})] * 2))
-    revived, _ = refused.extend(frame({("a", 3): 4}))
+    refused, _ = extend(panel, pd.concat([frame({("a", 2): 3})] * 2))
+    revived, _ = extend(refused, frame({("a", 3): 4}))
     assert_array_equal(revived.values, [1, 2, np.nan, 4])
 
 
 @pytest.mark.parametrize("later", ["2021-03-28", "2021-03-30", "2021-03-31"])
 def test_a_lone_month_end_may_be_any_late_day(later):
     rows = pd.DataFrame({"unique_id": "a", "ds": pd.to_datetime(["2021-02-28", later]), "y": 1})
-    extended, _ = as_panel(rows[:1], freq="MS").extend(rows[1:])
+    extended, _ = extend(as_panel(rows[:1], freq="MS"), rows[1:])
     assert not extended.problems and extended.stamps(0, [0, 1]).tolist() == rows["ds"].tolist()

@@ -15,8 +15,8 @@ import jaxts
 from jaxts._engine import Kernel, Run, apply, kernels, merge, over_chunks, solve
 from jaxts._engine.chunks import plan
 from jaxts._engine.workers import current_worker
-from jaxts.core._lanes import Product
-from jaxts.core._solver import Evaluation
+from jaxts.core._numerics.lanes import Product
+from jaxts.core._numerics.solver import Evaluation
 
 
 def valley(_, x, depth):

@@ -12,7 +12,7 @@ import jaxts
 from jaxts import imsl
 from jaxts._data import as_panel
 from jaxts._engine import Run
-from jaxts._models.box_jenkins.outliers import rank_models
+from jaxts.imsl._estimators.outliers import rank_models
 
 
 def test_arma_by_moments(sunspots):

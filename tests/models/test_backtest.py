@@ -13,8 +13,8 @@ from utilsforecast.evaluation import evaluate
 import jaxts
 from jaxts import Status
 from jaxts._data import as_panel
-from jaxts._models.backtest import api
-from jaxts._models.backtest.baseline import seasonal_naive
+from jaxts._workflows.backtest import api
+from jaxts._workflows.backtest.baseline import seasonal_naive
 
 LIMITS = ["-lo-95", "-lo-80", "-hi-80", "-hi-95"]
 COLUMNS = [model + end for model in ("forecast", "seasonal_naive") for end in ("", *LIMITS)]

@@ -12,7 +12,7 @@ from statsmodels.tsa.vector_ar.vecm import VECM, coint_johansen
 
 import jaxts
 from jaxts import Status
-from jaxts._models.cointegration import doornik, residual
+from jaxts._statistics.cointegration import doornik, residual
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::FutureWarning", "ignore::numpy.exceptions.ComplexWarning"

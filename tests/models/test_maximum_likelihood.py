@@ -8,7 +8,7 @@ from jax.scipy.stats import norm
 
 import jaxts
 from jaxts import Status
-from jaxts.core._garch import garch_loglik
+from jaxts.core._garch.functions import garch_loglik
 
 RNG = np.random.default_rng(0)
 Y = RNG.normal([[0], [5], [-300], [2]], [[1], [0.01], [40], [3]], (4, 100))

@@ -4,7 +4,7 @@ import pytest
 import jaxts
 from jaxts._models.mgarch.optimise import optimise
 from jaxts._models.mgarch.sample import build_design
-from jaxts.core._mgarch_space import to_params
+from jaxts.core._mgarch.space import to_params
 
 
 def test_bekk_on_stocks_and_bonds(reference):

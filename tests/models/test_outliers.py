@@ -13,7 +13,7 @@ from statsmodels.datasets import nile
 import jaxts
 from jaxts import ChenLiu, Status
 from jaxts._models.arima.filtering import Models
-from jaxts.core._outlier_scores import Scan, pattern_norms, pattern_scores
+from jaxts.core._arma.outlier_scores import Scan, pattern_norms, pattern_scores
 
 AIRLINE = {"order": (0, 1, 1), "seasonal_order": (0, 1, 1), "season_length": 12}
 ALL_KINDS = ("IO", "AO", "LS", "TC")

@@ -12,8 +12,8 @@ from statsmodels.tsa import adfvalues, stattools
 
 import jaxts
 from jaxts import Status
-from jaxts._models.differencing_order import kpss_statistic
-from jaxts._models.unit_roots import mackinnon, stationarity
+from jaxts._statistics.differencing_order import kpss_statistic
+from jaxts._statistics.unit_roots import mackinnon, stationarity
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::FutureWarning", "ignore::statsmodels.tools.sm_exceptions.InterpolationWarning"

@@ -9,9 +9,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from jaxts._data.clock import parse_iso
 from jaxts._data.files.names import COUNTER_NAMES, DATE_NAMES, key, option
 from jaxts._data.files.numbers import is_missing
+from jaxts._data.time.clock import parse_iso
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),

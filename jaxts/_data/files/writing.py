@@ -13,8 +13,8 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from jaxts._data.clock import read_stamps
 from jaxts._data.files.load import optional_module
+from jaxts._data.time.clock import read_stamps
 
 _FORMULA = re.compile(r"'*[=+\-@\s]")
 _SHEET_ROWS = 1_048_576

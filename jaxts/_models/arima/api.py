@@ -3,9 +3,9 @@
 from typing import Any, Unpack
 
 from jaxts._data import MAX_ORDER, MAX_SEASON, Panel
+from jaxts._jobs.options import Options, open_job
 from jaxts._models.arima.fit import ArimaFit
-from jaxts._models.options import Options, open_job
-from jaxts._models.outliers.api import ChenLiu, outlier_settings
+from jaxts._models.arima.outliers.api import ChenLiu, outlier_settings
 from jaxts._results import checks
 
 MAX_DIFFERENCES = 4

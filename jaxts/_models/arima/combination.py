@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxts._models.arima.estimate import estimate
 from jaxts._models.arima.filtering import PARTS
+from jaxts._models.arima.outliers.patterns import Outliers
 from jaxts._models.arima.sample import FIRST_EXOG, Sample
-from jaxts._models.outliers.patterns import Outliers
 from jaxts._results.fit import Arrays, criteria
 from jaxts._results.status import Status, is_ok
 

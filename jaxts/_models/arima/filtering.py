@@ -8,15 +8,15 @@ import numpy as np
 
 from jaxts._engine import Kernel, apply, size_class, worker_order
 from jaxts._models.arima.sample import slide
-from jaxts._models.differences import (
+from jaxts._statistics.differences import (
     differenced,
     differenced_from_rest,
     integrated,
     integrated_from_rest,
     lag_groups,
 )
-from jaxts.core._arima_predict import continue_paths, one_step, project
-from jaxts.core._filters import Model
+from jaxts.core._arma.filters import Model
+from jaxts.core._arma.predict import continue_paths, one_step, project
 
 PARTS = ("ar", "ma", "sar", "sma")
 ARMA_ORDERS = [0, 2, 3, 5]  # p, q, P, Q within (p, d, q, P, D, Q)

@@ -8,17 +8,17 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import merge
-from jaxts._models import power
 from jaxts._models.arima.filtering import ARMA_ORDERS, PARTS
+from jaxts._models.arima.outliers.patterns import KINDS, Outliers
 from jaxts._models.arima.pipeline import PADDING, fit_panel, screen_arima
 from jaxts._models.arima.predict import Fitted, over_fitted, textbook_factor
 from jaxts._models.arima.sample import DRIFT, FIRST_EXOG, MEAN
 from jaxts._models.arima.uncertainty import parameter_errors
-from jaxts._models.outliers.patterns import KINDS, Outliers
 from jaxts._results import checks
 from jaxts._results.fit import Arrays, Fit
 from jaxts._results.forecast import Forecast, normal_intervals
 from jaxts._results.status import Status, is_usable
+from jaxts._statistics import power
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ from jaxts._models.arima.filtering import (
     difference_polynomials,
     state_size,
 )
-from jaxts.core._arima_objective import (
+from jaxts.core._arma.objective import (
     AR_BOUND,
     MA_BOUND,
     SOLVER,

@@ -6,16 +6,16 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run, merge, over_chunks
-from jaxts._models import power
 from jaxts._models.arima import combination
 from jaxts._models.arima.estimate import estimate
 from jaxts._models.arima.filtering import MAX_GAP_STATE, PARTS, Models, state_size
+from jaxts._models.arima.outliers.patterns import Outliers, total_effect
+from jaxts._models.arima.outliers.stages import find_outliers, no_outliers
 from jaxts._models.arima.sample import FIRST_EXOG, Sample, load
 from jaxts._models.arima.search import choose, differences, search_limits
-from jaxts._models.outliers.patterns import Outliers, total_effect
-from jaxts._models.outliers.stages import find_outliers, no_outliers
 from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, any_in_series, is_usable, screen
+from jaxts._statistics import power
 
 PADDING = {
     **dict.fromkeys(PARTS, 0.0),

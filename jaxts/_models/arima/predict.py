@@ -9,13 +9,13 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run, over_chunks
-from jaxts._models import power
 from jaxts._models.arima.combination import mixture, runner_weights, shares, unpack_runners
 from jaxts._models.arima.filtering import Models, forecasts, prediction_errors, random_paths
+from jaxts._models.arima.outliers.patterns import Outliers, total_effect
 from jaxts._models.arima.sample import DRIFT, FIRST_EXOG, MEAN, Sample, load, slide
-from jaxts._models.outliers.patterns import Outliers, total_effect
 from jaxts._results.fit import Arrays
 from jaxts._results.status import is_usable
+from jaxts._statistics import power
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._models import power
+from jaxts._statistics import power
 
 MEAN, DRIFT, FIRST_EXOG = range(3)  # the order of the regression's terms
 

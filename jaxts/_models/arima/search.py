@@ -18,9 +18,9 @@ from jaxts._models.arima.optimise import (
     partial_autocorrelations,
 )
 from jaxts._models.arima.sample import DRIFT, FIRST_EXOG, MEAN, Sample, regression_columns
-from jaxts._models.differencing_order import choose_differences
 from jaxts._results.fit import Arrays, criteria
-from jaxts.core._arima_objective import SOLVER
+from jaxts._statistics.differencing_order import choose_differences
+from jaxts.core._arma.objective import SOLVER
 
 MAX_CANDIDATES = 94
 _FEWEST_POINTS = 4

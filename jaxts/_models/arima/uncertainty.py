@@ -6,12 +6,12 @@ from jaxts._engine import Kernel, apply
 from jaxts._models.arima.design import Design, build_design
 from jaxts._models.arima.filtering import ARMA_ORDERS, PARTS, state_size
 from jaxts._models.arima.optimise import series_data
+from jaxts._models.arima.outliers.patterns import Outliers, as_regressors
 from jaxts._models.arima.predict import Fitted
 from jaxts._models.arima.sample import regression_columns
-from jaxts._models.outliers.patterns import Outliers, as_regressors
 from jaxts._results.errors import covariances, standard_errors
 from jaxts._results.fit import Arrays
-from jaxts.core._arima_predict import Layout, arima_information
+from jaxts.core._arma.predict import Layout, arima_information
 
 
 def parameter_errors(part: Fitted, kind: str) -> Arrays:

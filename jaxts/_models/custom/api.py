@@ -7,9 +7,9 @@ from typing import Any, Unpack
 import jax
 import numpy as np
 
+from jaxts._jobs.options import Options, open_job
 from jaxts._models.custom.fit import LikelihoodFit
 from jaxts._models.custom.likelihood import Layout, Likelihood, unflatten
-from jaxts._models.options import Options, open_job
 
 MAX_PARAMETERS = 200
 

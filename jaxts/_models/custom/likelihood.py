@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxts.core._factorisations import symmetric_eigen
-from jaxts.core._information import information
-from jaxts.core._solver import Evaluation, newton_move
+from jaxts.core._numerics.factorisations import symmetric_eigen
+from jaxts.core._numerics.information import information
+from jaxts.core._numerics.solver import Evaluation, newton_move
 
 Layout = tuple[tuple[str, tuple[int, ...]], ...]  # each parameter's name and shape
 

@@ -7,11 +7,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxts._data import MAX_ORDER
+from jaxts._jobs.options import Job, Options, open_job
 from jaxts._models.garch.engle import engle_test
 from jaxts._models.garch.fit import GarchFit
 from jaxts._models.garch.prices import warn_of_prices
 from jaxts._models.garch.settings import KINDS, Settings, garch_settings
-from jaxts._models.options import Job, Options, open_job
 from jaxts._results import checks
 from jaxts._results.findings import HypothesisTest
 from jaxts._results.fit import Fit

@@ -14,7 +14,7 @@ from jaxts._models.garch.settings import KINDS
 from jaxts._results import checks
 from jaxts._results.fit import Arrays, Fit
 from jaxts._results.status import Status, announce, is_ok, is_usable
-from jaxts.core._garch_filter import Params
+from jaxts.core._garch.filter import Params
 
 _SCALARS = ("mean", "in_mean", "omega", "nu", "skew")
 _MOST_PATH_VALUES = 2**26  # of one series, which are held at once

@@ -8,9 +8,9 @@ import numpy as np
 from jaxts._engine import Kernel, Solution, apply, solve
 from jaxts._models.garch.sample import Design
 from jaxts._results.status import Status, is_ok
-from jaxts.core._garch_filter import Spec
-from jaxts.core._garch_objective import NORMAL_LOSS, SOLVER, TOLERANCE, evaluate, is_degenerate
-from jaxts.core._garch_space import STARTS, bounds, split, starting_point
+from jaxts.core._garch.filter import Spec
+from jaxts.core._garch.objective import NORMAL_LOSS, SOLVER, TOLERANCE, evaluate, is_degenerate
+from jaxts.core._garch.space import STARTS, bounds, split, starting_point
 
 _MOST_PARAMETERS_IN_LANES = 24
 _CLEAR_GAIN = 15.0  # in log-likelihood over a constant variance; below it, optima are often several

@@ -12,9 +12,9 @@ from jaxts._models.garch.settings import KINDS, Settings, spec_of
 from jaxts._results.errors import covariances, standard_errors
 from jaxts._results.fit import Arrays, criteria
 from jaxts._results.status import Status, is_ok, is_usable, screen
-from jaxts.core._garch_filter import Params, Spec
-from jaxts.core._garch_objective import garch_information
-from jaxts.core._garch_space import split, to_params, to_vector
+from jaxts.core._garch.filter import Params, Spec
+from jaxts.core._garch.objective import garch_information
+from jaxts.core._garch.space import split, to_params, to_vector
 
 PADDING = {"gamma": 0.0}
 _FEWEST_POINTS = 10

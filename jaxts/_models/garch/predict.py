@@ -16,7 +16,7 @@ from jaxts._models.garch.sample import Sample, build_design, load, rescaled
 from jaxts._models.garch.settings import KINDS, Settings, spec_of
 from jaxts._results.fit import Arrays
 from jaxts._results.status import is_usable
-from jaxts.core._garch_filter import Params, Path, Series, Spec, State, advance, predict, run_filter
+from jaxts.core._garch.filter import Params, Path, Series, Spec, State, advance, predict, run_filter
 
 _STEP_VALUES = 2**14  # to stay in the cache
 _WALK_VALUES = 2**22

@@ -9,7 +9,7 @@ from jaxts._data import Panel
 from jaxts._engine import Rows
 from jaxts._models.garch.settings import Settings
 from jaxts._results.status import Status
-from jaxts.core._garch_filter import Params, Series, Spec
+from jaxts.core._garch.filter import Params, Series, Spec
 
 _STAGGER = 8  # rows a power of two apart share a cache set, which slows turning them into lanes
 _COLLINEAR = 1e-9

@@ -4,8 +4,8 @@ from typing import Any
 
 from jaxts._data import MAX_ORDER
 from jaxts._results import checks
-from jaxts.core._garch import DISTRIBUTIONS, KINDS
-from jaxts.core._garch_filter import Spec
+from jaxts.core._garch.filter import Spec
+from jaxts.core._garch.functions import DISTRIBUTIONS, KINDS
 
 Settings = dict[str, Any]
 

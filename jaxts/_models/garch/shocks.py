@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxts.core._distributions import Law
+from jaxts.core._numerics.distributions import Law
 
 
 def lower_tail(law: Law, probability: float) -> tuple[np.ndarray, np.ndarray]:

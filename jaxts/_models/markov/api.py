@@ -4,10 +4,10 @@ from collections.abc import Collection
 from typing import Any, Unpack
 
 from jaxts._data import MAX_ORDER
+from jaxts._jobs.options import Options, open_job
 from jaxts._models.markov.fit import MarkovFit
-from jaxts._models.options import Options, open_job
 from jaxts._results import checks
-from jaxts.core._markov import Form
+from jaxts.core._markov.filter import Form
 
 PARTS = ("mean", "intercept", "ar", "variance")
 MAX_PATHS = 1024

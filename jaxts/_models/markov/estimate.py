@@ -6,7 +6,9 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, Solution, merge
-from jaxts._models.lagged import (
+from jaxts._models.markov import parameters
+from jaxts._models.markov.starts import starting_points
+from jaxts._models.shared.lagged import (
     Sample,
     blank_arrays,
     is_constant,
@@ -14,14 +16,12 @@ from jaxts._models.lagged import (
     over_samples,
     regression_table,
 )
-from jaxts._models.markov import parameters
-from jaxts._models.markov.starts import starting_points
-from jaxts._models.multistart import solve_from_starts
+from jaxts._models.shared.multistart import solve_from_starts
 from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable, screen
-from jaxts.core._markov import Form, ergodic
-from jaxts.core._markov_objective import evaluate, split
-from jaxts.core._solver import Newton
+from jaxts.core._markov.filter import Form, ergodic
+from jaxts.core._markov.objective import evaluate, split
+from jaxts.core._numerics.solver import Newton
 
 _SOLVER = Newton(max_step=0.5)
 _SIGMA_FLOOR = 1e-4  # of the linear autoregression's shocks

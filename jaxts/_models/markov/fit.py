@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxts._models.lagged import (
+from jaxts._models.markov import parameters
+from jaxts._models.markov.estimate import fit_panel, form_of
+from jaxts._models.markov.inference import infer, parameter_errors
+from jaxts._models.markov.predict import mixtures, random_paths
+from jaxts._models.shared.lagged import (
     Departure,
     Sample,
     departures,
@@ -13,14 +17,10 @@ from jaxts._models.lagged import (
     over_samples,
     regression_table,
 )
-from jaxts._models.markov import parameters
-from jaxts._models.markov.estimate import fit_panel, form_of
-from jaxts._models.markov.inference import infer, parameter_errors
-from jaxts._models.markov.predict import mixtures, random_paths
 from jaxts._results import checks
 from jaxts._results.fit import Arrays, Fit
 from jaxts._results.forecast import Forecast
-from jaxts.core._markov import Form, Regimes, ergodic
+from jaxts.core._markov.filter import Form, Regimes, ergodic
 
 
 class MarkovForecast(Forecast):

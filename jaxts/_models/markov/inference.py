@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxts._engine import Kernel, apply
-from jaxts._models.lagged import Sample, forecast_origins
 from jaxts._models.markov import parameters
+from jaxts._models.shared.lagged import Sample, forecast_origins
 from jaxts._results.errors import covariances, standard_errors
-from jaxts.core._information import information
-from jaxts.core._markov import Form, Regimes, hamilton_filter, smooth
-from jaxts.core._markov_objective import split, unpack
+from jaxts.core._markov.filter import Form, Regimes, hamilton_filter, smooth
+from jaxts.core._markov.objective import split, unpack
+from jaxts.core._numerics.information import information
 
 _WIDTH = 8
 

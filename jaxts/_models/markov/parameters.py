@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxts._models.lagged import Sample
+from jaxts._models.shared.lagged import Sample
 from jaxts._results.fit import Arrays
-from jaxts.core._markov import Form, Regimes
-from jaxts.core._markov_objective import pack, unpack
+from jaxts.core._markov.filter import Form, Regimes
+from jaxts.core._markov.objective import pack, unpack
 
 SMALLEST_SHARE = 1e-7
 

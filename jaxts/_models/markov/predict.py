@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._models.lagged import Departure
-from jaxts.core._markov import Form, Regimes, lagged_means
+from jaxts._models.shared.lagged import Departure
+from jaxts.core._markov.filter import Form, Regimes, lagged_means
 
 _MOST_HISTORIES = 16
 _TINY = 1e-300

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxts._models.markov.parameters import to_vectors
-from jaxts.core._markov import Form, Regimes, ergodic
+from jaxts.core._markov.filter import Form, Regimes, ergodic
 
 # Each line is a guess at what the regimes are, and runs from the lowest regime to the highest.
 # The gap between those two is in standard deviations of the series where the linear AR terms are

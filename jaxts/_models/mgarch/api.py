@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
+from jaxts._jobs.options import Options, open_job
 from jaxts._models.garch.prices import warn_of_prices
 from jaxts._models.mgarch.fit import MgarchFit
 from jaxts._models.mgarch.margins import by_variable
 from jaxts._models.mgarch.settings import check_size, mgarch_settings, spec_of
-from jaxts._models.options import Options, open_job
 
 
 def mgarch(

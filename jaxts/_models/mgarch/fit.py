@@ -25,9 +25,9 @@ from jaxts._models.mgarch.settings import spec_of
 from jaxts._results import checks
 from jaxts._results.fit import Arrays, Fit
 from jaxts._results.status import Status, announce, is_usable, warn
-from jaxts.core._distributions import Law
-from jaxts.core._mgarch import Params, Spec, recursion_of, vech
-from jaxts.core._mgarch_space import widths
+from jaxts.core._mgarch.filter import Params, Spec, recursion_of, vech
+from jaxts.core._mgarch.space import widths
+from jaxts.core._numerics.distributions import Law
 
 _MOST_PATH_VALUES = 2**26  # of one system, which are held at once
 _PATH_VALUES_AT_ONCE = 2**23

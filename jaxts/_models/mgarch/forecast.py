@@ -9,7 +9,7 @@ from jaxts._data import Panel
 from jaxts._models.garch.shocks import lower_tail
 from jaxts._models.mgarch.sample import correlation, spreads
 from jaxts._results.forecast import Forecast, Intervals
-from jaxts.core._distributions import Law
+from jaxts.core._numerics.distributions import Law
 
 
 class MgarchForecast(Forecast):

@@ -13,7 +13,7 @@ from jaxts._models.garch.settings import Settings
 from jaxts._models.garch.shocks import lower_tail
 from jaxts._models.mgarch.sample import complete_rows
 from jaxts._results.fit import Arrays
-from jaxts.core._distributions import Law
+from jaxts.core._numerics.distributions import Law
 
 PREFIX = "margin_"
 _LEAST_PROBABILITY = 2.0**-53

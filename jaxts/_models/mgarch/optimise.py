@@ -9,10 +9,10 @@ from jaxts._models.garch.optimise import on_bound
 from jaxts._models.mgarch.process import shocks_of, walk
 from jaxts._models.mgarch.sample import Sample, correlation
 from jaxts._results.status import Status, is_ok
-from jaxts.core._mgarch import Params, Spec, recursion_of, unvech, vech
-from jaxts.core._mgarch_objective import System, evaluate
-from jaxts.core._mgarch_space import bounds, split, to_params, to_vector
-from jaxts.core._solver import Newton
+from jaxts.core._mgarch.filter import Params, Spec, recursion_of, unvech, vech
+from jaxts.core._mgarch.objective import System, evaluate
+from jaxts.core._mgarch.space import bounds, split, to_params, to_vector
+from jaxts.core._numerics.solver import Newton
 
 _SOLVER = Newton(max_iterations=600, max_step=0.25)
 _TOLERANCE = 1e-7

@@ -27,8 +27,8 @@ from jaxts._models.mgarch.settings import spec_of
 from jaxts._results.errors import covariances, standard_errors
 from jaxts._results.fit import Arrays
 from jaxts._results.status import is_usable
-from jaxts.core._mgarch import Params, Spec
-from jaxts.core._mgarch_space import bounds, to_params, to_vector, widths
+from jaxts.core._mgarch.filter import Params, Spec
+from jaxts.core._mgarch.space import bounds, to_params, to_vector, widths
 
 _STEP = 1e-6  # of the central differences of the exact gradient
 

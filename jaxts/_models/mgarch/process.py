@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxts._engine.workers import current_worker
 from jaxts._models.mgarch.sample import Sample, correlation, spreads
-from jaxts.core._distributions import Law
-from jaxts.core._mgarch import Params, Spec, advance, news_of, recursion_of, unvech, vech
-from jaxts.core._t_scores import MAX_SCORE
+from jaxts.core._mgarch.filter import Params, Spec, advance, news_of, recursion_of, unvech, vech
+from jaxts.core._mgarch.t_scores import MAX_SCORE
+from jaxts.core._numerics.distributions import Law
 
 _BLOCK_VALUES = 2**18  # of matrices at once, to stay in the cache
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._results.status import Status, any_in_series, screen
-from jaxts.core._mgarch import Params, Spec, products
-from jaxts.core._mgarch_objective import System
-from jaxts.core._mgarch_space import widths
+from jaxts.core._mgarch.filter import Params, Spec, products
+from jaxts.core._mgarch.objective import System
+from jaxts.core._mgarch.space import widths
 
 _FEWEST_ROWS = 20
 _COLLINEAR = 1e-10

@@ -6,7 +6,7 @@ from typing import Any
 from jaxts._data import Panel
 from jaxts._models.garch.settings import Settings, garch_settings
 from jaxts._results import checks
-from jaxts.core._mgarch import CORRELATION_KINDS, COVARIANCE_KINDS, Spec
+from jaxts.core._mgarch.filter import CORRELATION_KINDS, COVARIANCE_KINDS, Spec
 
 MAX_VARIABLES = {"vec": 3, "bekk": 6, "dvec": 10, "dbekk": 15}
 _MARGIN_KEYS = ("kind", "arch_lags", "garch_lags", "dist")

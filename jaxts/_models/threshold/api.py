@@ -7,12 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxts._data import MAX_ORDER
-from jaxts._models.options import Job, Options, open_job
+from jaxts._jobs.options import Job, Options, open_job
 from jaxts._models.threshold.fit import ThresholdFit
 from jaxts._models.threshold.linearity import LinearityTest, run_linearity_test
 from jaxts._results import checks
 from jaxts._results.status import announce
-from jaxts.core._threshold import SMOOTH_KINDS
+from jaxts.core._threshold.functions import SMOOTH_KINDS
 
 MAX_LAGS = 30
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._models.lagged import Sample, delayed, is_constant, regression_table
+from jaxts._models.shared.lagged import Sample, delayed, is_constant, regression_table
 from jaxts._results.status import Status
 
 

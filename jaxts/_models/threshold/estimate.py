@@ -6,14 +6,14 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run, merge
-from jaxts._models.lagged import Sample, blank_arrays, least_squares, over_samples
+from jaxts._models.shared.lagged import Sample, blank_arrays, least_squares, over_samples
 from jaxts._models.threshold.design import Design, build_design, refusals, rescaled
 from jaxts._models.threshold.search import find_smooth, find_step
 from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable, screen
-from jaxts.core._markov import LOG_2PI
-from jaxts.core._threshold import regime_weight
-from jaxts.core._threshold_search import SMALLEST_VARIANCE
+from jaxts.core._markov.filter import LOG_2PI
+from jaxts.core._threshold.functions import regime_weight
+from jaxts.core._threshold.objective import SMALLEST_VARIANCE
 
 
 def fit_panel(panel: Panel, settings: dict[str, Any], run: Run, previous: Arrays | None) -> Arrays:

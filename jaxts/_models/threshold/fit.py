@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxts._models.lagged import (
+from jaxts._models.shared.lagged import (
     Departure,
     Sample,
     departures,
@@ -21,8 +21,8 @@ from jaxts._results import checks
 from jaxts._results.fit import Arrays, Fit
 from jaxts._results.forecast import Forecast, normal_intervals
 from jaxts._results.status import Status, announce, is_usable
-from jaxts.core._markov import LOG_2PI
-from jaxts.core._threshold import TwoRegimes
+from jaxts.core._markov.filter import LOG_2PI
+from jaxts.core._threshold.functions import TwoRegimes
 
 MAX_PATHS = 1_000_000
 _NAMES = {"step": "TAR", "logistic": "LSTAR", "logistic2": "LSTAR2", "exponential": "ESTAR"}

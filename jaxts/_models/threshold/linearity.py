@@ -6,12 +6,12 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run
-from jaxts._models.lagged import Sample, over_samples, standardise
+from jaxts._models.shared.lagged import Sample, over_samples, standardise
 from jaxts._models.threshold.design import build_design, refusals
 from jaxts._results.findings import TAILS, RestrictionTest
 from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable, screen
-from jaxts.core._threshold_search import SMALLEST_VARIANCE
+from jaxts.core._threshold.objective import SMALLEST_VARIANCE
 
 _POWERS = 3
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from jaxts._engine import Kernel, Rows, apply
-from jaxts._models.lagged import is_constant, standardise
-from jaxts._models.multistart import solve_from_starts
+from jaxts._models.shared.lagged import is_constant, standardise
+from jaxts._models.shared.multistart import solve_from_starts
 from jaxts._models.threshold.design import Design, gamma_unit
 from jaxts._results.fit import Arrays
-from jaxts.core._solver import Newton
-from jaxts.core._threshold_search import (
+from jaxts.core._numerics.solver import Newton
+from jaxts.core._threshold.objective import (
     SMALLEST_VARIANCE,
     evaluate_smooth,
     smooth_squares,

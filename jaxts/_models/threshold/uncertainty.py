@@ -5,12 +5,12 @@ import numpy as np
 from jax import Array
 
 from jaxts._engine import Kernel, apply
-from jaxts._models.lagged import Sample, standardise
+from jaxts._models.shared.lagged import Sample, standardise
 from jaxts._models.threshold.design import Design, gamma_unit, rescaled
 from jaxts._results.errors import covariances, standard_errors
 from jaxts._results.fit import Arrays
-from jaxts.core._information import information
-from jaxts.core._threshold import TwoRegimes, loglik_terms
+from jaxts.core._numerics.information import information
+from jaxts.core._threshold.functions import TwoRegimes, loglik_terms
 
 
 def threshold_information(kind: str, x: Array, table: Array, z: Array) -> tuple[Array, Array]:

@@ -2,10 +2,10 @@
 
 from typing import Any, Unpack
 
-from jaxts._models.options import Options, open_job
-from jaxts._models.unit_roots.dickey_fuller import DETERMINISTIC
+from jaxts._jobs.options import Options, open_job
 from jaxts._models.var.fit import VarFit
 from jaxts._models.var.specification import Specification, checked_settings
+from jaxts._statistics.unit_roots.dickey_fuller import DETERMINISTIC
 
 
 def var(

@@ -6,7 +6,6 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run, apply, size_class
-from jaxts._models.unit_roots.sample import Sample, blank_failures, over_samples, sized_kernel
 from jaxts._models.var.fitted import Fitted
 from jaxts._models.var.results import chosen
 from jaxts._models.var.specification import Specification
@@ -14,8 +13,9 @@ from jaxts._models.var.system_fit import MAX_TEST_LAGS, SystemFit, trimmed
 from jaxts._results import checks
 from jaxts._results.findings import TAILS, RestrictionTest, chi_squared_limits
 from jaxts._results.fit import Arrays
-from jaxts.core._var import granger_wald, var_errors, var_estimate
-from jaxts.core._var_process import sample_autocovariance, var_autocovariance
+from jaxts._statistics.unit_roots.sample import Sample, blank_failures, over_samples, sized_kernel
+from jaxts.core._var.estimate import granger_wald, var_errors, var_estimate
+from jaxts.core._var.process import sample_autocovariance, var_autocovariance
 
 
 def _autocovariance(lags: int, ar: Any, cholesky: Any) -> Any:

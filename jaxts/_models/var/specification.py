@@ -8,12 +8,12 @@ import numpy as np
 
 from jaxts._data import MAX_ORDER, Panel
 from jaxts._engine import Kernel, Rows, apply
-from jaxts._models.unit_roots.dickey_fuller import lag_choice, schwert
-from jaxts._models.unit_roots.sample import Sample, sized_kernel
 from jaxts._results import checks
 from jaxts._results.fit import Arrays
 from jaxts._results.status import Status
-from jaxts.core._var import Layout, System
+from jaxts._statistics.unit_roots.dickey_fuller import lag_choice, schwert
+from jaxts._statistics.unit_roots.sample import Sample, sized_kernel
+from jaxts.core._var.estimate import Layout, System
 
 MAX_VARIABLES = 100
 MAX_COLUMNS = 2048

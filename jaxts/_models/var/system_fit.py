@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import over_chunks, size_class
-from jaxts._models.unit_roots.sample import Sample, blank_failures, over_samples
 from jaxts._models.var.fitted import Fitted, responses
 from jaxts._models.var.results import ImpulseResponse, VarianceDecomposition
 from jaxts._models.var.specification import Specification
@@ -16,7 +15,8 @@ from jaxts._results.findings import RestrictionTest, chi_squared_limits
 from jaxts._results.fit import Arrays, Fit
 from jaxts._results.forecast import Forecast, normal_intervals
 from jaxts._results.status import Status, announce, is_usable
-from jaxts.core._var import portmanteau_terms, var_filter
+from jaxts._statistics.unit_roots.sample import Sample, blank_failures, over_samples
+from jaxts.core._var.estimate import portmanteau_terms, var_filter
 
 MAX_TEST_LAGS = 1000
 MAX_OPG_PARAMETERS = 2048

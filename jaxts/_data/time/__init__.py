@@ -1,0 +1,1 @@
+"""Time stamps, their spacing, and the regular grid of each series."""

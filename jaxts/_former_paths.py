@@ -1,0 +1,40 @@
+"""The module paths by which pickles of the first release name their classes.
+
+Later pickles of fits name `jaxts._results.fit.unpickle` alone. Other results still pickle by their
+class's path, so a class that moves gets a line here.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+
+# Former module: its classes, and the module that holds each now.
+_MOVED = {
+    "_data.calendar": {"Calendar": "_data.time.calendar"},
+    "_data.clock": {"Clock": "_data.time.clock"},
+    "_data.frequency": {"Frequency": "_data.time.frequency"},
+    "_models.backtest.result": {"Backtest": "_workflows.backtest.result"},
+    "_models.cointegration.fit": {"VecmFit": "_models.vecm.fit"},
+    "_models.cointegration.rank": {"JohansenTest": "_statistics.cointegration.rank"},
+    "_models.cointegration.residual": {"EngleGrangerTest": "_statistics.cointegration.residual"},
+    "_models.outliers.api": {"ChenLiu": "_models.arima.outliers.api"},
+    "_models.tools.results": dict.fromkeys(
+        ("Autocorrelations", "Correlations", "PartialCorrelations"), "_statistics.tools.results"
+    ),
+    "_models.unit_roots.results": {"DifferencingOrder": "_statistics.unit_roots.results"},
+}
+_FORMER_FOLDERS = ("backtest", "cointegration", "outliers", "tools", "unit_roots")
+
+
+class _FormerModule(ModuleType):
+    def __getattr__(self, name: str) -> type:
+        classes = _MOVED.get(self.__name__.removeprefix("jaxts."), {})
+        if name not in classes:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"jaxts.{classes[name]}"), name)
+
+
+def keep_alive() -> None:
+    """Make the former paths importable. What they stand for is imported on first use."""
+    for path in (*_MOVED, *(f"_models.{folder}" for folder in _FORMER_FOLDERS)):
+        sys.modules.setdefault(f"jaxts.{path}", _FormerModule(f"jaxts.{path}"))

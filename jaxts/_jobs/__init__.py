@@ -1,0 +1,1 @@
+"""What every function on a fleet shares: its options, and its way through the engine."""

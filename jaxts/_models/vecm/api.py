@@ -1,0 +1,168 @@
+"""`engle_granger`, `engle_granger_pairs`, `johansen` and `vecm`."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from jaxts._jobs.options import Options, open_job
+from jaxts._models.var.specification import CASES, Specification, checked_settings
+from jaxts._models.vecm.fit import VecmFit
+from jaxts._results import checks
+from jaxts._results.fit import Arrays
+from jaxts._results.status import announce
+from jaxts._statistics.cointegration.rank import TESTS, JohansenTest, rank_test
+from jaxts._statistics.cointegration.residual import (
+    MAX_PAIRS_KEPT,
+    EngleGrangerTest,
+    residual_test,
+    screen_pairs,
+)
+from jaxts._statistics.unit_roots.dickey_fuller import Rules
+from jaxts._statistics.unit_roots.mackinnon import MAX_VARIABLES
+from jaxts._statistics.unit_roots.sample import Sample, over_samples
+from jaxts.core._var.vecm import vecm_estimate
+
+
+def engle_granger(
+    data: Any,
+    lags: int | str = "aic",
+    *,
+    max_lags: int | None = None,
+    deterministic: str = "constant",
+    **options: Unpack[Options],
+) -> EngleGrangerTest:
+    """Engle and Granger's test of each system. A small p-value says that it is cointegrated.
+
+    Args:
+        data: (time, variable) or a wide frame for one system; (system, time, variable), a list, a
+            dict or a long frame for many. The first variable is regressed on the others.
+        lags: The number of lagged differences of the residuals, or "aic", "bic" or "hqic".
+        max_lags: The most that a criterion tries; by default 12 (n / 100)^(1/4), rounded up.
+        deterministic: "none", "constant" or "trend", in the cointegrating regression.
+        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+    """
+    rules = Rules.checked(lags, max_lags, deterministic)
+    panel, run, errors = open_job(data, options, multivariate=True)
+    if not 2 <= len(panel.variables) <= MAX_VARIABLES:
+        raise ValueError(
+            f"data has {len(panel.variables):,} variables, but the test's tables cover 2 to "
+            f"{MAX_VARIABLES}. Pass (time, variable); use johansen for a larger system, or "
+            "engle_granger_pairs to test series two at a time."
+        )
+    columns = rules.columns(panel.lengths)
+    arrays = over_samples(
+        lambda sample, _: residual_test(rules, sample), panel, run, "engle_granger", columns
+    )
+    announce(panel, arrays["status"], errors)
+    return EngleGrangerTest("EngleGranger", panel, arrays)
+
+
+def engle_granger_pairs(
+    data: Any,
+    lags: int | str = "aic",
+    *,
+    max_pvalue: float | None = None,
+    max_lags: int | None = None,
+    deterministic: str = "constant",
+    **options: Unpack[Options],
+) -> Any:
+    """Engle and Granger's test of every pair of series, over the times that both have.
+
+    Returns a frame with a row for each pair, in which `unique_id` is regressed on the later series
+    `regressor`: status, statistic, pvalue, lags, nobs, slope, constant and trend.
+
+    Args:
+        data: Series, as for `adf`: (series, time), a list, a dict, or a long or wide frame.
+        max_pvalue: Keep only the pairs with at most this p-value. The rest take no memory.
+        lags, max_lags, deterministic: As for `engle_granger`.
+        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+    """
+    rules = Rules.checked(lags, max_lags, deterministic)
+    if max_pvalue is not None:
+        max_pvalue = checks.between("max_pvalue", max_pvalue, 0, 1)
+    panel, run, errors = open_job(data, options)
+    pairs = len(panel) * (len(panel) - 1) // 2
+    if not pairs:
+        raise ValueError("data holds one series, so there is no pair. Pass at least two.")
+    if pairs * (max_pvalue or 1) > MAX_PAIRS_KEPT:
+        raise ValueError(
+            f"max_pvalue={max_pvalue} would keep more of the {pairs:,} pairs than the limit of "
+            f"{MAX_PAIRS_KEPT:,}. Pass a smaller max_pvalue, or fewer series."
+        )
+    return screen_pairs(panel, rules, max_pvalue, run, errors)
+
+
+def johansen(
+    data: Any,
+    lags: int | str = 2,
+    *,
+    deterministic: str = "constant",
+    season_length: int | None = None,
+    exog: Any = None,
+    significance: float = 0.05,
+    max_lags: int | None = None,
+    **options: Unpack[Options],
+) -> JohansenTest:
+    """Johansen's trace and maximum-eigenvalue tests of each system's cointegration rank.
+
+    Args:
+        data: (time, variable) or a wide frame for one system; (system, time, variable), a list, a
+            dict or a long frame with several value columns for many.
+        lags: The lags in levels, one more than in differences; or "aic", "bic" or "hqic".
+        deterministic: "none", "restricted_constant", "constant", "restricted_trend" or "trend".
+            A restricted term enters only through the cointegrating relations.
+        season_length: Add centred seasonal dummies; there are none when it is left out.
+        exog: Unrestricted regressors. The p-values do not allow for them.
+        significance: The p-value below which a rank is rejected, in choosing `.rank`.
+        max_lags: The most that a criterion tries; by default it grows with the length.
+        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+    """
+    settings = checked_settings(lags, max_lags, deterministic, season_length, CASES, 1)
+    significance = checks.between("significance", significance, 0, 1)
+    panel, run, errors = open_job(data, options, exog=exog, multivariate=True)
+    spec = Specification.of(panel, settings)
+    spec.check_size(2)
+
+    def work(sample: Sample, _: np.ndarray) -> Arrays:
+        found = spec.estimate(vecm_estimate, sample, 1)
+        arrays = {n: found[n] for n in ("status", "lags", "nobs", "odds", "vectors", "loadings")}
+        for test in TESTS:
+            tested = rank_test(found, test, deterministic, significance)
+            arrays |= {f"{test}.{name}": array for name, array in tested.items()}
+        return arrays
+
+    arrays = over_samples(work, panel, run, "johansen", spec.columns(spec.most(panel.lengths)))
+    announce(panel, arrays["status"], errors)
+    return JohansenTest("Johansen", panel, arrays).trace
+
+
+def vecm(
+    data: Any,
+    lags: int | str = 2,
+    rank: int | None = None,
+    *,
+    deterministic: str = "constant",
+    season_length: int | None = None,
+    exog: Any = None,
+    max_lags: int | None = None,
+    **options: Unpack[Options],
+) -> VecmFit:
+    """Fit a vector error-correction model to each system by maximum likelihood.
+
+    Args:
+        data: (time, variable) or a wide frame for one system; (system, time, variable), a list, a
+            dict or a long frame with several value columns for many.
+        lags: The lags in levels, one more than in differences; or "aic", "bic" or "hqic".
+        rank: The number of cointegrating relations; by default the trace test's choice at 5%.
+        deterministic: "none", "restricted_constant", "constant", "restricted_trend" or "trend".
+            A restricted term enters only through the cointegrating relations.
+        season_length: Add centred seasonal dummies; there are none when it is left out.
+        exog: Unrestricted regressors: names of the frame's columns, or values.
+        max_lags: The most that a criterion tries; by default it grows with the length.
+        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+    """
+    settings = checked_settings(lags, max_lags, deterministic, season_length, CASES, 1)
+    panel, run, errors = open_job(data, options, exog=exog, multivariate=True)
+    Specification.of(panel, settings).check_size(2)
+    rank = None if rank is None else checks.whole("rank", rank, 0, len(panel.variables))
+    return VecmFit._fitted_to(panel, settings | {"rank": rank}, run, errors)

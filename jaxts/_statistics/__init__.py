@@ -1,0 +1,1 @@
+"""What needs no fitted model: correlations, transforms, decomposition and tests."""

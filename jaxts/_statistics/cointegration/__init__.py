@@ -1,0 +1,1 @@
+"""Engle and Granger's and Johansen's tests."""

@@ -1,0 +1,1 @@
+"""ARMA and ARIMA models: filters, likelihoods, forecasts and classical estimators."""

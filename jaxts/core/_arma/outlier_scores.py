@@ -1,0 +1,123 @@
+"""Generalised least-squares evidence for an outlier of each kind at every time, in linear time.
+
+For a pattern x that starts at time t, the effect is `x'S^-1 e / x'S^-1 x`, where S is the
+covariance of the series. Both parts come from running the filter's own linear system backwards
+(compare de Jong and Penzer, 1998), so they are exact at the ends and around gaps.
+
+Results have the kinds on their second axis: AO, LS, TC and, if asked for, IO.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxts.core._arma.filters import FILTERS, Model
+from jaxts.core._numerics.lanes import positions, row, shift
+from jaxts.core._numerics.polynomials import divide
+
+_UNROLLED = 32
+
+
+class Scan(NamedTuple):
+    model: Any  # on levels; `skipped` is the number of values lost to differencing
+    y: Any  # only its gaps matter
+    length: Any
+    delta: Any
+
+
+def _contract(a: Array, b: Array) -> Array:
+    """Sum over the first axis. Written out where short, since XLA vectorises that over lanes."""
+    b = jnp.expand_dims(b, tuple(range(1, a.ndim - b.ndim + 1)))
+    if len(a) > _UNROLLED:
+        return jnp.sum(a * b, 0)
+    return sum((a[j] * b[j] for j in range(1, len(a))), a[0] * b[0])
+
+
+def _with_first(x: Array, first: Array) -> Array:
+    return jnp.where(positions(x) == 0, first[None], x)
+
+
+def _gains(kind: str, scan: Scan) -> tuple[Array, Array]:
+    """The filter's gain and precision at each time, on levels."""
+    recursion, model = FILTERS[kind], scan.model
+
+    def record(time: Array, carried: tuple) -> tuple:
+        observed = ~jnp.isnan(row(scan.y, time))
+        state, step = recursion.step(model, carried[0], time, observed)
+        if kind == "exact":
+            begun = time >= model.skipped
+            state = jax.tree.map(
+                lambda new, old: jnp.where(begun[None], new, old), state, carried[0]
+            )
+            step = step._replace(gain=jnp.where(begun[None], step.gain, model.ar), weight=begun)
+        gain = jnp.where(observed[None], step.gain, model.integrated)
+        precision = jnp.where(observed & (step.weight > 0), 1 / step.variance, 0)
+        gains = lax.dynamic_update_index_in_dim(carried[1], gain, time, 0)
+        return state, gains, lax.dynamic_update_index_in_dim(carried[2], precision, time, 0)
+
+    blank = jnp.zeros((len(scan.y), *model.ar.shape), scan.y.dtype)
+    start = (recursion.start(model), blank, jnp.zeros_like(scan.y))
+    return lax.fori_loop(np.int32(0), jnp.max(scan.length), record, start)[1:]
+
+
+def _backwards(spec: tuple[str, bool], scan: Scan, step: Any, state: Any) -> Array:
+    gains, precisions = _gains(spec[0], scan)
+    last = jnp.max(scan.length) - 1
+
+    def earlier(done: Array, carried: tuple) -> tuple:
+        time = last - done
+        state, found = step(carried[0], time, row(gains, time), row(precisions, time))
+        return state, lax.dynamic_update_index_in_dim(carried[1], found, time, 0)
+
+    blank = jnp.zeros((len(scan.y), 3 + spec[1], *scan.delta.shape), scan.y.dtype)
+    return lax.fori_loop(np.int32(0), last + 1, earlier, (state, blank))[1]
+
+
+def _decays(scan: Scan) -> Array:
+    return jnp.stack([jnp.zeros_like(scan.delta), jnp.ones_like(scan.delta), scan.delta])
+
+
+def pattern_scores(spec: tuple[str, bool], scan: Scan, errors: Array) -> Array:
+    """`x'S^-1 e` for standardised `errors`; `spec` is the filter and whether IO is wanted."""
+    model, decays = scan.model, _decays(scan)
+
+    def step(state: tuple, time: Array, gain: Array, precision: Array) -> tuple:
+        later = shift(state[0], 1)
+        direct = row(errors, time) * jnp.sqrt(precision) + _contract(later, gain)
+        totals = (direct - _contract(later, model.integrated))[None] + decays * state[1]
+        adjoint = _with_first(later, -direct)
+        extra = [-_contract(adjoint, model.ma)[None]] if spec[1] else []
+        return (adjoint, totals), jnp.concatenate([totals, *extra])
+
+    return _backwards(spec, scan, step, (jnp.zeros_like(model.ar), jnp.zeros_like(decays)))
+
+
+def pattern_norms(spec: tuple[str, bool], scan: Scan) -> Array:
+    """`x'S^-1 x`, in O(r^2) a step. It does not depend on the data."""
+    model, decays = scan.model, _decays(scan)
+
+    def step(state: tuple, time: Array, gain: Array, precision: Array) -> tuple:
+        # The quadratic form in the filter's state and the pattern's height: its three blocks.
+        matrix, cross = shift(state[0], 1, axes=2), shift(state[1], 1)
+        entry = gain - model.integrated
+        on_gain, on_entry = _contract(matrix, gain), _contract(matrix, entry)
+        norms = (precision + _contract(on_entry, entry))[None]
+        norms += decays * (2 * _contract(cross, entry) + decays * state[2])
+        cross = on_entry[:, None] + decays[None] * cross
+        cross = _with_first(cross, -precision[None] - _contract(cross, gain))
+        edge = _with_first(-on_gain, precision + _contract(on_gain, gain))
+        matrix = _with_first(jnp.where(positions(matrix, 1) == 0, edge[:, None], matrix), edge)
+        extra = [_contract(_contract(matrix, model.ma), model.ma)[None]] if spec[1] else []
+        return (matrix, cross, norms), jnp.concatenate([norms, *extra])
+
+    size, dtype = len(model.ar), model.ar.dtype
+    blocks = (jnp.zeros((size, *model.ar.shape), dtype), jnp.zeros((size, *decays.shape), dtype))
+    return _backwards(spec, scan, step, (*blocks, jnp.zeros_like(decays)))
+
+
+def shock_response(count: int, model: Model) -> Array:
+    """The first `count` psi weights of the integrated model: the pattern of an IO."""
+    return divide(model.ma, model.integrated, count)

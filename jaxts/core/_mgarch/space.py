@@ -1,0 +1,100 @@
+"""The solver's space, in which every constraint of a multivariate GARCH model is a bound.
+
+BEKK's intercept is `L D L'` with D above 0, so that a singular one is a bound met at a slope. A
+correlation's a, g and b break a stick of length 1, which keeps its intercept positive definite.
+nu is inverted. The data have variance 1. Arrays may have leading axes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from jaxts.core._garch.space import MAX_NU, MIN_NU
+from jaxts.core._mgarch.filter import Params, Spec, places, unvech, vech
+
+_MIN_PIVOT = 1e-10
+_MAX_SHARE = 1 - 1e-6
+
+
+def widths(spec: Spec) -> dict[str, int]:
+    size = spec.size
+    half = size * (size + 1) // 2
+    weights = {"vec": half**2, "dvec": half, "bekk": size**2, "dbekk": size}.get(spec.kind, 1)
+    counts = {
+        "mean": size * spec.mean,
+        "c": 0 if spec.two_stage else half,
+        "a": weights,
+        "g": int(spec.kind == "adcc"),
+        "b": weights,
+        "nu": int(spec.dist == "t"),
+    }
+    return {name: count for name, count in counts.items() if count}
+
+
+def split(spec: Spec, x: Any) -> Params:
+    """The blocks of a vector, as views."""
+    counts = widths(spec)
+    ends = dict(zip(counts, np.cumsum(list(counts.values())).tolist(), strict=True))
+    return {name: x[..., ends[name] - count : ends[name]] for name, count in counts.items()}
+
+
+def to_params(spec: Spec, x: Any, fall_weight: Any) -> Params:
+    """`fall_weight` is how much of the stick a unit of g takes."""
+    params = split(spec, x)
+    if "nu" in params:
+        params["nu"] = 1 / params["nu"][..., 0]
+    if spec.two_stage:
+        params["a"] = params["a"][..., 0]
+        left = 1 - params["a"]
+        if "g" in params:
+            share = params["g"][..., 0]
+            params["g"], left = left * share / fall_weight, left * (1 - share)
+        params["b"] = left * params["b"][..., 0]
+    elif spec.kind == "dvec":
+        params |= {name: unvech(params[name]) for name in "cab"}
+    elif spec.kind != "vec":
+        roots = params["c"][..., places(spec.size).diagonal()] ** 0.5
+        below, unit = np.tri(spec.size, k=-1, dtype=x.dtype), np.eye(spec.size, dtype=x.dtype)
+        params["c"] = (unvech(params["c"]) * below + unit) * roots[..., None, :]
+    if spec.full:
+        side = params["c"].shape[-1]
+        params |= {name: params[name].reshape(*x.shape[:-1], side, side) for name in "ab"}
+    return params
+
+
+def to_vector(spec: Spec, params: Params, fall_weight: np.ndarray) -> np.ndarray:
+    """The inverse of `to_params`, for NumPy arrays with one leading axis."""
+    raw = dict(params)
+    if spec.dist == "t":
+        raw["nu"] = 1 / params["nu"]
+    if spec.two_stage:
+        left = 1 - params["a"]
+        if spec.kind == "adcc":
+            raw["g"] = params["g"] * fall_weight / left
+            left = left * (1 - raw["g"])
+        raw["b"] = params["b"] / left
+    elif spec.kind == "dvec":
+        raw |= {name: vech(params[name]) for name in "cab"}
+    elif spec.kind != "vec":
+        roots = np.diagonal(params["c"], axis1=1, axis2=2)[:, None]
+        raw["c"] = vech(np.where(np.eye(spec.size), roots**2, params["c"] / roots))
+    return np.hstack([raw[name].reshape(-1, count) for name, count in widths(spec).items()])
+
+
+def bounds(spec: Spec) -> np.ndarray:
+    """Lower and upper bounds, (2, parameters)."""
+    box = np.tile([[-np.inf], [np.inf]], sum(widths(spec).values()))
+    part, diagonal = split(spec, box), places(spec.size).diagonal()
+    if "nu" in part:
+        part["nu"][:, 0] = 1 / MAX_NU, 1 / MIN_NU
+    if spec.two_stage:
+        for name in part.keys() - {"nu"}:
+            part[name][:, 0] = 0, _MAX_SHARE * (spec.kind != "ccc")
+        return box
+    if spec.kind != "vec":
+        part["c"][0, diagonal] = _MIN_PIVOT
+    if spec.kind == "dvec":
+        part["a"][0, diagonal] = part["b"][0, diagonal] = 0
+    if not spec.full:
+        part["b"][0], part["b"][1] = np.maximum(part["b"][0], -1), 1
+    return box

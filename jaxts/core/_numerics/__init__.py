@@ -1,0 +1,1 @@
+"""What the families' recursions share: solvers, lanes, factorisations and polynomials."""

@@ -1,0 +1,1 @@
+"""Vector autoregressions and error-correction models."""

@@ -1,0 +1,52 @@
+"""Exact maximum likelihood for an ARMA model with a mean, from given starting values."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxts._models.arima.estimate import estimate
+from jaxts._models.arima.optimise import Limits
+from jaxts._models.arima.sample import FIRST_EXOG, MEAN, Sample
+from jaxts._results.fit import Arrays
+from jaxts.core._arma.objective import SOLVER
+from jaxts.imsl._estimators.moments import is_stable
+
+# The solver stops at bounds just inside the unit circle; these margins take them in.
+_AR_MARGIN = 1e-6
+_MA_MARGIN = 1e-4
+
+
+def has_unit_root(ar: np.ndarray, ma: np.ndarray | None = None) -> np.ndarray:
+    """Whether maximum likelihood drove a root of either part onto the unit circle."""
+    return ~(is_stable(ar, _AR_MARGIN) & (ma is None or is_stable(-ma, _MA_MARGIN)))
+
+
+def arima_orders(orders: np.ndarray) -> np.ndarray:
+    """Rows of (p, q) as rows of (p, d, q, P, D, Q)."""
+    full = np.zeros((len(orders), 6), np.int64)
+    full[:, [0, 2]] = orders
+    return full
+
+
+def maximise_likelihood(
+    sample: Sample,
+    orders: np.ndarray,
+    start: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None,
+    max_iterations: int = SOLVER.max_iterations,
+    limits: Limits | None = None,
+) -> Arrays:
+    """Estimates for rows of (p, q), from `start = (mean, ar, ma)` or else from several starts.
+
+    With `limits`, all orders share a few kernels.
+    """
+    terms = np.tile(np.arange(FIRST_EXOG) == MEAN, (len(sample), 1))
+    how: dict[str, Any] = {"solver": replace(SOLVER, max_iterations=max_iterations)}
+    if start is not None:
+        mean, ar, ma = start
+        none = np.zeros((len(sample), 0))
+        how["start"] = {"ar": ar, "ma": ma, "sar": none, "sma": none, "beta": terms * mean[:, None]}
+    arrays = estimate(sample, arima_orders(orders), terms, 1, limits=limits, **how)[0]
+    mean = arrays["beta"][:, MEAN]
+    kept = {name: arrays[name] for name in ("ar", "ma", "sigma2", "loglik", "nobs", "status")}
+    return kept | {"mean": mean, "constant": mean * (1 - arrays["ar"].sum(1))}
