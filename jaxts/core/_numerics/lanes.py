@@ -5,7 +5,7 @@ The hot recursions index from the front only, so every array may carry one more 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,13 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
+
+Carried = TypeVar("Carried")
+_UNROLL = 8
+
+# Whether code is being traced for an accelerator; None leaves it to JAX's default backend.
+# Unlike a plain thread-local, it is part of the key of every `jit` cache.
+for_accelerator = jax.make_user_context(None)
 
 
 def as_floats(*values: Any) -> list[Array]:
@@ -42,6 +49,46 @@ def positions(like: Array, axis: int = 0) -> Array:
 def row(x: Array, index: ArrayLike) -> Array:
     """`x[index]` for a loop counter, without the check for negative indices."""
     return lax.dynamic_index_in_dim(x, index, keepdims=False, allow_negative_indices=False)  # type: ignore[arg-type]
+
+
+def on_accelerator() -> bool:
+    """Whether loops being traced must have fixed trip counts, and hold no branch."""
+    chosen = for_accelerator.value
+    return jax.default_backend() != "cpu" if chosen is None else chosen
+
+
+def unrolling() -> int:
+    """The `unroll` of a hot `lax.scan` over time. An accelerator pays for each kernel launched."""
+    return _UNROLL if on_accelerator() else 1
+
+
+def over_time(
+    step: Callable[[Array, Carried], Carried],
+    start: Carried,
+    length: ArrayLike,
+    padded: int,
+    unroll: int = _UNROLL,
+) -> Carried:
+    """`carried = step(time, carried)` from time 0 until every lane has reached its `length`.
+
+    A CPU stops there. An accelerator runs all `padded` steps, `unroll` at a time, because it would
+    wait for the host at each step of a loop whose end is a value. So `step` must leave a lane's
+    results as they are once `time >= length`.
+    """
+    if not on_accelerator():
+        return lax.fori_loop(np.int32(0), jnp.max(length).astype(np.int32), step, start)
+
+    def counted(carried: tuple[Array, Carried], _: None) -> tuple[tuple[Array, Carried], None]:
+        return (carried[0] + 1, step(*carried)), None
+
+    return lax.scan(counted, (jnp.int32(0), start), length=padded, unroll=unroll)[0][1]
+
+
+def branch(flag: Array, chosen: Callable[[], Carried], otherwise: Callable[[], Carried]) -> Carried:
+    """`lax.cond` for use inside a time loop. An accelerator takes both ways, and never waits."""
+    if not on_accelerator():
+        return lax.cond(flag, chosen, otherwise)
+    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), chosen(), otherwise())
 
 
 def directions(x: Array) -> Array:
