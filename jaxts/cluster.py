@@ -108,7 +108,8 @@ def forecast(
         run = driver.Driver(client, progress)
         prints = {name: run.fingerprint(found) for name, found in inputs.items()}
         folder = parts.Folder(target, settings | prints | {"version": jaxts.__version__})
-        task = tasks.Task(fit, reading, forecasting, folder, partitions, [], shared)
+        id_type = inputs["source"].schema.field(reading["id_col"]).type
+        task = tasks.Task(fit, reading, forecasting, folder, partitions, [], shared, id_type)
         counts, written, reused = run.complete(task, inputs["source"], inputs.get("future"))
     if errors != "ignore" and (trouble := describe_trouble(counts)):
         trouble += f" See {target / parts.STATUS}."

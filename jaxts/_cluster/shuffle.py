@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from jaxts._data.files.load import parquet_dataset
+from jaxts._cluster import ids
+from jaxts._data.files.parquet import open_parquet
 
 _PIECE_ROWS = 2**22
 _BLOCK_ROWS = 2**20
@@ -28,6 +27,7 @@ class Source(NamedTuple):
     schema: pa.Schema
     pieces: list[list[Any]]  # row groups, about `_PIECE_ROWS` rows to a piece
     rows: int
+    flaws: dict[str, str]  # by column: how the files disagree on it
 
 
 class Staged(NamedTuple):
@@ -41,7 +41,7 @@ def open_source(path: Path, name: str) -> Source:
     pieces: list[list[Any]] = []
     total, in_piece = 0, _PIECE_ROWS
     try:
-        dataset = parquet_dataset(path)
+        dataset, flaws = open_parquet(path)
         for file in dataset.get_fragments():
             for group in file.split_by_row_group():
                 if in_piece >= _PIECE_ROWS:
@@ -57,7 +57,7 @@ def open_source(path: Path, name: str) -> Source:
         ) from None
     if not total:
         raise ValueError(f"{name}={str(path)!r} has no rows. Name a file or folder with data.")
-    return Source(dataset.files, dataset.schema, pieces, total)
+    return Source(dataset.files, dataset.schema, pieces, total, flaws)
 
 
 def require(source: Source, name: str, columns: list[tuple[str, str]]) -> None:
@@ -68,6 +68,8 @@ def require(source: Source, name: str, columns: list[tuple[str, str]]) -> None:
                 f"{name} has no column {column!r}; its columns are {source.schema.names[:12]}. "
                 f"A cluster run reads the long layout: name the right column with {option}=."
             )
+        if column in source.flaws:
+            raise ValueError(f"In {name}, {source.flaws[column]}. Mend that file, or move it away.")
         field = source.schema.field(column)
         extended = b"ARROW:extension:name" in (field.metadata or {})
         if option == "time_col" and (extended or isinstance(field.type, pa.BaseExtensionType)):
@@ -88,12 +90,12 @@ def stage(
     """Sort a piece's rows into `count` partitions. The first of `columns` holds the ids."""
     # A task that is run twice must not write to a file that is already being read.
     path, rows = folder / f"{secrets.token_hex(8)}.arrow", np.zeros(count, np.int64)
-    plain = pa.schema([(name, _decoded(schema.field(name).type)) for name in columns])
+    plain = pa.schema([(name, ids.plain_type(schema.field(name).type)) for name in columns])
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
     with pa.ipc.new_file(str(path), plain, options=options) as writer:
         for table in _blocks(piece, schema, columns):
             block = table.cast(plain).combine_chunks().to_batches()[0]
-            partition = _partition_of(block[0], count)
+            partition = ids.partition_of(block[0], count)
             block = block.take(np.argsort(partition, kind="stable"))
             sizes = np.bincount(partition, minlength=count)
             for start, size in zip(np.cumsum(sizes) - sizes, sizes, strict=True):
@@ -112,10 +114,6 @@ def gather(paths: list[str], partition: int, count: int) -> pa.Table:
     return pa.Table.from_batches(batches)
 
 
-def _decoded(kind: pa.DataType) -> pa.DataType:
-    return kind.value_type if pa.types.is_dictionary(kind) else kind
-
-
 def _blocks(piece: list[Any], schema: pa.Schema, columns: list[str]) -> Iterator[pa.Table]:
     """A piece in tables of about `_BLOCK_ROWS` rows, however large or small its row groups."""
     held, rows = [], 0
@@ -128,13 +126,3 @@ def _blocks(piece: list[Any], schema: pa.Schema, columns: list[str]) -> Iterator
                 held, rows = [], 0
     if rows:
         yield pa.Table.from_batches(held)
-
-
-def _partition_of(ids: pa.Array, count: int) -> np.ndarray:
-    """A hash of each id's text, which is the same in every process and for every integer type."""
-    if ids.null_count:
-        raise ValueError("The input has rows without an id. Fill or drop them.")
-    encoded = pc.dictionary_encode(ids)
-    distinct = encoded.dictionary.cast(pa.large_string()).to_numpy(zero_copy_only=False)
-    hashes = pd.util.hash_array(distinct, categorize=False) % np.uint64(count)
-    return hashes.astype(np.min_scalar_type(-count))[encoded.indices.to_numpy()]

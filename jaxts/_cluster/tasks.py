@@ -7,10 +7,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from jaxts._cluster import shuffle
+from jaxts._cluster import ids, shuffle
 from jaxts._cluster.parts import Folder
 from jaxts._data import Panel, as_panel
-from jaxts._data.files.load import parquet_dataset
+from jaxts._data.files.parquet import open_parquet
 from jaxts._data.time.frequency import Frequency
 from jaxts._results import tables
 from jaxts._results.fit import Fit
@@ -28,13 +28,14 @@ class Task:
     partitions: int
     staged: list[str]
     future: list[str] | Path | None  # staged files, or a source that all series share
+    id_type: pa.DataType  # in the source
 
     def panel(self, partition: int) -> Panel:
         return as_panel(shuffle.gather(self.staged, partition, self.partitions), **self.reading)
 
     def future_rows(self, partition: int) -> pa.Table | None:
         if isinstance(self.future, Path):
-            return parquet_dataset(self.future).to_table()
+            return open_parquet(self.future).dataset.to_table()
         return shuffle.gather(self.future, partition, self.partitions) if self.future else None
 
 
@@ -48,4 +49,5 @@ def forecast_partition(task: Task, partition: int) -> None:
     forecast = fit.forecast(**task.forecasting, exog=task.future_rows(partition))
     counts = count_statuses(forecast._codes)
     series = panel.frame(tables.outcomes(fit, forecast._codes))
-    task.folder.write(partition, forecast.to_frame(), series, counts)
+    forecasts, series = (ids.restored(t, task.id_type) for t in (forecast.to_frame(), series))
+    task.folder.write(partition, forecasts, series, counts)

@@ -2,9 +2,15 @@
 
 import os
 import sys
+import traceback
+from contextlib import nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 import jax
+from jax._src import config
+
+_unwritable: set[str] = set()
 
 
 def enable_cache(path: str | os.PathLike[str] | None = None) -> Path:
@@ -28,6 +34,34 @@ def enable_cache(path: str | os.PathLike[str] | None = None) -> Path:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     compilation_cache.reset_cache()
     return folder
+
+
+def compile_and_heal(lowered: jax.stages.Lowered, options: Any = None) -> jax.stages.Compiled:
+    """Compile, and replace a damaged entry of the cache, which JAX would warn about for ever."""
+    folder = config.compilation_cache_dir.value
+    if not folder or folder in _unwritable:
+        return lowered.compile(options)
+    try:
+        with getattr(config, "raise_persistent_cache_errors", nullcontext)(True):
+            return lowered.compile(options)
+    except Exception as error:
+        key = _entry_at_fault(error)
+        if key is None:
+            raise
+        if isinstance(error, OSError):
+            _unwritable.add(folder)
+    with suppress(OSError):
+        (Path(folder) / f"{key}-cache").unlink()
+    return lowered.compile(options)
+
+
+def _entry_at_fault(error: Exception) -> str | None:
+    """The key of the entry that JAX was reading or writing, which its errors do not name."""
+    for cause in (error, error.__cause__):
+        for frame, _ in traceback.walk_tb(cause.__traceback__ if cause else None):
+            if frame.f_code.co_name in ("_cache_read", "_cache_write"):
+                return frame.f_locals.get("cache_key")
+    return None
 
 
 def _user_cache() -> Path:

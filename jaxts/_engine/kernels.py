@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxts._engine.cache import compile_and_heal
 from jaxts._engine.workers import Worker
 from jaxts.core._numerics.solver import RUNNING
 
@@ -102,7 +103,8 @@ def _can_fuse() -> bool:
         return lax.fori_loop(0, 3, lambda _, running: 2 * running + x, x)
 
     try:
-        return bool(np.all(np.asarray(jax.jit(_as_one_kernel(total))(1, np.ones(4))) == 15))
+        probe = compile_and_heal(jax.jit(_as_one_kernel(total)).lower(1, np.ones(4)))
+        return bool(np.all(np.asarray(probe(1, np.ones(4))) == 15))
     except Exception:
         return False
 
@@ -207,7 +209,7 @@ def compiled(
     def compile_as(fuse: bool) -> Any:
         with _tracing_lock:
             lowered = jax.jit(program.build(fuse)).lower(*program.shapes)
-        return lowered.compile(_FUSED_OPTIONS if fuse else None)
+        return compile_and_heal(lowered, _FUSED_OPTIONS if fuse else None)
 
     with program.lock:
         if program.executable is None and kernel.fuse and worker.on_cpu and _can_fuse():

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxts._engine.chunks import size_class
+from jaxts._engine.forks import refuse_forked_child
 from jaxts._engine.kernels import Kernel, compiled, mapping, stepping
 from jaxts._engine.workers import Worker, current_worker, report
 from jaxts.core._numerics.optax_solver import Optax
@@ -48,6 +49,7 @@ class Solution(NamedTuple):
 
 
 def _worker() -> Worker:
+    refuse_forked_child()
     worker = current_worker()
     assert worker is not None, "kernels run inside over_chunks"
     return worker
@@ -135,16 +137,18 @@ def solve(
     )
     if not tasks:
         return result
-    if worker.run.optimizer is not None:
-        kernel, solver = replace(kernel, fuse=False), Optax(worker.run.optimizer)
     x, lower, upper = (
-        np.broadcast_to(np.asarray(bound, worker.run.dtype), start.shape).T
+        np.broadcast_to(np.asarray(bound, worker.run.dtype), start.shape)
         for bound in (start, lower, upper)
     )
-    initial = jax.tree.map(
-        lambda leaf: np.moveaxis(np.asarray(leaf), -1, 0),
-        solver.start(x, lower, upper, tolerance, target),
-    )
+    if worker.run.optimizer is not None:
+        kernel, solver = replace(kernel, fuse=False), Optax(worker.run.optimizer)
+        initial = apply(Kernel(Optax.start, solver), x, lower, upper, np.full(tasks, tolerance))
+    else:
+        initial = jax.tree.map(
+            lambda leaf: np.moveaxis(leaf, -1, 0),
+            solver.start(x.T, lower.T, upper.T, tolerance, target),
+        )
     sources, structure = jax.tree.flatten((initial, data))
     width, buffers = _buffers(kernel, worker, sources, tasks, 16)
     state, packed = jax.tree.unflatten(structure, buffers)

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -12,6 +12,23 @@ import jax
 T = TypeVar("T")
 _CPU_BUFFER_BYTES = 2**23
 _ACCELERATOR_BUFFER_BYTES = 2**28
+# What the kernels rely on, whatever the user has set for their own code.
+_JAX_SETTINGS = {
+    "enable_x64": True,
+    "numpy_rank_promotion": "allow",
+    "numpy_dtype_promotion": "standard",
+    "default_matmul_precision": "highest",
+    "transfer_guard": "allow",
+    "legacy_prng_key": "allow",
+    "debug_nans": False,
+    "debug_infs": False,
+    "debug_key_reuse": False,
+    "disable_jit": False,
+    "enable_checks": False,
+    "check_tracer_leaks": False,
+    "no_tracing": False,
+    "no_execution": False,
+}
 
 
 @dataclass(frozen=True)
@@ -77,13 +94,11 @@ def working_as(worker: Worker) -> Iterator[None]:
     """Make this thread a worker. JAX's settings are thread-local, so the user's stay untouched."""
     _local.worker = worker
     try:
-        with (
-            jax.enable_x64(True),
-            jax.default_device(worker.device),
-            jax.numpy_rank_promotion("allow"),
-            jax.numpy_dtype_promotion("standard"),
-            jax.debug_nans(False),
-        ):
+        with ExitStack() as settings:
+            settings.enter_context(jax.default_device(worker.device))
+            for name, value in _JAX_SETTINGS.items():
+                if hasattr(jax, name):
+                    settings.enter_context(getattr(jax, name)(value))
             yield
     finally:
         _local.worker = None

@@ -1,10 +1,13 @@
 import os
 import signal
+import uuid
+from decimal import Decimal
 from functools import partial
 
 import numpy as np
 import optax
 import pandas as pd
+import polars as pl
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -180,3 +183,43 @@ def test_two_worker_processes_of_which_one_is_killed_midway(source, tmp_path):
     assert marker.exists()
     assert_equals_local(out)
     assert not [name for name in os.listdir(out) if name.startswith(".")]
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        pa.array([Decimal(10) ** i / 100 for i in range(6)], pa.decimal128(12, 3)),
+        pa.array([bytes([255, i, 0]) for i in range(6)]),
+        pa.array([uuid.UUID(int=2**127 + i).bytes for i in range(6)], pa.binary(16)),
+        pa.array([uuid.UUID(int=2**127 + i).bytes for i in range(6)], pa.binary(16)).cast(
+            pa.uuid() if hasattr(pa, "uuid") else pa.binary(16)
+        ),
+        pa.array(range(6), pa.timestamp("ms", "Asia/Tokyo")),
+    ],
+    ids=lambda ids: str(ids.type),
+)
+def test_ids_keep_the_type_that_the_source_has(run, source, ids):
+    data = shops(range(6)).sample(frac=1, random_state=0)
+    table = pa.table({"unique_id": ids.take(data.unique_id.to_numpy()), "ds": data.ds, "y": data.y})
+    pq.write_table(table, source)
+    folder = run(partition_rows=100).path
+    assert pq.read_table(folder / "_status")["unique_id"].type == ids.type
+    found = pq.read_table(folder)
+    assert found["unique_id"].type == ids.type
+    places = [ids.to_pylist().index(id) for id in found["unique_id"].to_pylist()]
+    local = jaxts.arima(data, **MODEL).forecast(4).to_frame().sort_values(["unique_id", "ds"])
+    order = np.argsort(places, kind="stable")
+    np.testing.assert_allclose(found["forecast"].to_numpy()[order], local.forecast, rtol=1e-9)
+
+
+def test_a_folder_of_unlike_files(run, tmp_path):
+    data = shops(["a", "b"])
+    data.loc[data.unique_id == "a", "y"] = data.y.round()
+    pl.from_pandas(data).write_parquet(folder := tmp_path / "sales", partition_by="unique_id")
+    first, second = sorted(folder.glob("*/*.parquet"))
+    pl.read_parquet(first).cast({"y": pl.Int32, "ds": pl.Date}).write_parquet(first)
+    found = pd.read_parquet(run(source=folder).path).sort_values(["unique_id", "ds"])
+    np.testing.assert_allclose(found.forecast, jaxts.arima(data, **MODEL).forecast(4).mean.ravel())
+    pl.read_parquet(second).drop("y").write_parquet(second)
+    with pytest.raises(ValueError, match=f"unique_id=b/{second.name} has no column 'y'"):
+        run(source=folder)

@@ -223,3 +223,14 @@ def test_files_without_time():
     assert_array_equal(frame.y, [1, 2, 3, np.nan, 5, 4, 9, np.nan])
     with pytest.warns(UserWarning, match="Row 3 of the file is empty"):
         assert parsed("y\n1\n\n3\n").y.tolist() == [1, 3]
+
+
+@pytest.mark.parametrize(("step", "drift"), [("h", -1), ("D", -1), ("s", 2), ("100ms", 0)])
+@pytest.mark.parametrize("layout", ["wide", "rows"])
+def test_workbook_times_lose_their_drift_but_not_real_fractions(step, drift, layout):
+    times = pd.date_range("2024-01-01", periods=30, freq=step)
+    drifted = (times + pd.to_timedelta(drift * np.arange(30), "ms")).to_pydatetime()
+    rows = [["ds", "a"], *([time, 1.5] for time in drifted)]
+    if layout == "rows":
+        rows = [["id", *drifted], ["a", *[1.5] * 30]]
+    assert_array_equal(parsed(workbook(data=rows), layout=layout).ds, times)

@@ -49,3 +49,15 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(ValueError, match="'.json'"):
         write(FRAME, tmp_path / "out.json")
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("mark", [*"\r\n\v\f\x1c\x85\u2028\t;,", "\r\n"])
+@pytest.mark.parametrize("separator", [",", "\t"])
+def test_an_id_with_a_break_stays_one_cell(tmp_path, mark, separator):
+    ids = [f"a{mark}=1+1", "b"]
+    write(FRAME[:2].assign(unique_id=ids), path := tmp_path / ("o.csv", "o.tsv")[separator != ","])
+    assert f'\n"{ids[0]}"{separator}'.encode() in path.read_bytes()
+    assert pd.read_csv(path, sep=separator).unique_id.tolist() == ids
+    frame = read(path)
+    assert frame.unique_id.tolist() == ids and frame.ds.tolist() == FRAME.ds[:2].tolist()
+    assert_allclose(frame.y, FRAME.y[:2])

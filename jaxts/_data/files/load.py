@@ -2,13 +2,10 @@
 
 import codecs
 import csv
-import datetime as dt
 import gzip
-import importlib
 import io
 import re
 import warnings
-import zipfile
 import zlib
 from collections import Counter
 from itertools import islice
@@ -17,8 +14,11 @@ from typing import Any
 
 import pandas as pd
 
+from jaxts._data.files.extras import optional_module
 from jaxts._data.files.names import option
-from jaxts._data.files.sheet import Sheet, cell_kind, find_table
+from jaxts._data.files.parquet import open_parquet
+from jaxts._data.files.sheet import Sheet, find_table
+from jaxts._data.files.workbook import read_workbook
 
 # UTF-32 comes first, because its mark begins with UTF-16's
 _MARKS = (
@@ -30,17 +30,6 @@ _MARKS = (
 )
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
-
-
-def optional_module(name: str) -> Any:
-    """A module of the `files` extra."""
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        package = name.split(".")[0]
-        raise ImportError(
-            f"This file format needs {package}. Install it, or jaxts with its 'files' extra."
-        ) from None
 
 
 def load(
@@ -67,7 +56,7 @@ def load(
     if content.startswith(b"PAR1"):
         return _from_parquet(io.BytesIO(content))
     if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(content, sheet)
+        return read_workbook(content, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old .xls or an encrypted workbook. Save it as .xlsx or CSV")
     return _from_text(_decode(content, encoding), separator)
@@ -154,27 +143,14 @@ def _find_separator(text: str) -> str:
     return best if shares[best] >= max(shares[","] - 0.01, 0.4) or shares[best] > 0.8 else ","
 
 
-def parquet_dataset(path: Path) -> Any:
-    """A Parquet file or folder. The keys of folders such as `store=007` stay as written."""
-    pyarrow, datasets = optional_module("pyarrow"), optional_module("pyarrow.dataset")
-    dataset = datasets.dataset(path, format="parquet", partitioning="hive")
-    folders = (Path(name).parent.as_posix() + "/" for name in dataset.files if path.is_dir())
-    padded = {key for name in folders for key in re.findall(r"([^/=]+)=0\d+/", name)}
-    if not padded & set(dataset.schema.names):
-        return dataset
-    keys = [
-        key.with_type(pyarrow.string()) if key.name in padded else key
-        for key in dataset.partitioning.schema
-    ]
-    hive = datasets.partitioning(pyarrow.schema(keys), flavor="hive")
-    return datasets.dataset(path, format="parquet", partitioning=hive)
-
-
 def _from_parquet(source: Any) -> Sheet:
-    is_path = isinstance(source, Path)
     pyarrow, parquet = optional_module("pyarrow"), optional_module("pyarrow.parquet")
     try:
-        table = parquet_dataset(source).to_table() if is_path else parquet.read_table(source)
+        if isinstance(source, Path):
+            dataset, flaws = open_parquet(source)
+            table = dataset.to_table()
+        else:
+            table, flaws = parquet.read_table(source), {}
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"this is no readable Parquet ({error})") from None
     frame = table.to_pandas(date_as_object=False, split_blocks=True, self_destruct=True)
@@ -183,79 +159,4 @@ def _from_parquet(source: Any) -> Sheet:
     if frame.empty:
         raise ValueError("the file has no rows of data")
     frame.index, frame.columns = pd.RangeIndex(1, len(frame) + 1), frame.columns.map(str)
-    return Sheet(frame, as_text=False)
-
-
-def _from_workbook(content: bytes, wanted: str | int | None) -> Sheet:
-    openpyxl = optional_module("openpyxl")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            book, formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
-                for data_only in (True, False)
-            )
-            names = _chosen_sheets([sheet.title for sheet in book.worksheets], wanted)
-            grids = {name: _sheet_grid(book[name]) for name in names}
-            if len(grids) > 1:
-                names = [name for name, grid in grids.items() if _holds_data(grid)]
-            if len(names) != 1:
-                raise ValueError(
-                    f"{len(names)} of the sheets {list(grids)} hold data. "
-                    f"Choose one with {option('sheet')}"
-                )
-            _check_computed(formulas[names[0]], grids[names[0]])
-    except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError) as error:
-        raise ValueError(f"this is no readable xlsx workbook ({error})") from None
-    return find_table(_blanks_filled(grids[names[0]]), None)
-
-
-def _chosen_sheets(names: list[str], wanted: str | int | None) -> list[str]:
-    if wanted is None:
-        return names
-    if wanted in names:
-        return [str(wanted)]
-    if str(wanted).isdecimal() and int(wanted) < len(names):
-        return [names[int(wanted)]]
-    raise ValueError(f"sheet={wanted!r} is not one of {names}. Give a name, or a place from 0")
-
-
-def _sheet_grid(sheet: Any) -> pd.DataFrame:
-    """Cells as text, and None where a cell has no value."""
-    sheet.reset_dimensions()  # some programs state them wrongly
-    rows = [[_cell_text(cell) for cell in row] for row in sheet.iter_rows()]
-    return pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
-
-
-def _cell_text(cell: Any) -> str | None:
-    value = cell.value
-    if value is None:
-        return "" if cell.data_type in ("s", "str") else None
-    if isinstance(value, dt.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    if isinstance(value, int) and set(cell.number_format) == {"0"}:
-        return str(value).zfill(len(cell.number_format))  # the id 7, shown as 007
-    return str(value)
-
-
-def _blanks_filled(grid: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(grid.to_numpy(object, na_value=""), index=grid.index, dtype=object)
-
-
-def _holds_data(grid: pd.DataFrame) -> bool:
-    rows = grid.head(100).to_numpy(object, na_value="")
-    return sum(any(cell_kind(text) == "number" for text in row) for row in rows) > 1
-
-
-def _check_computed(formulas: Any, grid: pd.DataFrame) -> None:
-    """A formula that was saved without its result would pass for a missing value."""
-    empty = grid.isna().to_numpy()
-    if not empty.any():
-        return
-    formulas.reset_dimensions()
-    for cell in (cell for row in formulas.iter_rows() for cell in row if cell.data_type == "f"):
-        if empty[cell.row - 1, cell.column - 1]:
-            raise ValueError(
-                f"cell {cell.coordinate} is a formula without a stored result. "
-                "Open and save the workbook in a spreadsheet program"
-            )
+    return Sheet(frame, as_text=False, flaws=flaws)

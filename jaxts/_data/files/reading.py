@@ -75,6 +75,9 @@ def read(
         ids, time, values, regressors = (resolve(table, v, name) for name, v in named.items())
         table = _without_notes(table) if layout != "rows" else table
         roles = find_roles(table, Roles(layout or "", ids, time, values), regressors)
+        # In a wide folder, a file without some series' column only says that it had no values
+        needed = roles.values if roles.layout == "long" or len(roles.values) == 1 else []
+        table.require_whole([*roles.ids, *roles.time, *needed, *regressors])
         return _long_frame(table, roles, regressors, _Spelling(decimal, dayfirst, date_format))
     except ValueError as error:
         name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", "the stream")

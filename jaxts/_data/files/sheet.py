@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -23,11 +24,25 @@ class Sheet:
     separator: str | None = None  # of a text file
     named: bool = True  # whether the file has a header
     as_text: bool = True  # false where the file gives each column a type
+    flaws: dict[str, str] = field(default_factory=dict)  # by column: how a folder's files disagree
 
     def label(self, text: str) -> str:
         """An id or column name without the padding and the formula guard that a file adds."""
         text = unicodedata.normalize("NFC", text.strip())
         return _ESCAPED.sub("", text) if self.separator else text
+
+    def require_whole(self, needed: list[str]) -> None:
+        """Refuse a needed column that a folder's files disagree on, and warn of any other."""
+        for name in needed:
+            if name in self.flaws:
+                raise ValueError(f"{self.flaws[name]}. Mend that file, or move it away")
+        if self.flaws:
+            shown = "; ".join(list(self.flaws.values())[:3])
+            warnings.warn(
+                f"The folder's files differ: {shown}. "
+                "What a file lacks is missing, and types that do not mix are read as text.",
+                stacklevel=3,
+            )
 
 
 def cell_kind(text: str) -> str:

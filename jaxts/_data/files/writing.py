@@ -1,5 +1,6 @@
 """Writing a frame so that ids stay text and no reader sees half a file."""
 
+import csv
 import os
 import re
 import secrets
@@ -13,10 +14,12 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from jaxts._data.files.load import optional_module
+from jaxts._data.files.extras import optional_module
 from jaxts._data.time.clock import read_stamps
 
 _FORMULA = re.compile(r"'*[=+\-@\s]")
+# What ends a row, or starts a formula in a new cell, for some reader; csv would leave it unquoted.
+_BREAK = re.compile(r"[\0\r\v\f\x1a\x1c-\x1e\x85\u2028\u2029]|[,;\t]\s*[=+@]|[,;\t]-")
 _SHEET_ROWS = 1_048_576
 
 
@@ -94,6 +97,8 @@ def _guarded(cell: Any) -> Any:
 
 def _write_text(frame: pd.DataFrame, stream: IO[Any], separator: str) -> None:
     safe = frame.copy(deep=False)
+    header = [_guarded(str(name)) for name in frame.columns]
+    texts = list(header)
     for name, column in frame.items():
         if isinstance(column.dtype, pd.PeriodDtype):
             safe[name] = column.dt.start_time
@@ -101,8 +106,11 @@ def _write_text(frame: pd.DataFrame, stream: IO[Any], separator: str) -> None:
             codes, distinct = pd.factorize(column)
             cells = [*map(_guarded, distinct), None]
             safe[name] = np.fromiter(cells, object, len(cells))[codes]
-    header = [_guarded(str(name)) for name in frame.columns]
-    safe.to_csv(stream, sep=separator, index=False, header=header, lineterminator="\n")
+            texts += [cell for cell in cells if isinstance(cell, str)]
+    quoting = csv.QUOTE_NONNUMERIC if any(map(_BREAK.search, texts)) else csv.QUOTE_MINIMAL
+    safe.to_csv(
+        stream, sep=separator, index=False, header=header, lineterminator="\n", quoting=quoting
+    )
 
 
 def _write_workbook(frame: pd.DataFrame, file: IO[bytes]) -> None:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxts.core._numerics.solver import (
     CONVERGED,
@@ -17,6 +18,7 @@ from jaxts.core._numerics.solver import (
     Objective,
     newton_move,
 )
+from jaxts.core._numerics.transformations import Transformation
 
 _INSET = 1e-3  # a start on a bound would have no gradient
 
@@ -56,20 +58,17 @@ class Optax:
     max_iterations: int = 5_000
     one_lane = True  # line searches call the objective themselves, so the engine must vmap `step`
 
-    def start(
-        self, x: Any, lower: Any, upper: Any, tolerance: float, target: Any = None
-    ) -> OptaxState:
-        def one(x: Array, lower: Array, upper: Array) -> OptaxState:
-            z, zero = _unbounded(x, lower, upper), jnp.zeros((), x.dtype)
-            counters = (jnp.int32(RUNNING), jnp.int32(0))
-            limits = (lower, upper, zero + max(tolerance, 1e-7))
-            return OptaxState(x, zero + np.inf, *counters, z, self.optimizer.init(z), *limits)
-
-        return (jax.vmap(one, in_axes=-1, out_axes=-1) if x.ndim > 1 else one)(x, lower, upper)
+    def start(self, x: Array, lower: Array, upper: Array, tolerance: ArrayLike) -> OptaxState:
+        """The state of one series before any evaluation."""
+        Transformation(self.optimizer).check(x)
+        z, zero = _unbounded(x, lower, upper), jnp.zeros((), x.dtype)
+        counters = (jnp.int32(RUNNING), jnp.int32(0))
+        limits = (lower, upper, zero + jnp.maximum(tolerance, 1e-7))
+        return OptaxState(
+            x, zero + np.inf, *counters, z, Transformation(self.optimizer).init(z), *limits
+        )
 
     def step(self, objective: Objective, state: OptaxState) -> OptaxState:
-        import optax
-
         def box(z: Array) -> Array:
             return _bounded(z, state.lower, state.upper)
 
@@ -95,9 +94,7 @@ class Optax:
             return found.value, found.gradient @ tangents[0]
 
         value, gradient, curvature = evaluate(state.z)
-        updates, inner = optax.with_extra_args_support(self.optimizer).update(
-            gradient, state.inner, state.z, value=value, grad=gradient, value_fn=loss
-        )
+        z, inner = Transformation(self.optimizer).move(state.z, state.inner, value, gradient, loss)
         ridge = 1e-6 * jnp.diag(curvature) + 1e-12
         move = newton_move(
             curvature + jnp.diag(ridge), gradient, jnp.zeros(len(ridge), bool), ridge
@@ -115,7 +112,7 @@ class Optax:
             value=best,
             code=code,
             iterations=state.iterations + 1,
-            z=state.z + updates,
+            z=z,
             inner=inner,
         )
         return jax.tree.map(
