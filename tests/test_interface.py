@@ -1,6 +1,6 @@
 """The public interface is permanent: `interface.txt` lists what every later release must offer.
 
-To add to it, run `python tests/test_interface.py`. A line that it removes breaks a program.
+To add to it, run `python tests/test_interface.py`. No line is ever removed.
 """
 
 import inspect
@@ -48,10 +48,13 @@ def names():
     yield from (f"options: {name}" for name in Options.__annotations__)
 
 
-def members():
-    """What results offer. Their classes are not exported, and appear here only as labels."""
+def members(inherited):
+    """What results offer."""
     for kind in {PerSeries, *descendants(PerSeries)}:
-        for name, value in vars(kind).items():
+        if not kind.__module__.startswith("jaxts."):
+            continue
+        offered = inspect.getmembers_static(kind) if inherited else vars(kind).items()
+        for name, value in offered:
             if not name.startswith("_") or name in ("__getitem__", "__len__"):
                 yield f"{kind.__name__}.{name}"
                 if inspect.isfunction(value):
@@ -63,15 +66,18 @@ def flags():
         yield from (f"jaxts {name} {flag}" for flag in command._option_string_actions)
 
 
-def interface():
-    return sorted({*names(), *members(), *flags()})
+def interface(inherited=False):
+    return {*names(), *members(inherited), *flags()}
+
+
+def recorded():
+    return set(RECORD.read_text().splitlines())
 
 
 def test_the_interface_is_the_recorded_one():
-    now, recorded = set(interface()), set(RECORD.read_text().splitlines())
-    assert not recorded - now, "programs may depend on these"
-    assert not now - recorded, "these would be permanent: record them, or make them private"
+    assert not recorded() - interface(inherited=True), "programs may depend on these"
+    assert not interface() - recorded(), "record these for good, or make them private"
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(interface()) + "\n")
+    RECORD.write_text("\n".join(sorted(recorded() | interface())) + "\n")

@@ -142,7 +142,8 @@ def merge(
         dtype = np.result_type(*(piece.dtype for _, piece in pieces))
         shape = np.max([piece.shape for _, piece in pieces], axis=0)[1:]
         default = {"f": np.nan, "O": "", "U": ""}.get(dtype.kind, 0)
-        merged[name] = np.full((count, *shape), (fill or {}).get(name, default), dtype)
+        wanted = (fill or {}).get(name)
+        merged[name] = np.full((count, *shape), default if wanted is None else wanted, dtype)
         for rows, piece in pieces:
             corner: Any = (rows, *map(slice, piece.shape[1:]))
             merged[name][corner] = piece

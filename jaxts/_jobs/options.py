@@ -1,17 +1,22 @@
 """The keyword arguments that every function on a fleet takes."""
 
 import inspect
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import jax
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jaxts._data import Panel, as_panel
 from jaxts._engine import Run
 from jaxts._results import checks
 from jaxts._results.status import PerSeries
+from jaxts._types import OnError, Optimizer, Regressors, Values
+
+Data: TypeAlias = Values | Panel
 
 _DATA_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent")
 
@@ -19,14 +24,14 @@ _DATA_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent")
 class Options(TypedDict, total=False):
     """See "Options" in the guide to fleets."""
 
-    id_col: Any
-    time_col: Any
-    value_col: Any
+    id_col: Hashable
+    time_col: Hashable
+    value_col: Hashable | Sequence[Hashable]
     freq: Any
     absent: str
-    errors: str
-    dtype: Any
-    devices: Any
+    errors: OnError
+    dtype: DTypeLike
+    devices: Any  # one of jax.devices(), or several
     progress: bool | None
 
 
@@ -37,12 +42,12 @@ class Job(NamedTuple):
 
 
 def open_job(
-    data: Any,
+    data: Data,
     options: Options,
     *,
-    exog: Any = None,
+    exog: Regressors = None,
     multivariate: bool = False,
-    optimizer: Any = None,
+    optimizer: Optimizer = None,
     trace: bool = False,
 ) -> Job:
     """Check the common options and read the data."""

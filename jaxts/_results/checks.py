@@ -1,19 +1,19 @@
 """Checks of arguments. Each error names the argument, its value and the remedy."""
 
 import inspect
-import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxts._data import MAX_HORIZON, Panel
+from jaxts._data import MAX_HORIZON, MAX_SEASON, Panel
 
+T = TypeVar("T")
 MAX_RESULT_VALUES = 2**30
 
 
-def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
+def whole(name: str, value: object, low: int = 0, high: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
         raise ValueError(f"{name}={value!r} must be a whole number of at least {low}.")
     if high is not None and int(value) > high:
@@ -21,20 +21,20 @@ def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     return int(value)
 
 
-def between(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+def between(name: str, value: object, low: float = -np.inf, high: float = np.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
         raise ValueError(f"{name}={value!r} must be a number strictly between {low} and {high}.")
     return float(value)
 
 
-def one_of(name: str, value: Any, allowed: Collection[Any]) -> Any:
+def one_of(name: str, value: T, allowed: Collection[object]) -> T:
     if not any(isinstance(value, type(option)) and value == option for option in allowed):
         listed = ", ".join(map(repr, allowed))
         raise ValueError(f"{name}={value!r} is not known. Use one of {listed}.")
     return value
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name}={value!r} must be True or False.")
     return bool(value)
@@ -46,7 +46,7 @@ def model_signature(model: Any) -> inspect.Signature:
     return inspect.signature(model)
 
 
-def horizon(h: Any, values_per_step: int) -> int:
+def horizon(h: object, values_per_step: int) -> int:
     """The horizon, refused before allocation if the result would be too large."""
     h = whole("h", h, 1, MAX_HORIZON)
     if h * values_per_step > MAX_RESULT_VALUES:
@@ -66,8 +66,16 @@ def levels(level: Any) -> list[float]:
     return [int(value) if value.is_integer() else value for value in checked]
 
 
-def generators(panel: Panel, rows: np.ndarray, seed: int) -> Iterator[np.random.Generator]:
-    """A random stream for each series, which depends on its id and not on its batch."""
-    for key in panel.ids[rows].tolist():
-        text = str(key).encode(errors="replace")
-        yield np.random.default_rng([seed, zlib.crc32(text), zlib.adler32(text)])
+def season(season_length: object, panel: Panel) -> int:
+    """The season that was given, or else the one that the dates suggest; 1 for none."""
+    if season_length is None:
+        season_length = panel.season_length or 1
+    return whole("season_length", season_length, 1, MAX_SEASON)
+
+
+def box_cox(boxcox: object) -> float | str | None:
+    if boxcox is None or (isinstance(boxcox, str) and boxcox == "auto"):
+        return boxcox
+    if isinstance(boxcox, str | bool):
+        raise ValueError(f"boxcox={boxcox!r} must be None, 'auto' or a power, such as 0 for logs.")
+    return between("boxcox", boxcox, -10, 10)

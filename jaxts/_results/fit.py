@@ -1,181 +1,189 @@
 """The result that every model family returns."""
 
 import os
-from functools import cached_property
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable
+from typing import Any, ClassVar, Self, get_type_hints
 
 import numpy as np
 import pandas as pd
 
 from jaxts._data import Panel, ragged
 from jaxts._data.extend import extend
-from jaxts._engine import Run, merge
+from jaxts._engine import Run
 from jaxts._results import checks, plots, storage, tables
 from jaxts._results.errors import KINDS
+from jaxts._results.family import Family
 from jaxts._results.forecast import Forecast
-from jaxts._results.status import PerSeries, Status, announce, is_usable, screen
+from jaxts._results.records import Estimates, Settings, from_plain, to_plain
+from jaxts._results.requests import ForecastRequest, SimulationRequest
+from jaxts._results.status import Status, announce, is_usable
+from jaxts._types import (
+    Arrays,
+    ByPoint,
+    BySeries,
+    Figure,
+    Frame,
+    Ids,
+    Levels,
+    OnError,
+    Regressors,
+    Values,
+)
 
-Arrays = dict[str, np.ndarray]
 
-
-class Fit(PerSeries):
+class Fit(Family):
     """One model, fitted to each series of a fleet.
 
-    All that a fit knows is its data, its settings (plain JSON) and its arrays (numbers, series
-    first, with `status`, `loglik`, `nobs` and `n_params` among them). Selecting, updating and
-    storing therefore work alike for every family, which fills in the methods under "Each family".
+    Every family's result is a `Fit`, and is selected, updated, stored and drawn in the same way.
     """
 
-    _family: ClassVar[str]
     _families: ClassVar[dict[str, type["Fit"]]] = {}
-    _padding: ClassVar[dict[str, Any]] = {}  # where an array's padding is not NaN or, if whole, 0
-    # These statuses have no error variance to keep, so news about the series calls for a new fit.
-    _provisional: ClassVar[tuple[Status, ...]] = (Status.EXACT, Status.FALLBACK)
 
     def __init_subclass__(cls) -> None:
         if "_family" in vars(cls):
             Fit._families[cls._family] = cls
 
-    def __init__(self, panel: Panel, settings: dict[str, Any], arrays: Arrays, run: Run) -> None:
-        self._panel, self._settings, self._arrays, self._run = panel, settings, arrays, run
-        self._codes = arrays["status"]
-        self._errors: dict[str, Arrays] = {}
-
-    def __reduce__(self) -> tuple:
-        # Devices belong to a process, and caches can be made again.
-        run = Run(self._run.dtype, progress=self._run.progress)
-        return type(self), (self._panel, self._settings, self._arrays, run)
-
-    # Each family
+    def __init__(self, panel: Panel, settings: Settings, estimates: Estimates, run: Run) -> None:
+        if isinstance(estimates, dict):  # as the first release's pickles have them
+            settings, estimates = self._from_stored(settings, estimates)
+        super().__init__(panel, settings, estimates, run)
 
     @classmethod
-    def _estimate(
-        cls, panel: Panel, settings: dict[str, Any], run: Run, previous: Arrays | None
-    ) -> Arrays:
-        """Fit every series; `previous` holds the same series' earlier arrays, to start from."""
-        raise NotImplementedError
-
-    def _screen(self, panel: Panel) -> np.ndarray:
-        """Status codes for data that these fits' parameters cannot be applied to."""
-        return screen(panel)
-
-    def _outdated(self, panel: Panel) -> np.ndarray:
-        """Whose estimates lose their meaning on `panel`, which extends this fit's.
-
-        Trends, seasons, thresholds and outliers count positions from a series' start.
-        """
-        return panel.calendar.start[: len(self)] != self._panel.calendar.start
-
-    def _parameters(self) -> Arrays:
-        raise NotImplementedError
-
-    def _standard_errors(self, kind: str) -> Arrays:
-        raise NotImplementedError
-
-    def _filter(self) -> Arrays:
-        """One pass: `loglik` and `nobs` by series, `fitted` and `residuals` by point."""
-        raise NotImplementedError
-
-    def _labels(self) -> np.ndarray:
-        """Each series' model in a few characters."""
-        raise NotImplementedError
-
-    def _parameter_names(self, name: str, shape: tuple[int, ...]) -> list[str]:
-        """Names for the entries of one series' `params[name]`, in C order."""
-        if name == "exog" and len(shape) == 1:
-            return [f"exog_{column}" for column in self._panel.exog_names]
-        return [name + "_".join(str(i + 1) for i in index) for index in np.ndindex(shape)]
-
-    def _curves(self) -> dict[str, dict[str, np.ndarray]]:
-        """What else `plot` can draw: for each kind, named arrays aligned with the panel."""
-        return {}
-
-    def forecast(
-        self, h: int, level: Any = (80, 95), exog: Any = None, bias_adjust: bool = False
-    ) -> Forecast:
-        """Forecasts for the next `h` steps, with intervals at each `level` in percent."""
-        raise NotImplementedError
-
-    def simulate(self, h: int, paths: int = 1, seed: int = 0, exog: Any = None) -> np.ndarray:
-        """Random futures, of shape (series, paths, h) or (series, paths, h, variable)."""
-        raise NotImplementedError
-
-    # All families
-
-    @classmethod
-    def _fitted_to(cls, panel: Panel, settings: dict[str, Any], run: Run, errors: str) -> Self:
+    def _fitted_to(cls, panel: Panel, settings: Settings, run: Run, errors: str) -> Self:
         fit = cls(panel, settings, cls._estimate(panel, settings, run, None), run)
         announce(panel, fit._codes, errors)
         return fit
 
-    @cached_property
-    def _filtered(self) -> Arrays:
-        return self._filter()
+    # Storage
 
-    def _codes_without_regressors(self, missing: np.ndarray) -> np.ndarray:
-        """A forecast's statuses, once the user is told which series lack future regressors."""
-        missing = missing & is_usable(self._codes)
+    @classmethod
+    def _from_stored(cls, settings: Any, arrays: Arrays) -> tuple[Settings, Estimates]:
+        records = get_type_hints(cls)
+        return from_plain(records["_settings"], settings), records["_estimates"].from_stored(arrays)
+
+    def _to_stored(self) -> storage.Saved:
+        settings, arrays = to_plain(self._settings), self._estimates.to_stored()
+        return storage.Saved(self._family, self._panel, settings, arrays, self._run.dtype)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the fit and its data for `jaxts.load`, replacing `path` only once complete."""
+        storage.write_saved(self._to_stored(), path)
+
+    def __reduce__(self) -> tuple:
+        # Devices belong to a process, and caches can be made again.
+        return unpickle, (*storage.for_pickle(self._to_stored()), self._run.progress)
+
+    # The future
+
+    def _forecast(self, request: ForecastRequest) -> Forecast:
+        raise NotImplementedError
+
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        """Paths with a series axis, even for a lone series."""
+        raise NotImplementedError
+
+    def forecast(
+        self, h: int, level: Levels = (80, 95), exog: Regressors = None, bias_adjust: bool = False
+    ) -> Forecast:
+        """Forecasts for the next `h` steps.
+
+        Args:
+            h: The number of steps.
+            level: The levels of the intervals, in percent.
+            exog: The next `h` values of the regressors, if the model has any.
+            bias_adjust: Under a Box-Cox transform, `mean` is the back-transformed point, which is
+                a median. True gives the expectation instead, which totals need.
+        """
+        return self._forecast(self._request(h, level, exog, bias_adjust))
+
+    def simulate(
+        self, h: int, paths: int = 1, seed: int = 0, exog: Regressors = None
+    ) -> np.ndarray:
+        """Random futures, of shape (series, paths, h) or (series, paths, h, variable).
+
+        Args:
+            h: The number of steps.
+            paths: The number of futures for each series.
+            seed: A series' paths depend on this and on its id, and not on the rest of the fleet.
+            exog: The next `h` values of the regressors, if the model has any.
+        """
+        paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed)
+        h = checks.horizon(h, len(self) * paths * max(len(self._panel.variables), 1))
+        future, codes = self._future(exog, h)
+        request = SimulationRequest(h=h, exog=future, codes=codes, paths=paths, seed=seed)
+        values = self._simulate(request)
+        return values[0] if self._panel.single else values
+
+    def _request(
+        self, h: int, level: Levels, exog: Regressors, bias_adjust: bool, values_per_step: int = 1
+    ) -> ForecastRequest:
+        """Check the arguments of a forecast that holds so many values for each series and step."""
+        h, levels = checks.horizon(h, len(self) * values_per_step), checks.levels(level)
+        adjust = checks.flag("bias_adjust", bias_adjust)
+        future, codes = self._future(exog, h)
+        return ForecastRequest(h=h, exog=future, codes=codes, levels=levels, bias_adjust=adjust)
+
+    def _future(self, exog: Regressors, h: int) -> tuple[np.ndarray, np.ndarray]:
+        """The regressors, and the statuses once the user is told which series lack theirs."""
+        future = self._panel.future_exog(exog, h)
+        absent = ~np.isfinite(future)
+        missing = (absent.any(1) & self._regressors_used()).any(1) & is_usable(self._codes)
         announce(self._panel, np.where(missing, Status.MISSING_REGRESSORS, 0))
-        return np.where(missing, Status.MISSING_REGRESSORS, self._codes)
+        codes = np.where(missing, np.int8(Status.MISSING_REGRESSORS), self._codes)
+        return np.where(absent, np.nan, future), codes
 
-    def _score(self, name: str) -> np.ndarray:
-        # An update drops the scores, and they are worked out again only if someone asks.
-        return self._arrays[name] if name in self._arrays else self._filtered[name]
-
-    def _criteria(self) -> Arrays:
-        return criteria(self._score("loglik"), self._arrays["n_params"], self._score("nobs"))
+    # The past
 
     @property
-    def nobs(self) -> Any:
+    def nobs(self) -> BySeries:
         """The number of observations in each likelihood."""
-        return self._shaped(self._score("nobs"))
+        return self._shaped(self._scores()["nobs"])
 
     @property
-    def loglik(self) -> Any:
+    def loglik(self) -> BySeries:
         """The log-likelihood, constants included."""
-        return self._shaped(self._score("loglik"))
+        return self._shaped(self._scores()["loglik"])
 
     @property
-    def aic(self) -> Any:
+    def aic(self) -> BySeries:
         """Akaike's information criterion."""
-        return self._shaped(self._criteria()["aic"])
+        return self._shaped(self._scores()["aic"])
 
     @property
-    def aicc(self) -> Any:
+    def aicc(self) -> BySeries:
         """AIC with the small-sample correction."""
-        return self._shaped(self._criteria()["aicc"])
+        return self._shaped(self._scores()["aicc"])
 
     @property
-    def bic(self) -> Any:
+    def bic(self) -> BySeries:
         """Schwarz's information criterion."""
-        return self._shaped(self._criteria()["bic"])
+        return self._shaped(self._scores()["bic"])
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, BySeries]:
         """The estimates by name, series first. Orders that differ are padded with 0."""
         return {name: self._shaped(array) for name, array in self._parameters().items()}
 
-    def stderr(self, kind: str = "hessian") -> dict[str, Any]:
+    def stderr(self, kind: str = "hessian") -> dict[str, BySeries]:
         """Standard errors under the keys of `params`: "hessian", "opg" or "sandwich".
 
         They are NaN for padding, and where the information matrix is not positive definite.
         """
-        if checks.one_of("kind", kind, KINDS) not in self._errors:
-            self._errors[kind] = self._standard_errors(kind)
-        return {name: self._shaped(array) for name, array in self._errors[kind].items()}
+        errors = self._errors_of(checks.one_of("kind", kind, KINDS))
+        return {name: self._shaped(array) for name, array in errors.items()}
 
     @property
-    def residuals(self) -> Any:
+    def residuals(self) -> ByPoint:
         """One-step prediction errors, aligned with the input; NaN where undefined."""
-        return self._aligned(self._filtered["residuals"])
+        return self._aligned(self._filtered.residuals)
 
     @property
-    def fitted(self) -> Any:
+    def fitted(self) -> ByPoint:
         """One-step predictions, aligned with the input; NaN where undefined."""
-        return self._aligned(self._filtered["fitted"])
+        return self._aligned(self._filtered.fitted)
 
     @property
-    def stamps(self) -> Any:
+    def stamps(self) -> pd.Index | list[pd.Index]:
         """The time of each point of `residuals` and `fitted`, absent rows included.
 
         One index on a common time axis, otherwise a list with one for each series.
@@ -187,24 +195,20 @@ class Fit(PerSeries):
         return panel.unflatten(pd.Index(panel.stamps(rows, positions)))
 
     @property
-    def trace(self) -> Any:
+    def trace(self) -> BySeries:
         """With `trace=True`, the best log-likelihood after each iteration, then NaN."""
-        if "trace" not in self._arrays:
+        if self._estimates.trace is None:
             raise AttributeError("This fit kept no trace. Fit with trace=True.")
-        return self._shaped(self._arrays["trace"])
+        return self._shaped(self._estimates.trace)
 
-    def _take(self, rows: Any, single: bool = False) -> Self:
-        arrays = {name: array[rows] for name, array in self._arrays.items()}
-        return type(self)(self._panel.take(rows, single=single), self._settings, arrays, self._run)
-
-    def __getitem__(self, id: Any) -> Self:
+    def __getitem__(self, id: Hashable) -> Self:
         """The fit of the series with this id."""
         return self._take(np.array([self._panel.row_of(id)]), single=True)
 
-    def __contains__(self, id: Any) -> bool:
+    def __contains__(self, id: Hashable) -> bool:
         return id in self._panel.id_index
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A row for each series: status, model, scores and parameters."""
         return self._panel.frame(tables.columns(self))
 
@@ -212,7 +216,7 @@ class Fit(PerSeries):
         """A table of estimates for one series, or an overview of a fleet."""
         return tables.summary(self)
 
-    def plot(self, kind: str | None = None, ids: Any = None) -> Any:
+    def plot(self, kind: str | None = None, ids: Ids = None) -> Figure:
         """Draw one series' fit, or an overview of a fleet. Returns a matplotlib Figure.
 
         Args:
@@ -221,18 +225,16 @@ class Fit(PerSeries):
         """
         return plots.plot_fit(self, kind, ids)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Store the fit and its data for `jaxts.load`, replacing `path` only once complete."""
-        saved = storage.Saved(
-            self._family, self._panel, self._settings, self._arrays, self._run.dtype
-        )
-        storage.write_saved(saved, path)
-
     def __repr__(self) -> str:
         return tables.headline(self)
 
     def update(
-        self, new_data: Any, *, exog: Any = None, refit: bool = False, errors: str = "warn"
+        self,
+        new_data: Values,
+        *,
+        exog: Regressors = None,
+        refit: bool = False,
+        errors: OnError = "warn",
     ) -> Self:
         """A new fit that has also seen `new_data`, the observations that follow.
 
@@ -244,37 +246,47 @@ class Fit(PerSeries):
         refit = checks.flag("refit", refit)
         checks.one_of("errors", errors, ("warn", "raise", "ignore"))
         panel, old_rows = extend(self._panel, new_data, exog)
-        modelled = is_usable(self._codes)
-        rows = np.flatnonzero(np.isin(self._codes, self._provisional))
-        grown = panel.lengths[rows] != self._panel.lengths[rows]
-        modelled[rows] = ~(refit | grown | self._panel.revised_in(panel, rows))
-        known = (old_rows >= 0) & modelled[old_rows] & is_usable(self._screen(panel))
+        known = (old_rows >= 0) & self._modelled(panel, refit)[old_rows]
+        known &= is_usable(self._screen(panel))
         kept = known & (not refit) & ~self._outdated(panel)[old_rows]
 
-        def earlier(rows: np.ndarray) -> Arrays:
-            return {name: array[old_rows[rows]] for name, array in self._arrays.items()}
-
-        parts = [(np.flatnonzero(kept), earlier(kept))] if kept.any() else []
+        parts = [(np.flatnonzero(kept), self._estimates.take(old_rows[kept]))] if kept.any() else []
         for chosen, warm in ((known & ~kept, True), (~known, False)):
             if len(rows := np.flatnonzero(chosen)):
-                start = earlier(rows) if warm else None
-                found = self._estimate(panel.take(rows), self._settings, self._run, start)
+                start = self._estimates.take(old_rows[rows]) if warm else None
+                found = type(self)._estimate(panel.take(rows), self._settings, self._run, start)
                 parts.append((rows, found))
-        arrays = merge(parts, len(panel), self._padding) if len(parts) > 1 else parts[0][1]
-        if not refit:
-            arrays = {
-                name: array for name, array in arrays.items() if name not in ("loglik", "nobs")
-            }
-        announce(panel, np.where(kept, 0, arrays["status"]), errors)
-        return type(self)(panel, self._settings, arrays, self._run)
+        estimates = self._estimates.merge(parts, len(panel)) if len(parts) > 1 else parts[0][1]
+        announce(panel, np.where(kept, 0, estimates.status), errors)
+        estimates = estimates if refit else estimates.unscored()
+        return type(self)(panel, self._settings, estimates, self._run)
+
+    def _modelled(self, extended: Panel, refit: bool) -> np.ndarray:
+        """Which series have a model that is worth keeping, or starting from, on more data."""
+        modelled = is_usable(self._codes)
+        rows = np.flatnonzero(np.isin(self._codes, self._provisional))
+        grown = extended.lengths[rows] != self._panel.lengths[rows]
+        modelled[rows] = ~(refit | grown | self._panel.revised_in(extended, rows))
+        return modelled
 
 
-def criteria(loglik: np.ndarray, n_params: np.ndarray, nobs: np.ndarray) -> Arrays:
-    """AIC, AICc and BIC. AICc is infinite where the correction is undefined."""
-    aic, spare = -2 * loglik + 2 * n_params, nobs - n_params - 1
-    correction = 2 * n_params * (n_params + 1) / np.maximum(spare, 1)
-    return {
-        "aic": aic,
-        "aicc": np.where((spare > 0) | np.isnan(aic), aic + correction, np.inf),
-        "bic": -2 * loglik + n_params * np.log(np.maximum(nobs, 1)),
-    }
+def restore(saved: storage.Saved, source: object, progress: bool | None = None) -> Fit:
+    """The fit that was stored in `source`."""
+    if saved.family not in Fit._families:
+        raise ValueError(
+            f"Cannot load {source}: it holds a model of the family {saved.family!r}, which this "
+            "jaxts does not have. Upgrade jaxts."
+        )
+    family = Fit._families[saved.family]
+    try:
+        settings, estimates = family._from_stored(saved.settings, saved.arrays)
+    except (KeyError, TypeError) as error:
+        raise ValueError(
+            f"Cannot load {source}: it is damaged, or from a newer jaxts ({error!r})."
+        ) from None
+    return family(saved.panel, settings, estimates, Run(saved.dtype, progress=progress))
+
+
+def unpickle(header: dict[str, Any], data: Arrays, arrays: Arrays, progress: bool | None) -> Fit:
+    """Pickles name this function, so its module, name and arguments never change."""
+    return restore(storage.from_pickle(header, data, arrays), "this pickle", progress)

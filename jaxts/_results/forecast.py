@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
 from jaxts._data import Panel
 from jaxts._results import plots
+from jaxts._results.family import Family
 from jaxts._results.status import PerSeries
+from jaxts._types import Figure, Frame, Ids
 
 Intervals = dict[float, tuple[np.ndarray, np.ndarray]]
 
@@ -16,7 +17,7 @@ Intervals = dict[float, tuple[np.ndarray, np.ndarray]]
 class ByLevel(dict[float, np.ndarray]):
     """Arrays by level in percent. Each use makes a new one, so a change harms no result."""
 
-    def __missing__(self, level: Any) -> np.ndarray:
+    def __missing__(self, level: object) -> np.ndarray:
         raise KeyError(f"The levels are {list(self)}. Ask for {level!r} with level=.")
 
 
@@ -38,7 +39,7 @@ class Forecast(PerSeries):
 
     def __init__(
         self,
-        fit: Any,
+        fit: Family,
         mean: np.ndarray,
         std: np.ndarray,
         intervals: Intervals,
@@ -76,7 +77,7 @@ class Forecast(PerSeries):
         """The frame's value columns, each shaped as the mean."""
         return interval_columns("forecast", self._mean, self._intervals)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A row for each series and step: unique_id, ds, forecast, forecast-lo-95, ...
 
         Systems have a `variable` column too. The frame is of the library that the data came in.
@@ -88,14 +89,14 @@ class Forecast(PerSeries):
             columns = {"variable": np.array(panel.variables, object)[variable[0]], **columns}
         return panel.frame(columns, rows, panel.lengths[rows] + steps)
 
-    def plot(self, ids: Any = None, history: int | None = None) -> Any:
+    def plot(self, ids: Ids = None, history: int | None = None) -> Figure:
         """Draw the data, outliers and forecast fan of each series. Returns a matplotlib Figure.
 
         Args:
             ids: The series to draw; by default the first few.
             history: How many of the latest observations to show.
         """
-        return plots.plot_forecast(self, ids, history)
+        return plots.plot_forecast(self._fit, self._mean, self._intervals, ids, history)
 
     def __repr__(self) -> str:
         h, levels = self._mean.shape[1], list(self._intervals)

@@ -2,18 +2,16 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxts._data import Panel
 from jaxts._results import checks, drawing
 from jaxts._results.drawing import DATA, MARK, MODEL
+from jaxts._results.family import Family
 from jaxts._results.status import count_statuses, is_ok, is_usable
-
-if TYPE_CHECKING:
-    from jaxts._results.fit import Fit
-    from jaxts._results.forecast import Forecast
+from jaxts._types import Axes, Figure, Ids
 
 MAX_PLOTS = 24
 _DEFAULT_PLOTS = 6
@@ -26,7 +24,7 @@ class _View(NamedTuple):
     """What one plot shows: a series, or one variable of a system."""
 
     row: int
-    fit: "Fit"  # of that row alone
+    fit: Family  # of that row alone
     variable: int | None
 
     def pick(self, array: np.ndarray) -> np.ndarray:
@@ -58,7 +56,7 @@ def _rows(panel: Panel, ids: Any, default: int) -> list[int]:
     return rows
 
 
-def _views(fit: "Fit", ids: Any, most: int = _DEFAULT_PLOTS) -> list[_View]:
+def _views(fit: Family, ids: Ids, most: int = _DEFAULT_PLOTS) -> list[_View]:
     variables: Any = range(len(fit._panel.variables)) or [None]
     rows = _rows(fit._panel, ids, max(most // len(variables), 1))
     fits = {row: fit._take(np.array([row]), single=True) for row in rows}
@@ -70,7 +68,7 @@ def _unnamed(panel: Panel) -> bool:
     return panel.single and panel.ids.tolist() in ([0], ["y"])
 
 
-def correlogram(values: Any, errors: Any, lags: Any, title: str, ax: Any = None) -> Any:
+def correlogram(values: Any, errors: Any, lags: Any, title: str, ax: Axes = None) -> Figure:
     """Correlations by lag, in a 95% band from their standard `errors`. Returns the Figure."""
     ax = drawing.figure(1)[1][0, 0] if ax is None else ax
     values, lags = np.asarray(values, float), np.asarray(lags)
@@ -87,7 +85,7 @@ def correlogram(values: Any, errors: Any, lags: Any, title: str, ax: Any = None)
     return ax.figure
 
 
-def plot_correlations(result: Any, ids: Any) -> Any:
+def plot_correlations(result: Any, ids: Ids) -> Figure:
     """A correlogram for each series of a result that has `values`, `stderr()` and `lags`."""
     panel = result._panel
     values, errors = np.atleast_2d(result.values, result.stderr())
@@ -98,27 +96,33 @@ def plot_correlations(result: Any, ids: Any) -> Any:
     return figure
 
 
-def plot_forecast(forecast: "Forecast", ids: Any, history: int | None) -> Any:
-    h = forecast._mean.shape[1]
+def plot_forecast(
+    fit: Family,
+    means: np.ndarray,
+    intervals: dict[float, tuple[np.ndarray, np.ndarray]],
+    ids: Ids,
+    history: int | None,
+) -> Figure:
+    h = means.shape[1]
     history = max(8 * h, 120) if history is None else checks.whole("history", history)
-    views = _views(forecast._fit, ids)
+    views = _views(fit, ids)
     figure, axes = drawing.grid(len(views))
     for view, ax in zip(views, axes, strict=True):
         length = len(view.fit._panel.values)
         _draw_data(ax, view, max(length - history, 0))
         x = drawing.time_axis(ax, view.fit._panel, length + np.arange(h))
-        for level, limits in reversed(forecast._intervals.items()):
+        for level, limits in reversed(intervals.items()):
             lower, upper = (view.pick(limit[view.row]) for limit in limits)
             shade = {"color": MODEL, "alpha": 0.45 - 0.003 * level, "label": f"{level}%"}
             ax.fill_between(x, lower, upper, linewidth=6 if h == 1 else 0, **shade)
-        mean = view.pick(forecast._mean[view.row])
+        mean = view.pick(means[view.row])
         drawing.line(ax, x, mean, color=MODEL, linewidth=1.5, label="forecast")
-        drawing.set_title(ax, view.title(_unnamed(forecast._panel)))
+        drawing.set_title(ax, view.title(_unnamed(fit._panel)))
     drawing.legend(axes[0])
     return figure
 
 
-def plot_fit(fit: "Fit", kind: str | None, ids: Any) -> Any:
+def plot_fit(fit: Family, kind: str | None, ids: Ids) -> Figure:
     if kind == "overview" or (kind is None and ids is None and len(fit) > 1):
         return _overview(fit, ids)
     views = _views(fit, ids, 1 if kind == "residuals" else _DEFAULT_PLOTS)
@@ -144,7 +148,7 @@ def plot_fit(fit: "Fit", kind: str | None, ids: Any) -> Any:
     return figure
 
 
-def _draw_data(ax: Any, view: _View, start: int = 0) -> np.ndarray:
+def _draw_data(ax: Axes, view: _View, start: int = 0) -> np.ndarray:
     """The observations from `start` on, with their outliers. Returns their x values."""
     y = view.pick(view.fit._panel.values)[start:]
     x = drawing.time_axis(ax, view.fit._panel, start + np.arange(len(y)))
@@ -161,14 +165,14 @@ def _draw_data(ax: Any, view: _View, start: int = 0) -> np.ndarray:
     return x
 
 
-def _draw_fit(ax: Any, view: _View) -> None:
+def _draw_fit(ax: Axes, view: _View) -> None:
     x = _draw_data(ax, view)
     if view.usable:
-        fitted = view.pick(view.fit._filtered["fitted"])
+        fitted = view.pick(view.fit._filtered.fitted)
         drawing.line(ax, x, fitted, color=MODEL, alpha=0.8, label="one step ahead")
 
 
-def _draw_curves(ax: Any, view: _View, kind: str) -> None:
+def _draw_curves(ax: Axes, view: _View, kind: str) -> None:
     panel = view.fit._panel
     x = drawing.time_axis(ax, panel, np.arange(len(panel.values)))
     for name, curve in view.fit._curves().get(kind, {}).items():
@@ -178,11 +182,11 @@ def _draw_curves(ax: Any, view: _View, kind: str) -> None:
             drawing.line(ax, x, y, label=" " + drawing.shortened(label, 30))
 
 
-def _residuals(fit: "Fit") -> tuple[str, np.ndarray]:
+def _residuals(fit: Family) -> tuple[str, np.ndarray]:
     """The residuals that should look like white noise, aligned with the panel, and their name."""
     scaled = getattr(fit, "standardized_residuals", None)
     if scaled is None:
-        return "residuals", fit._filtered["residuals"]
+        return "residuals", fit._filtered.residuals
     return "standardised residuals", fit._panel.flatten(scaled)
 
 
@@ -193,7 +197,7 @@ def _autocorrelations(residuals: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return sums / (centred @ centred or np.nan)
 
 
-def _residual_checks(views: list[_View], unnamed: bool) -> Any:
+def _residual_checks(views: list[_View], unnamed: bool) -> Figure:
     from scipy.special import ndtri
 
     figure, axes = drawing.figure(len(views), 3, width_ratios=(5, 3, 2))
@@ -209,7 +213,7 @@ def _residual_checks(views: list[_View], unnamed: bool) -> Any:
         ordered = np.sort(residuals[np.isfinite(residuals)])
         if (count := len(ordered)) < 2:
             continue
-        season = view.fit._settings.get("season_length") or 1
+        season = view.fit._season()
         lags = np.arange(1, min(max(2 * season, 20), count // 2) + 1)
         values = _autocorrelations(residuals, lags)
         correlogram(values, count**-0.5, lags, "Autocorrelation", correlations)
@@ -221,7 +225,7 @@ def _residual_checks(views: list[_View], unnamed: bool) -> Any:
     return figure
 
 
-def _overview(fit: "Fit", ids: Any) -> Any:
+def _overview(fit: Family, ids: Ids) -> Figure:
     if ids is not None:
         raise ValueError("kind='overview' shows the whole fleet. Leave ids out.")
     figure, ((statuses, models), (lengths, leftover)) = drawing.figure(2, 2)

@@ -5,11 +5,12 @@ import sys
 import warnings
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._types import ByPoint, BySeries
 
 
 class Status(IntEnum):
@@ -75,6 +76,11 @@ def is_ok(codes: np.ndarray) -> np.ndarray:
 def is_usable(codes: np.ndarray) -> np.ndarray:
     """Where there are parameters and forecasts, good or not."""
     return codes < Status.NO_DATA
+
+
+def first_status(outcomes: dict[Status, np.ndarray]) -> np.ndarray:
+    """For each series, the code of the first outcome that holds; OK if none does."""
+    return np.select(list(outcomes.values()), list(outcomes), Status.OK).astype(np.int8)
 
 
 def as_statuses(codes: np.ndarray) -> np.ndarray:
@@ -170,12 +176,12 @@ class PerSeries:
             raise AttributeError(f"{type(self).__name__} is immutable: {name} cannot be set")
         super().__setattr__(name, value)
 
-    def _shaped(self, array: np.ndarray) -> Any:
+    def _shaped(self, array: np.ndarray) -> BySeries:
         """A read-only view, without the series axis if one series was passed."""
         view = read_only(array)
         return view[0] if self._panel.single else view
 
-    def _aligned(self, flat: np.ndarray) -> Any:
+    def _aligned(self, flat: np.ndarray) -> ByPoint:
         """A read-only view of an array aligned with the panel, in the shape of the input."""
         return self._panel.unflatten(read_only(flat))
 
@@ -185,20 +191,20 @@ class PerSeries:
         return read_only(self._panel.ids)
 
     @property
-    def status(self) -> Any:
+    def status(self) -> BySeries:
         """A `Status` for each series."""
         return self._shaped(as_statuses(self._codes))
 
     @property
-    def reason(self) -> Any:
+    def reason(self) -> BySeries:
         """Each status in words."""
         return self._shaped(reasons(self._panel, self._codes))
 
     @property
-    def ok(self) -> Any:
+    def ok(self) -> BySeries:
         """Whether each series got what was asked for."""
         ok = is_ok(self._codes)
-        return bool(ok[0]) if self._panel.single else read_only(ok)
+        return cast(BySeries, bool(ok[0])) if self._panel.single else read_only(ok)
 
     def __len__(self) -> int:
         return len(self._panel)

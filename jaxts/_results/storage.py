@@ -5,12 +5,14 @@ import os
 import tokenize
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from jaxts._data import Panel, atomic_file
+from jaxts._types import Arrays
 
 FORMAT = 1
 _HEADER = "jaxts.json"
@@ -25,26 +27,52 @@ class Saved(NamedTuple):
     family: str
     panel: Panel
     settings: dict[str, Any]
-    arrays: dict[str, np.ndarray]
+    arrays: Arrays
     dtype: str
 
 
 class _NewerFormat(Exception):
-    pass
+    def __str__(self) -> str:
+        return (
+            f"it has format {self.args[0]}, which is newer than this jaxts reads (up to {FORMAT}). "
+            "Upgrade jaxts"
+        )
+
+
+def _header(saved: Saved, meta: dict[str, Any]) -> dict[str, Any]:
+    described = {"family": saved.family, "dtype": saved.dtype, "settings": saved.settings}
+    return {"format": FORMAT, **described, "data": meta}
+
+
+def _assembled(header: dict[str, Any], data: Arrays, arrays: Arrays) -> Saved:
+    panel = Panel.from_state(header["data"], data)
+    counts = {len(panel), len(panel.lengths), len(arrays["status"]), *map(len, arrays.values())}
+    if len(counts) > 1 or panel.offsets[-1] != len(panel.values):
+        raise ValueError("its arrays differ in length")
+    return Saved(str(header["family"]), panel, header["settings"], arrays, header["dtype"])
+
+
+def for_pickle(saved: Saved) -> tuple[dict[str, Any], Arrays, Arrays]:
+    """A file's header and arrays. The ids stay objects, since a pickle can hold any."""
+    panel, id_type = saved.panel, saved.panel.id_type
+    unnamed = replace(panel, ids=np.arange(len(panel)), id_type=type(id_type)(id_type.name))
+    meta, data = unnamed.to_state()
+    labels = {} if id_type.categories is None else {"categories": id_type.categories}
+    return _header(saved, meta), data | labels | {"ids": panel.ids}, saved.arrays
+
+
+def from_pickle(header: dict[str, Any], data: Arrays, arrays: Arrays) -> Saved:
+    if header["format"] > FORMAT:
+        raise ValueError(f"Cannot load this pickle: {_NewerFormat(header['format'])}.")
+    return _assembled(header, data, arrays)
 
 
 def write_saved(saved: Saved, path: str | os.PathLike[str]) -> None:
     meta, data = saved.panel.to_state()
     folders = {"data": data, "fit": saved.arrays}
-    header = {
-        "format": FORMAT,
-        "family": saved.family,
-        "dtype": saved.dtype,
-        "settings": saved.settings,
-        "data": meta,
-        # A ZIP archive's own list of members has no checksum.
-        "arrays": {folder: list(arrays) for folder, arrays in folders.items()},
-    }
+    # A ZIP archive's own list of members has no checksum.
+    members = {folder: list(arrays) for folder, arrays in folders.items()}
+    header = _header(saved, meta) | {"arrays": members}
     try:
         text = json.dumps(header, indent=1, default=_plain_number)
     except TypeError as error:
@@ -82,10 +110,7 @@ def read_saved(path: str | os.PathLike[str]) -> Saved:
         try:
             return _read_archive(file)
         except _NewerFormat as newer:
-            cause = (
-                f"it has format {newer}, which is newer than this jaxts reads (up to {FORMAT}). "
-                "Upgrade jaxts"
-            )
+            cause = str(newer)
         except _DAMAGE as error:
             cause = (
                 f"the file is truncated or damaged ({error}). Restore a copy, or fit again"
@@ -107,11 +132,7 @@ def _read_archive(file: IO[bytes]) -> Saved:
             }
             for folder in ("data", "fit")
         )
-    panel = Panel.from_state(header["data"], data)
-    counts = {len(panel), len(panel.lengths), len(arrays["status"]), *map(len, arrays.values())}
-    if len(counts) > 1 or panel.offsets[-1] != len(panel.values):
-        raise ValueError("its arrays differ in length")
-    return Saved(str(header["family"]), panel, header["settings"], arrays, header["dtype"])
+    return _assembled(header, data, arrays)
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:

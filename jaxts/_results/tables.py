@@ -1,14 +1,12 @@
 """A fit as columns and as text."""
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxts._results.family import Family
 from jaxts._results.status import count_statuses, is_usable, reasons, status_names
-
-if TYPE_CHECKING:
-    from jaxts._results.fit import Fit
+from jaxts._types import Arrays
 
 _COMMON_MODELS = 5
 
@@ -20,21 +18,16 @@ class Text(str):
         return str(self)
 
 
-def _flatten(fit: "Fit", arrays: dict[str, Any]) -> dict[str, np.ndarray]:
-    flat: dict[str, np.ndarray] = {}
+def _flatten(fit: Family, arrays: Arrays) -> Arrays:
+    flat: Arrays = {}
     for name, array in arrays.items():
         names = fit._parameter_names(name, array.shape[1:])
         flat.update(zip(names, array.reshape(len(array), len(names)).T, strict=True))
     return flat
 
 
-def columns(fit: "Fit") -> dict[str, np.ndarray]:
-    numbers = {
-        "nobs": fit._score("nobs"),
-        "loglik": fit._score("loglik"),
-        **fit._criteria(),
-        **_flatten(fit, fit._parameters()),
-    }
+def columns(fit: Family) -> Arrays:
+    numbers = fit._scores() | _flatten(fit, fit._parameters())
     return {
         "status": status_names(fit._codes),
         "model": _models(fit),
@@ -42,17 +35,17 @@ def columns(fit: "Fit") -> dict[str, np.ndarray]:
     }
 
 
-def _models(fit: "Fit") -> np.ndarray:
+def _models(fit: Family) -> np.ndarray:
     return np.where(is_usable(fit._codes), fit._labels(), "").astype(object)
 
 
-def outcomes(fit: "Fit", codes: np.ndarray) -> dict[str, np.ndarray]:
+def outcomes(fit: Family, codes: np.ndarray) -> Arrays:
     """Columns that say how each series fared, given the statuses of a fit or of its forecast."""
     why = reasons(fit._panel, codes)
     return {"status": status_names(codes), "reason": why, "model": _models(fit)}
 
 
-def headline(fit: "Fit") -> str:
+def headline(fit: Family) -> str:
     if fit._panel.single:
         model = f"{fit._labels()[0]}, " if is_usable(fit._codes)[0] else ""
         return f"Fit({model}{fit.status})"
@@ -60,20 +53,19 @@ def headline(fit: "Fit") -> str:
     return f"Fit({fit._family}, {len(fit):,} series: {counts})"
 
 
-def summary(fit: "Fit") -> Text:
+def summary(fit: Family) -> Text:
     return Text("\n".join(_one_series(fit) if fit._panel.single else _fleet(fit)))
 
 
-def _one_series(fit: "Fit") -> list[str]:
+def _one_series(fit: Family) -> list[str]:
     from scipy.special import ndtr
 
     status = f"Status: {fit.status} ({fit.reason})"
     if not is_usable(fit._codes)[0]:
         return [status]
-    scores = f"nobs {fit.nobs}   loglik {fit.loglik:.3f}"
-    scores += f"   AIC {fit.aic:.3f}   AICc {fit.aicc:.3f}   BIC {fit.bic:.3f}"
-    fit.stderr()
-    errors = _flatten(fit, fit._errors["hessian"])
+    first = {name: values[0] for name, values in fit._scores().items()}
+    scores = "nobs {nobs}   loglik {loglik:.3f}   AIC {aic:.3f}   AICc {aicc:.3f}   BIC {bic:.3f}"
+    errors = _flatten(fit, fit._errors_of("hessian"))
     estimates = _flatten(fit, fit._parameters())
     width = max(map(len, estimates), default=0)
     table = [f"{'':{width}} {'estimate':>13} {'std. error':>13} {'z':>9} {'p':>7}"]
@@ -84,10 +76,10 @@ def _one_series(fit: "Fit") -> list[str]:
             table.append(f"{name:{width}} {value:13.6g} {error:13.6g} {test}")
         elif value != 0 and not np.isnan(value):
             table.append(f"{name:{width}} {value:13.6g}")
-    return [str(fit._labels()[0]), status, scores, "", *table]
+    return [str(fit._labels()[0]), status, scores.format(**first), "", *table]
 
 
-def _fleet(fit: "Fit") -> list[str]:
+def _fleet(fit: Family) -> list[str]:
     lines = [f"{len(fit):,} series", "", "Status"]
     for status, count in count_statuses(fit._codes).items():
         lines.append(f"{count:>10,}  {status}: {status.reason}")

@@ -8,8 +8,8 @@ import numpy as np
 from jaxts._data import MAX_ORDER, MAX_SEASON
 from jaxts._jobs.options import Options
 from jaxts._results import checks
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable
+from jaxts._types import Arrays
 from jaxts.core._arma.backcast import Lags
 from jaxts.core._arma.moments import NO_FACTOR, OUT_OF_ITERATIONS, SINGULAR, STALLED
 from jaxts.imsl._call import Call

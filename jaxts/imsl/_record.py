@@ -9,9 +9,9 @@ import numpy as np
 
 from jaxts._data import MAX_HORIZON
 from jaxts._results import checks
-from jaxts._results.fit import Arrays
 from jaxts._results.status import PerSeries, is_usable, read_only
 from jaxts._results.tables import Text
+from jaxts._types import Arrays
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import terminal
 from jaxts.imsl._estimators.forecasting import standard_errors

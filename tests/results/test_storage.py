@@ -99,7 +99,7 @@ def test_no_changed_byte_changes_a_number_unnoticed(fit, saved):
         except ValueError as error:
             assert str(error).startswith("Cannot load")
         else:
-            np.testing.assert_equal(loaded._arrays, fit._arrays)
+            np.testing.assert_equal(loaded._estimates.to_arrays(), fit._estimates.to_arrays())
             np.testing.assert_equal(loaded._panel.to_state(), fit._panel.to_state())
 
 

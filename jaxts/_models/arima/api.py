@@ -1,12 +1,15 @@
 """`arima` and `auto_arima`: their arguments, checked and turned into settings."""
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 from jaxts._data import MAX_ORDER, MAX_SEASON, Panel
-from jaxts._jobs.options import Options, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.arima.fit import ArimaFit
-from jaxts._models.arima.outliers.api import ChenLiu, outlier_settings
+from jaxts._models.arima.outliers.api import ChenLiu, outlier_rules
+from jaxts._models.arima.state import ArimaSettings, SearchRules
 from jaxts._results import checks
+from jaxts._types import Optimizer, Regressors
 
 MAX_DIFFERENCES = 4
 MAX_DEGREE = 3 * MAX_SEASON
@@ -15,18 +18,18 @@ MAX_COMBINED = 20
 
 
 def arima(
-    data: Any,
+    data: Data,
     order: tuple[int, int, int] = (0, 0, 0),
     seasonal_order: tuple[int, int, int] = (0, 0, 0),
     season_length: int | None = None,
     *,
     mean: bool = True,
     drift: bool = False,
-    exog: Any = None,
+    exog: Regressors = None,
     boxcox: float | str | None = None,
     outliers: bool | ChenLiu = False,
     method: str = "ml",
-    optimizer: Any = None,
+    optimizer: Optimizer = None,
     trace: bool = False,
     **options: Unpack[Options],
 ) -> ArimaFit:
@@ -55,15 +58,15 @@ def arima(
             f"drift=True needs d + D <= 1, but they add up to {differences}, and two differences "
             "remove a linear trend. Leave drift out, or difference less."
         )
-    settings = {
-        "order": orders,
-        "mean": checks.flag("mean", mean) and differences == 0,
-        "drift": bool(drift),
-        "boxcox": _boxcox(boxcox),
-        "outliers": outlier_settings(outliers),
-        "method": checks.one_of("method", method, ("ml", "css")),
-        "search": None,
-    }
+    settings = ArimaSettings(
+        season_length=1,
+        order=tuple(orders),
+        mean=checks.flag("mean", mean) and differences == 0,
+        drift=bool(drift),
+        boxcox=checks.box_cox(boxcox),
+        outliers=outlier_rules(outliers),
+        method=checks.one_of("method", method, ("ml", "css")),
+    )
     panel, run, errors = open_job(data, options, exog=exog, optimizer=optimizer, trace=trace)
     season = _season(season_length, panel, max(orders[3] + orders[4], orders[5]))
     if any(orders[3:]) and season == 1:
@@ -72,14 +75,14 @@ def arima(
             + " and the dates give none" * (season_length is None)
             + ". Pass season_length, such as 12 for months."
         )
-    return ArimaFit._fitted_to(panel, settings | {"season_length": season}, run, errors)
+    return ArimaFit._fitted_to(panel, replace(settings, season_length=season), run, errors)
 
 
 def auto_arima(
-    data: Any,
+    data: Data,
     season_length: int | None = None,
     *,
-    exog: Any = None,
+    exog: Regressors = None,
     boxcox: float | str | None = None,
     outliers: bool | ChenLiu = False,
     combine: int = 1,
@@ -118,40 +121,37 @@ def auto_arima(
         drift: Whether models with d + D = 1 may have a drift.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    limits = {
-        "max_p": max_p,
-        "max_q": max_q,
-        "max_seasonal_p": max_seasonal_p,
-        "max_seasonal_q": max_seasonal_q,
-    }
-    given = {"d": d, "seasonal_d": seasonal_d}
-    rules = {
-        **{name: checks.whole(name, value, 0, MAX_SEARCH_ORDER) for name, value in limits.items()},
-        **{
-            name: None if value is None else checks.whole(name, value, 0, MAX_DIFFERENCES)
-            for name, value in given.items()
-        },
-        "max_d": checks.whole("max_d", max_d, 0, MAX_DIFFERENCES),
-        "max_seasonal_d": checks.whole("max_seasonal_d", max_seasonal_d, 0, 1),
-        "max_order": checks.whole("max_order", max_order, 0, MAX_ORDER),
-        "combine": checks.whole("combine", combine, 1, MAX_COMBINED),
-        "criterion": checks.one_of("criterion", criterion, ("aic", "aicc", "bic")),
-        "stepwise": checks.flag("stepwise", stepwise),
-        "mean": checks.flag("mean", mean),
-        "drift": checks.flag("drift", drift),
-    }
-    settings = {
-        "order": None,
-        "boxcox": _boxcox(boxcox),
-        "outliers": outlier_settings(outliers),
-        "method": "ml",
-        "search": rules,
-    }
+    if d is not None:
+        d = checks.whole("d", d, 0, MAX_DIFFERENCES)
+    if seasonal_d is not None:
+        seasonal_d = checks.whole("seasonal_d", seasonal_d, 0, MAX_DIFFERENCES)
+    rules = SearchRules(
+        max_p=checks.whole("max_p", max_p, 0, MAX_SEARCH_ORDER),
+        max_q=checks.whole("max_q", max_q, 0, MAX_SEARCH_ORDER),
+        max_seasonal_p=checks.whole("max_seasonal_p", max_seasonal_p, 0, MAX_SEARCH_ORDER),
+        max_seasonal_q=checks.whole("max_seasonal_q", max_seasonal_q, 0, MAX_SEARCH_ORDER),
+        d=d,
+        seasonal_d=seasonal_d,
+        max_d=checks.whole("max_d", max_d, 0, MAX_DIFFERENCES),
+        max_seasonal_d=checks.whole("max_seasonal_d", max_seasonal_d, 0, 1),
+        max_order=checks.whole("max_order", max_order, 0, MAX_ORDER),
+        combine=checks.whole("combine", combine, 1, MAX_COMBINED),
+        criterion=checks.one_of("criterion", criterion, ("aic", "aicc", "bic")),
+        stepwise=checks.flag("stepwise", stepwise),
+        mean=checks.flag("mean", mean),
+        drift=checks.flag("drift", drift),
+    )
+    settings = ArimaSettings(
+        season_length=1,
+        search=rules,
+        boxcox=checks.box_cox(boxcox),
+        outliers=outlier_rules(outliers),
+    )
     panel, run, errors = open_job(data, options, exog=exog)
     season = _season(season_length, panel, max(max_seasonal_p + (seasonal_d or 1), max_seasonal_q))
     if seasonal_d and season == 1:
         raise ValueError(f"seasonal_d={seasonal_d} needs a season. Pass season_length above 1.")
-    return ArimaFit._fitted_to(panel, settings | {"season_length": season}, run, errors)
+    return ArimaFit._fitted_to(panel, replace(settings, season_length=season), run, errors)
 
 
 def _order(name: str, order: Any) -> list[int]:
@@ -164,18 +164,8 @@ def _order(name: str, order: Any) -> list[int]:
     return [checks.whole(f"{name}[{i}]", order[i], 0, limits[i]) for i in range(3)]
 
 
-def _boxcox(boxcox: Any) -> float | str | None:
-    if boxcox is None or (isinstance(boxcox, str) and boxcox == "auto"):
-        return boxcox
-    if isinstance(boxcox, str | bool):
-        raise ValueError(f"boxcox={boxcox!r} must be None, 'auto' or a power, such as 0 for logs.")
-    return checks.between("boxcox", boxcox, -10, 10)
-
-
-def _season(season_length: Any, panel: Panel, seasons: int) -> int:
-    if season_length is None:
-        season_length = panel.season_length or 1
-    season = checks.whole("season_length", season_length, 1, MAX_SEASON)
+def _season(season_length: int | None, panel: Panel, seasons: int) -> int:
+    season = checks.season(season_length, panel)
     if season * seasons > MAX_DEGREE:
         raise ValueError(
             f"season_length={season} with {seasons} seasonal lags reaches {season * seasons:,} "

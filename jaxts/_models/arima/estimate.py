@@ -1,118 +1,201 @@
-"""Estimates for a chunk whose orders and regression terms are settled."""
+"""From a panel and settings to the estimates of an ARIMA fit, one chunk at a time."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from jaxts._models.arima.design import Design, build_design
-from jaxts._models.arima.filtering import ARMA_ORDERS, PARTS, Models, prediction_errors
-from jaxts._models.arima.optimise import Optimum, coefficients, optimise, optimise_widely, slots_of
-from jaxts._models.arima.sample import FIRST_EXOG, Sample, regression_columns
-from jaxts._results.fit import Arrays
-from jaxts._results.status import Status
+from jaxts._data import Panel
+from jaxts._engine import Run
+from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
+from jaxts._models.arima.combination import fit_runners
+from jaxts._models.arima.filtering import MAX_GAP_STATE, Models, state_size
+from jaxts._models.arima.optimise import Plan
+from jaxts._models.arima.outliers.patterns import total_effect
+from jaxts._models.arima.outliers.stages import find_outliers
+from jaxts._models.arima.regression import fit_orders
+from jaxts._models.arima.sample import Sample, load
+from jaxts._models.arima.search import Choice, choose, differences, search_limits
+from jaxts._models.arima.state import (
+    ARMA_ORDERS,
+    DIFFERENCES,
+    FIRST_EXOG,
+    PARTS,
+    ArimaEstimates,
+    ArimaSettings,
+    Outliers,
+    SearchRules,
+)
+from jaxts._results.status import Status, any_in_series, is_usable, screen
+from jaxts._statistics import power
+
+
+def screen_arima(panel: Panel, settings: ArimaSettings) -> np.ndarray:
+    codes = screen(panel)
+    if settings.boxcox is not None:
+        codes[(codes == Status.OK) & any_in_series(panel, panel.values <= 0)] = Status.NOT_POSITIVE
+    return codes
 
 
 def estimate(
-    sample: Sample,
-    order: np.ndarray,
-    terms: np.ndarray,
-    season_length: int,
-    *,
-    start: Arrays | None = None,
-    method: str = "ml",
-    width: int | None = None,
-    shocks: tuple[np.ndarray, np.ndarray] | None = None,
-    **how: Any,
-) -> tuple[Arrays, Design]:
-    """The arrays of a fit, and the design behind them.
+    panel: Panel, settings: ArimaSettings, run: Run, previous: ArimaEstimates | None
+) -> ArimaEstimates:
+    searching = settings.search is not None and previous is None
 
-    `terms` says which of the mean, the trend and the sample's regressors each series uses, and
-    `width` pads their number. `start` is an earlier result for the same orders. `shocks` are
-    the arguments of `Design.with_shocks`.
-    """
-    columns, which = regression_columns(sample, terms, max(int(terms.sum(1).max()), width or 0))
-    design = build_design(sample, columns, order, season_length, conditional=method == "css")
-    orders = order[:, ARMA_ORDERS].astype(np.int64)
-    count = orders.sum(1) + design.kept.sum(1)
-    skipped = (orders[:, 0] + season_length * orders[:, 2]) * (method == "css")
-    exact = design.exact & (design.nobs > design.kept.sum(1))
-    short = (design.nobs - skipped <= count) | (design.nobs <= season_length * orders[:, 2:].max(1))
-    rows = np.flatnonzero(~exact & ~short)
+    def work(chunk: Chunk) -> ArimaEstimates:
+        sample = load(panel, chunk.rows, chunk.padded)
+        return _fit_chunk(sample, settings, previous and previous.take(chunk.rows))
 
-    lags = max(int(orders.max()), 1)
-    found = Optimum.blank(len(sample), lags, design.kept.shape[1])
-    if start is None:
-        best = optimise_widely(design, rows, orders[rows], lags, method=method, **how)
-    else:
-        slots = slots_of(tuple(start[name][rows] for name in PARTS), lags)
-        b = (
-            design.position(np.take_along_axis(start["beta"], which, 1))[rows]
-            if "beta" in start
-            else found.b[rows]
-        )
-        moving = design if shocks is None else design.with_shocks(*shocks)
-        best = optimise(moving, rows, orders[rows], slots, b, method=method, **how)
-        if len(lost := np.flatnonzero(~best.converged)):
-            other = optimise_widely(
-                design, rows[lost], orders[rows[lost]], lags, method=method, **how
-            )
-            better = other.value < best.value[lost]
-            best.put(lost[better], other, better)
-    found.put(rows, best, slice(None))
-
-    parts = zip(PARTS, coefficients(found.slots), orders.max(0), strict=True)
-    arrays = {
-        "order": order.astype(np.int16),
-        **{name: part[:, :most] for name, part, most in parts},
-    }
-    arrays["beta"], arrays["terms"] = np.zeros(terms.shape), np.zeros(terms.shape, bool)
-    places = (np.nonzero(design.kept)[0], which[design.kept])
-    arrays["beta"][places], arrays["terms"][places] = (
-        design.coefficients(found.b)[design.kept],
-        True,
+    weight = (1 + len(panel.exog_names)) * (4 if searching or settings.outliers else 1)
+    found = estimate_each(
+        work,
+        _unfitted(screen_arima(panel, settings), settings, len(panel.exog_names)),
+        panel,
+        run,
+        "auto_arima" if searching else "arima",
+        weight=weight + (settings.search.combine - 1 if settings.search else 0),
+        fewest=2 if searching else 32,
+        overhead=512 if settings.outliers else 64,
     )
-    arrays["sigma2"], loglik = _variance_and_loglik(design, arrays, found, rows, method, skipped)
-    outcomes = {
-        Status.EXACT: exact,
-        Status.TOO_SHORT: short,
-        Status.FAILED: ~np.isfinite(found.value) | ~np.isfinite(arrays["sigma2"]),
-        Status.NOT_CONVERGED: ~found.converged,
-        Status.DROPPED_REGRESSORS: (terms & ~arrays["terms"])[:, FIRST_EXOG:].any(1),
-        Status.BOUNDARY: found.on_boundary,
-    }
-    arrays["status"] = np.select(list(outcomes.values()), list(outcomes), Status.OK).astype(np.int8)
-    if found.trace.shape[1]:
-        arrays["trace"] = design.loglik(np.arange(len(sample)), found.trace.T).T
-    arrays["inflation"] = design.nobs / np.maximum(design.nobs - count, 1)
-    return arrays | {"loglik": loglik, "nobs": design.nobs, "n_params": count + 1}, design
+    found.outliers.position[~is_usable(found.status)] = -1
+    # If every movement is an outlier, as in rare sales, a variance of 0 is nothing to trust.
+    explained_away = (found.status == Status.EXACT) & found.outliers.present.any(1)
+    found.status[explained_away] = Status.DEGENERATE
+    return found
 
 
-def _variance_and_loglik(
-    design: Design,
-    arrays: Arrays,
-    found: Optimum,
-    rows: np.ndarray,
-    method: str,
-    skipped: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    variance, value = np.zeros(len(design.y)), found.value.copy()
-    if method == "css":
-        late = np.arange(design.y.shape[1]) >= skipped[rows, None]
-        used = np.count_nonzero(late & ~np.isnan(design.y[rows]), 1)
-        variance[rows] = np.exp(2 * value[rows] / used)
-        value[rows] *= design.nobs[rows] / used
-    elif len(rows):
-        y = design.y[rows]
-        if found.b.shape[1]:
-            y -= np.einsum("rti,ri->rt", design.columns[rows], found.b[rows])
-        y[np.arange(y.shape[1]) >= design.length[rows, None]] = np.nan
-        models = Models.of(arrays, design.season_length).take(rows)
-        models.order[np.ix_(~design.gaps[rows], [1, 4])] = 0  # the design is differenced already
-        errors, variances = prediction_errors(
-            models, y[:, None], design.length[rows], design.gaps[rows]
-        )
-        variance[rows] = (
-            np.einsum("rt,rt->r", errors[:, 0], errors[:, 0] / variances) / design.nobs[rows]
-        )
-    with np.errstate(over="ignore"):
-        return variance * design.scale**2, design.loglik(np.arange(len(value)), value)
+def _unfitted(codes: np.ndarray, settings: ArimaSettings, regressors: int) -> ArimaEstimates:
+    count, order = len(codes), np.array(settings.order or [0] * 6, np.int16)
+    return ArimaEstimates.unfitted(
+        codes,
+        order=np.tile(order, (count, 1)),
+        terms=np.zeros((count, FIRST_EXOG + regressors), bool),
+        beta=np.zeros((count, FIRST_EXOG + regressors)),
+        origin=np.zeros(count, np.int64),
+        outliers=Outliers.none(count),
+        **{name: np.zeros((count, n)) for name, n in zip(PARTS, order[ARMA_ORDERS], strict=True)},
+    )
+
+
+def _fit_chunk(
+    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None
+) -> ArimaEstimates:
+    codes = np.where(sample.observed == 0, Status.NO_DATA, Status.OK)
+    if settings.order is not None or previous is not None:
+        order = previous.order if previous else np.tile(settings.order or (), (len(sample), 1))
+        size = state_size(order, settings.season_length, True)
+        codes[sample.gaps & (size > MAX_GAP_STATE)] = Status.TOO_LARGE
+        lost = Models.white_noise(order, settings.season_length).lost
+        codes[(codes == Status.OK) & (sample.observed <= lost)] = Status.TOO_SHORT
+    unfitted = _unfitted(codes, settings, sample.exog.shape[1])
+    if not len(rows := np.flatnonzero(codes == Status.OK)):
+        return unfitted
+    found = _fit_transformed(sample.take(rows), settings, previous and previous.take(rows))
+    return over_blank(unfitted, [(rows, found)])
+
+
+def _fit_transformed(
+    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None
+) -> ArimaEstimates:
+    if settings.boxcox is None:
+        return _fit_model(sample, settings, previous)[0]
+    exponent, unit = (previous.power, previous.unit) if previous else _box_cox(sample, settings)
+    found, counted = _fit_model(sample.transformed(exponent, unit), settings, previous)
+    jacobian = sample.log_jacobian(exponent, unit, counted)
+    if found.trace is not None:
+        found.trace[:] += jacobian[:, None]
+    if found.tried and not previous:
+        found.tried.scores[:] -= 2 * jacobian[:, None]
+    return replace(found, loglik=found.loglik + jacobian, power=exponent, unit=unit)
+
+
+def _box_cox(sample: Sample, settings: ArimaSettings) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' power, and the unit that it is divided by first."""
+    if settings.boxcox == "auto":
+        exponent = power.guerrero(sample.y, sample.length, settings.season_length)
+    else:
+        exponent = np.full(len(sample), settings.boxcox)
+    # A change of unit shifts the transform, which only a mean or a difference can absorb.
+    differenced = settings.order is not None and any(settings.order[at] for at in DIFFERENCES)
+    absorbed = settings.search.mean if settings.search else settings.mean or differenced
+    return exponent, np.exp(np.nanmean(np.log(sample.y), 1)) if absorbed else np.ones(len(sample))
+
+
+def _fit_model(
+    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None
+) -> tuple[ArimaEstimates, np.ndarray]:
+    """The estimates, and which points are in the likelihood."""
+    if settings.search is None:
+        return _fit_given(sample, settings, previous)
+    if previous is None:
+        return _search(sample, settings, settings.search)
+    terms = previous.terms.copy()
+    terms[:, FIRST_EXOG:] = True
+    start, fallback = replace(previous, terms=terms), np.zeros(len(sample), bool)
+    choice = Choice(start, fallback, previous.tried, previous.runners)
+    return _fit_chosen(sample, settings, settings.search, choice)
+
+
+def _fit_given(
+    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None
+) -> tuple[ArimaEstimates, np.ndarray]:
+    wanted = [settings.mean, settings.drift] + [True] * sample.exog.shape[1]
+    order, terms = (np.tile(row, (len(sample), 1)) for row in (settings.order or (), wanted))
+    plan = Plan(method=settings.method, columns=sum(wanted))
+    found, design = fit_orders(sample, order, terms, settings.season_length, plan, previous)
+    if settings.outliers:
+        found = find_outliers(sample, found, terms, settings.season_length, settings.outliers, plan)
+    return found, design.counted
+
+
+def _search(
+    sample: Sample, settings: ArimaSettings, rules: SearchRules
+) -> tuple[ArimaEstimates, np.ndarray]:
+    season, needs_mean = settings.season_length, settings.boxcox is not None
+    found, counted = _fit_chosen(sample, settings, rules, choose(sample, season, rules, needs_mean))
+    # Outliers mislead the tests and the criterion, so choose again without their effects. Once
+    # more if the effects, now better known, call for other differences.
+    for turn in range(2):
+        if not len(rows := np.flatnonzero(found.outliers.present.any(1))):
+            break
+        cleaned = _cleaned(sample.take(rows), settings, found.take(rows))
+        if turn:
+            changed = differences(cleaned, season, rules) != found.order[rows]
+            again = np.flatnonzero(changed[:, DIFFERENCES].any(1))
+            rows, cleaned = rows[again], cleaned.take(again)
+        if len(rows):
+            choice, known = choose(cleaned, season, rules, needs_mean), found.outliers.take(rows)
+            better, counted[rows] = _fit_chosen(sample.take(rows), settings, rules, choice, known)
+            found = found.with_rows(rows, better)
+    return found, counted
+
+
+def _cleaned(sample: Sample, settings: ArimaSettings, found: ArimaEstimates) -> Sample:
+    if settings.outliers is None:
+        return sample
+    models, delta = Models.of(found, settings.season_length), settings.outliers.delta
+    effects = total_effect(models, found.outliers, delta, sample.first, sample.y.shape[1])
+    return sample.with_y(sample.y - effects)
+
+
+def _fit_chosen(
+    sample: Sample,
+    settings: ArimaSettings,
+    rules: SearchRules,
+    choice: Choice,
+    known: Outliers | None = None,
+) -> tuple[ArimaEstimates, np.ndarray]:
+    season, start, limits = settings.season_length, choice.start, search_limits(rules, sample)
+    plan = Plan(columns=1 + sample.exog.shape[1], limits=limits)
+    found, design = fit_orders(sample, start.order, start.terms, season, plan, start)
+    unknown = choice.fallback & (found.nobs == 0)
+    found.sigma2[unknown] = found.loglik[unknown] = np.nan
+    found.status[choice.fallback] = Status.FALLBACK
+    if settings.outliers:
+        # Refits are few, and each width would otherwise compile every class again.
+        alone = replace(plan, limits=limits._replace(series=1))
+        found = find_outliers(sample, found, start.terms, season, settings.outliers, alone, known)
+    if choice.runners and choice.runners.weight.any():
+        cleaned = _cleaned(sample, settings, found)
+        runners = fit_runners(cleaned, choice.runners, found, season, rules.criterion, plan)
+        found = replace(found, runners=runners)
+    return replace(found, tried=choice.tried), design.counted

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxts._engine import Kernel, apply, size_class, worker_order
 from jaxts._models.arima.sample import slide
+from jaxts._models.arima.state import Model
 from jaxts._statistics.differences import (
     differenced,
     differenced_from_rest,
@@ -15,11 +16,9 @@ from jaxts._statistics.differences import (
     integrated_from_rest,
     lag_groups,
 )
-from jaxts.core._arma.filters import Model
+from jaxts.core._arma.filters import Model as Polynomials
 from jaxts.core._arma.predict import continue_paths, one_step, project
 
-PARTS = ("ar", "ma", "sar", "sma")
-ARMA_ORDERS = [0, 2, 3, 5]  # p, q, P, Q within (p, d, q, P, D, Q)
 MAX_GAP_STATE = 1_200  # the filter for gaps keeps matrices of this size squared
 
 
@@ -65,8 +64,8 @@ class Models:
     season_length: int
 
     @classmethod
-    def of(cls, arrays: dict[str, np.ndarray], season_length: int) -> "Models":
-        return cls(arrays["order"], tuple(arrays[name] for name in PARTS), season_length)
+    def of(cls, model: Model, season_length: int) -> "Models":
+        return cls(model.order, model.parts, season_length)
 
     @classmethod
     def white_noise(cls, order: np.ndarray, season_length: int) -> "Models":
@@ -78,15 +77,15 @@ class Models:
             self.order[rows], tuple(part[rows] for part in self.parts), self.season_length
         )
 
-    def polynomials(self, size: int, on_levels: bool) -> Model:
+    def polynomials(self, size: int, on_levels: bool) -> Polynomials:
         ar_tail, ma_tail, sar, sma = self.parts
         ar: Any = _expand(-ar_tail, -sar, self.season_length, size)
         ma: Any = _expand(ma_tail, sma, self.season_length, size)
         if not on_levels:
-            return Model(ar, ma, ar)
+            return Polynomials(ar, ma, ar)
         whole: Any = times_differences(ar, self.order, self.season_length)
         differences: Any = difference_polynomials(self.order, self.season_length, size)
-        return Model(ar, ma, whole, differences)
+        return Polynomials(ar, ma, whole, differences)
 
     def size_class(self, on_levels: bool) -> int:
         """A length for the polynomials, rounded up so that chunks share kernels."""
@@ -110,7 +109,7 @@ class _Group:
     rows: np.ndarray
     kind: str
     models: Models
-    polynomials: Model
+    polynomials: Polynomials
     columns: np.ndarray  # (series, time, columns)
     length: np.ndarray
     level: np.ndarray  # taken out of the columns, for accuracy

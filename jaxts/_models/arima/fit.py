@@ -2,23 +2,33 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._engine import merge
-from jaxts._models.arima.filtering import ARMA_ORDERS, PARTS
-from jaxts._models.arima.outliers.patterns import KINDS, Outliers
-from jaxts._models.arima.pipeline import PADDING, fit_panel, screen_arima
-from jaxts._models.arima.predict import Fitted, over_fitted, textbook_factor
-from jaxts._models.arima.sample import DRIFT, FIRST_EXOG, MEAN
+from jaxts._jobs.chunks import Chunk, over_blank, over_series
+from jaxts._models.arima.estimate import estimate, screen_arima
+from jaxts._models.arima.outliers.patterns import KINDS
+from jaxts._models.arima.predict import Fitted, textbook_factor
+from jaxts._models.arima.state import (
+    DRIFT,
+    FIRST_EXOG,
+    MEAN,
+    PARTS,
+    ArimaEstimates,
+    ArimaSettings,
+    Model,
+    starting_model,
+)
 from jaxts._models.arima.uncertainty import parameter_errors
-from jaxts._results import checks
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.family import InSample, distinct_labels
+from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast, normal_intervals
+from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
 from jaxts._results.status import Status, is_usable
 from jaxts._statistics import power
+from jaxts._types import Arrays, ByPoint, BySeries, Frame
 
 T = TypeVar("T")
 
@@ -27,94 +37,106 @@ class ArimaFit(Fit):
     """A regression with seasonal ARIMA errors for each series."""
 
     _family = "arima"
-    _padding: ClassVar[dict[str, Any]] = PADDING
     _provisional = (*Fit._provisional, Status.DEGENERATE)
-    _estimate = staticmethod(fit_panel)  # type: ignore[assignment]
+    _estimate = staticmethod(estimate)
+    _settings: ArimaSettings
+    _estimates: ArimaEstimates
 
     def _screen(self, panel: Panel) -> np.ndarray:
         return screen_arima(panel, self._settings)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         outdated = super()._outdated(panel)
-        rows = np.flatnonzero(Outliers.of(self._arrays).present.any(1))
+        rows = np.flatnonzero(self._estimates.outliers.present.any(1))
         outdated[rows] |= self._panel.revised_in(panel, rows)
         return outdated
 
     def _over(
         self, work: Callable[[Fitted], T], label: str, extra: int = 0
     ) -> list[tuple[np.ndarray, T]]:
-        return over_fitted(work, self._panel, self._settings, self._arrays, self._run, label, extra)
+        """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
 
-    def _take(self, rows: Any, single: bool = False) -> Self:
-        taken = super()._take(rows, single)
-        for name, most in zip(PARTS, taken._arrays["order"][:, ARMA_ORDERS].max(0), strict=True):
-            taken._arrays[name] = taken._arrays[name][:, :most]
-        return taken
+        def with_model(chunk: Chunk) -> T:
+            estimates = self._estimates.take(chunk.rows)
+            return work(Fitted(chunk.panel, chunk.rows, chunk.padded, self._settings, estimates))
+
+        longest = max(self._panel.lengths.max(initial=0), 128)
+        weight = 1 + len(self._panel.exog_names) + extra / longest
+        return over_series(
+            with_model, self._panel, self._codes, self._run, label, weight=weight, fewest=256
+        )
+
+    def _season(self) -> int:
+        return self.season_length
+
+    def _regressors_used(self) -> np.ndarray:
+        return self._estimates.terms[:, FIRST_EXOG:]
 
     def _orders(self, part: slice) -> Any:
-        orders = self._shaped(self._arrays["order"][:, part].astype(np.int64))
+        orders = self._shaped(self._estimates.order[:, part].astype(np.int64))
         return tuple(orders.tolist()) if self._panel.single else orders
 
     @property
-    def order(self) -> Any:
+    def order(self) -> BySeries:
         """(p, d, q) of each series."""
         return self._orders(slice(0, 3))
 
     @property
-    def seasonal_order(self) -> Any:
+    def seasonal_order(self) -> BySeries:
         """(P, D, Q) of each series."""
         return self._orders(slice(3, 6))
 
     @property
     def season_length(self) -> int:
         """The season that was given or inferred; 1 for none."""
-        return self._settings["season_length"]
+        return self._settings.season_length
 
     @property
-    def boxcox(self) -> Any:
+    def boxcox(self) -> BySeries | None:
         """Each series' Box-Cox power; None without the transform."""
-        return None if self._settings["boxcox"] is None else self._shaped(self._arrays["power"])
+        return None if self._settings.boxcox is None else self._shaped(self._estimates.power)
 
     @property
     def dropped_exog(self) -> np.ndarray:
         """Which regressors each series did without. Their coefficients are 0."""
         return self._shaped(
-            ~self._arrays["terms"][:, FIRST_EXOG:] & is_usable(self._codes)[:, None]
+            ~self._estimates.terms[:, FIRST_EXOG:] & is_usable(self._codes)[:, None]
         )
 
     @property
-    def candidates(self) -> Any:
+    def candidates(self) -> Frame:
         """A frame of the models that `auto_arima` tried, in order, with their criterion.
 
         One is not `accepted` if it has a root too near the unit circle. Those that had no chance
         of winning were not fitted to full precision.
         """
-        if self._settings["search"] is None:
+        rules, history = self._settings.search, self._estimates.tried
+        if rules is None:
             raise AttributeError("Only auto_arima has candidates: this fit's order was given")
-        tried = self._arrays["candidates"]
+        assert history is not None
+        tried = history.candidates
         rows, places = np.nonzero(tried[..., 0] >= 0)
         p, q, seasonal_p, seasonal_q, constant = tried[rows, places].T.astype(np.int64)
-        d, seasonal_d = self._arrays["order"][rows][:, [1, 4]].T.astype(np.int64)
+        d, seasonal_d = self._estimates.order[rows][:, [1, 4]].T.astype(np.int64)
         columns = {"p": p, "d": d, "q": q, "P": seasonal_p, "D": seasonal_d, "Q": seasonal_q}
         columns["constant"] = constant > 0
-        columns[self._settings["search"]["criterion"]] = self._arrays["scores"][rows, places]
-        columns["accepted"] = self._arrays["accepted"][rows, places]
+        columns[rules.criterion] = history.scores[rows, places]
+        columns["accepted"] = history.accepted[rows, places]
         return self._panel.frame(columns, rows)
 
     @property
-    def outliers(self) -> Any:
+    def outliers(self) -> Frame:
         """A frame of the outliers found: unique_id, ds, position (from 0), kind, effect, tstat.
 
         Under Box-Cox, effects are on the transformed scale.
         """
-        arrays, found = self._arrays, Outliers.of(self._arrays)
+        found = self._estimates.outliers
         where = np.nonzero(found.present)
         columns = {
             "position": found.position[where],
             "kind": np.array(KINDS, object)[found.kind[where]],
-            "effect": arrays["outlier_effect"][where]
-            * textbook_factor(self._settings, arrays)[where[0]],
-            "tstat": arrays["outlier_tstat"][where],
+            "effect": found.effect[where] * textbook_factor(self._estimates)[where[0]],
+            "tstat": found.tstat[where],
         }
         return self._panel.frame(columns, where[0], found.position[where])
 
@@ -134,115 +156,76 @@ class ArimaFit(Fit):
         return values
 
     @property
-    def cleaned(self) -> Any:
+    def cleaned(self) -> ByPoint:
         """The data without the outliers' effects, aligned with the input."""
         return self._aligned(self._cleaned)
 
-    def _named(self, arrays: Arrays) -> Arrays:
+    def _named(self, model: Model) -> Arrays:
         """Estimates or their errors under their public names, on the scale of plain Box-Cox."""
-        factor = textbook_factor(self._settings, self._arrays)
-        beta = arrays["beta"] * factor[:, None]
+        factor = textbook_factor(self._estimates)
+        beta = model.beta * factor[:, None]
         return {
-            **{name: arrays[name] for name in PARTS},
+            **dict(zip(PARTS, model.parts, strict=True)),
             "mean": beta[:, MEAN],
             "drift": beta[:, DRIFT],
             "exog": beta[:, FIRST_EXOG:],
-            "sigma2": arrays["sigma2"] * factor**2,
+            "sigma2": model.sigma2 * factor**2,
         }
 
     def _parameters(self) -> Arrays:
-        arrays, named = self._arrays, self._named(self._arrays)
-        if self._settings["boxcox"] is not None:
-            named["mean"] += arrays["terms"][:, MEAN] * power.transform(
-                arrays["unit"], arrays["power"]
-            )
+        found, named = self._estimates, self._named(self._estimates)
+        if self._settings.boxcox is not None:
+            named["mean"] += found.terms[:, MEAN] * power.transform(found.unit, found.power)
         return named
 
     def _standard_errors(self, kind: str) -> Arrays:
-        def work(part: Fitted) -> Arrays:
-            return parameter_errors(part, kind)
+        found = self._estimates
+        blank = starting_model(found.order, found.terms, [part * np.nan for part in found.parts])
+        parts = self._over(lambda part: parameter_errors(part, kind), "stderr")
+        return self._named(over_blank(blank, parts))
 
-        blank = {
-            name: np.full_like(self._arrays[name], np.nan) for name in (*PARTS, "beta", "sigma2")
-        }
-        return self._named(
-            merge([(np.arange(len(self)), blank), *self._over(work, "stderr")], len(self))
-        )
-
-    def _filter(self) -> Arrays:
-        found: Arrays = {
-            name: np.full(len(self._panel.values), np.nan) for name in ("fitted", "residuals")
-        }
-        scores = {"loglik": np.full(len(self), np.nan), "nobs": np.zeros(len(self), np.int64)}
-
-        def work(part: Fitted) -> None:
-            for name, values in part.in_sample().items():
-                if name in scores:
-                    scores[name][part.rows] = values
-                else:
-                    part.scatter(values, found[name])
-
-        self._over(work, "residuals")
-        return found | scores
+    @cached_property
+    def _filtered(self) -> InSample:
+        whole = InSample.blank(self._panel)
+        self._over(lambda part: part.write_in_sample(whole), "residuals")
+        return whole
 
     def _labels(self) -> np.ndarray:
-        table = np.column_stack([self._arrays["order"], self._arrays["terms"][:, :FIRST_EXOG]])
-        distinct, index = np.unique(table, axis=0, return_inverse=True)
-
         def label(p: int, d: int, q: int, sp: int, sd: int, sq: int, mean: int, drift: int) -> str:
             seasonal = f"({sp},{sd},{sq})[{self.season_length}]" if sp + sd + sq else ""
             constant = ["", " with mean", " with drift", " with trend"][mean + 2 * drift]
             return f"ARIMA({p},{d},{q}){seasonal}{constant}"
 
-        return np.array([label(*row) for row in distinct.tolist()], object)[index.ravel()]
+        found = self._estimates
+        return distinct_labels(np.column_stack([found.order, found.terms[:, :FIRST_EXOG]]), label)
 
-    def _future(self, exog: Any, h: int) -> tuple[np.ndarray, np.ndarray]:
-        """The regressors as (series, regressors, h), and the statuses once they are checked."""
-        future = self._panel.future_exog(exog, h).swapaxes(1, 2)
-        future = np.where(np.isfinite(future), future, np.nan)
-        missing = (np.isnan(future).any(2) & self._arrays["terms"][:, FIRST_EXOG:]).any(1)
-        return future, self._codes_without_regressors(missing)
-
-    def forecast(
-        self, h: int, level: Any = (80, 95), exog: Any = None, bias_adjust: bool = False
-    ) -> Forecast:
-        """Forecasts for the next `h` steps, with intervals at each `level` in percent.
-
-        `exog` holds the regressors' next `h` values. Under Box-Cox, `mean` is the back-transformed
-        point, which is a median; `bias_adjust=True` gives the expectation, which totals need.
-        """
-        h, levels = checks.horizon(h, len(self)), checks.levels(level)
-        bias_adjust = checks.flag("bias_adjust", bias_adjust)
-        future, codes = self._future(exog, h)
-        mean, std = np.full((2, len(self), h), np.nan)
-        for rows, found in self._over(lambda part: part.forecast(future[part.rows]), "forecast", h):
-            mean[rows], std[rows] = found
-        intervals = normal_intervals(mean, std, levels)
-        if self._settings["boxcox"] is not None:
-            exponent, unit = self._arrays["power"][:, None], self._arrays["unit"][:, None]
-            for key, (lower, upper) in intervals.items():
-                intervals[key] = (
-                    unit * power.restore(lower, exponent),
-                    unit * power.restore(upper, exponent),
-                )
-            expected, spread = power.restored_moments(mean, std, exponent)
-            median = power.restore(mean, exponent)
-            mean, std = (
-                unit * np.where(bias_adjust & ~np.isnan(std), expected, median),
-                unit * spread,
-            )
-        return Forecast(self, mean, std, intervals, codes)
-
-    def simulate(self, h: int, paths: int = 1, seed: int = 0, exog: Any = None) -> np.ndarray:
-        """Random futures of shape (series, paths, h), from the distribution behind `forecast`."""
-        paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed)
-        h = checks.horizon(h, len(self) * paths)
-        future, _ = self._future(exog, h)
-        result = np.full((len(self), paths, h), np.nan)
+    def _forecast(self, request: ForecastRequest) -> Forecast:
+        future = request.exog.swapaxes(1, 2)
+        mean, std = np.full((2, len(self), request.h), np.nan)
 
         def work(part: Fitted) -> None:
-            draws = list(checks.generators(self._panel, part.rows, seed))
-            result[part.rows] = part.simulate(future[part.rows], draws, paths)
+            mean[part.rows], std[part.rows] = part.forecast(future[part.rows])
 
-        self._over(work, "simulate", h * paths)
-        return result[0] if self._panel.single else result
+        self._over(work, "forecast", request.h)
+        intervals = normal_intervals(mean, std, request.levels)
+        if self._settings.boxcox is not None:
+            exponent, unit = self._estimates.power[:, None], self._estimates.unit[:, None]
+            for key, limits in intervals.items():
+                lower, upper = unit * power.restore(np.array(limits), exponent)
+                intervals[key] = lower, upper
+            expected, spread = power.restored_moments(mean, std, exponent)
+            median = power.restore(mean, exponent)
+            mean = unit * np.where(request.bias_adjust & ~np.isnan(std), expected, median)
+            std = unit * spread
+        return Forecast(self, mean, std, intervals, request.codes)
+
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        future = request.exog.swapaxes(1, 2)
+        result = np.full((len(self), request.paths, request.h), np.nan)
+
+        def work(part: Fitted) -> None:
+            draws = list(generators(self._panel, part.rows, request.seed))
+            result[part.rows] = part.simulate(future[part.rows], draws, request.paths)
+
+        self._over(work, "simulate", request.h * request.paths)
+        return result

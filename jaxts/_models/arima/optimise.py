@@ -8,12 +8,8 @@ import numpy as np
 
 from jaxts._engine import Kernel, Rows, solve, worker_order, worker_share
 from jaxts._models.arima.design import Design
-from jaxts._models.arima.filtering import (
-    ARMA_ORDERS,
-    block_width,
-    difference_polynomials,
-    state_size,
-)
+from jaxts._models.arima.filtering import block_width, difference_polynomials, state_size
+from jaxts._models.arima.state import ARMA_ORDERS
 from jaxts.core._arma.objective import (
     AR_BOUND,
     MA_BOUND,
@@ -24,6 +20,7 @@ from jaxts.core._arma.objective import (
     ar_pacf,
     evaluate,
 )
+from jaxts.core._numerics.solver import Newton
 
 TOLERANCE = 1e-8
 _BOUNDS = np.array([AR_BOUND, MA_BOUND] * 2)[:, None]
@@ -45,6 +42,18 @@ class Limits(NamedTuple):
     orders: tuple[int, ...]  # the largest p, q, P and Q
     series: int
     points: int = 0  # of all series, padded
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """How models are fitted."""
+
+    method: str = "ml"
+    columns: int = 0  # regressions are padded to so many terms, so that they share kernels
+    limits: Limits | None = None  # of a search; with them, all orders share a few kernels
+    sparse: bool = False  # tasks are too few to fill blocks of lanes
+    solver: Newton = SOLVER
+    tolerance: float = TOLERANCE
 
 
 @dataclass
@@ -181,27 +190,19 @@ def optimise(
     orders: np.ndarray,
     slots: np.ndarray,
     b: np.ndarray,
+    plan: Plan,
     *,
-    method: str = "ml",
-    limits: Limits | None = None,
-    sparse: bool = False,
-    solver: Any = SOLVER,
     target: np.ndarray | None = None,
-    tolerance: float = TOLERANCE,
     reports: bool = False,
 ) -> Optimum:
-    """Fit ARMA `orders` (p, q, P, Q) to the design's `rows`, starting at `slots` and `b`.
-
-    Give the `limits` of a search on the orders, and all orders share a few kernels. `sparse`
-    says that tasks are too few to fill blocks of lanes.
-    """
+    """Fit ARMA `orders` (p, q, P, Q) to the design's `rows`, starting at `slots` and `b`."""
     used = np.arange(slots.shape[2]) < orders[:, :, None]
     found = Optimum.blank(len(rows), slots.shape[2], b.shape[1])
     if not len(rows):
         return found
-    for kernel, tasks in worker_order(_kernels(design, rows, orders, method, limits)):
+    for kernel, tasks in worker_order(_kernels(design, rows, orders, plan.method, plan.limits)):
         shape: Any = kernel.spec
-        kernel = replace(kernel, width=1) if sparse else kernel
+        kernel = replace(kernel, width=1) if plan.sparse else kernel
         tasks = tasks[np.argsort(-design.length[rows[tasks]], kind="stable")]
         packed = np.arange(shape.parameters) < orders[tasks].sum(1)[:, None]
         start, upper = np.zeros((2, len(tasks), shape.parameters))
@@ -216,9 +217,9 @@ def optimise(
             -upper,
             upper,
             data,
-            solver=solver,
+            solver=plan.solver,
             target=np.inf if target is None else target[tasks],
-            tolerance=tolerance,
+            tolerance=plan.tolerance,
             reports=reports,
         )
         placed = np.zeros(used[tasks].shape)
@@ -240,13 +241,13 @@ def compile_ahead(design: Design, most: np.ndarray, limits: Limits) -> None:
     orders = np.array(list(np.ndindex(*np.minimum(most, _USUAL_ORDERS) + 1)))
     kernels = list(_kernels(design, rows.repeat(len(orders)), orders, "ml", limits))
     slots, b = np.zeros((1, 4, max(*most, 1))), np.zeros((1, design.kept.shape[1]))
-    once = replace(SOLVER, max_iterations=1)
+    once = Plan(limits=limits, solver=replace(SOLVER, max_iterations=1))
     for _, tasks in worker_share(kernels):
-        optimise(design, rows, orders[tasks[:1]], slots, b, limits=limits, solver=once)
+        optimise(design, rows, orders[tasks[:1]], slots, b, once)
 
 
 def optimise_widely(
-    design: Design, rows: np.ndarray, orders: np.ndarray, lags: int, **how: Any
+    design: Design, rows: np.ndarray, orders: np.ndarray, lags: int, plan: Plan
 ) -> Optimum:
     """Fit from white noise, then from further starts where the likelihood may have other peaks.
 
@@ -254,7 +255,7 @@ def optimise_widely(
     each of +1 and -1. They matter in rich models, short series and on slow ridges.
     """
     slots, b = np.zeros((len(rows), 4, lags)), np.zeros((len(rows), design.kept.shape[1]))
-    best = optimise(design, rows, orders, slots, b, reports=True, **how)
+    best = optimise(design, rows, orders, slots, b, plan, reports=True)
     mixed = orders[:, :2].min(1)
     doubtful = (mixed >= 2) | (design.nobs[rows] < 250) | (best.iterations > 15)
     tasks = np.flatnonzero((mixed >= 1) & doubtful)
@@ -262,7 +263,7 @@ def optimise_widely(
         start = np.zeros_like(slots[tasks])
         start[:, 0, 0], start[:, 1, 0] = ar_coordinate(np.array(root)), root
         start[:, 2:] = best.slots[tasks, 2:] * 0.9
-        other = optimise(design, rows[tasks], orders[tasks], start, b[tasks], **how)
+        other = optimise(design, rows[tasks], orders[tasks], start, b[tasks], plan)
         better = other.converged & (other.value < best.value[tasks] - 1e-4)
         best.put(tasks[better], other, better)
     return best

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._models.arima.state import DRIFT, FIRST_EXOG, MEAN
 from jaxts._statistics import power
-
-MEAN, DRIFT, FIRST_EXOG = range(3)  # the order of the regression's terms
 
 
 @dataclass(frozen=True)

@@ -2,24 +2,37 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxts._engine import report
 from jaxts._models.arima.combination import pack_runners
 from jaxts._models.arima.design import Design, build_design
-from jaxts._models.arima.filtering import ARMA_ORDERS, MAX_GAP_STATE, PARTS, state_size
+from jaxts._models.arima.filtering import MAX_GAP_STATE, state_size
 from jaxts._models.arima.optimise import (
     Limits,
+    Plan,
     coefficients,
     compile_ahead,
     optimise,
     partial_autocorrelations,
 )
-from jaxts._models.arima.sample import DRIFT, FIRST_EXOG, MEAN, Sample, regression_columns
-from jaxts._results.fit import Arrays, criteria
+from jaxts._models.arima.sample import Sample, regression_columns
+from jaxts._models.arima.state import (
+    ARMA_ORDERS,
+    DRIFT,
+    FIRST_EXOG,
+    MEAN,
+    Model,
+    Runners,
+    SearchRules,
+    Tried,
+    starting_model,
+)
+from jaxts._results.family import criteria
 from jaxts._statistics.differencing_order import choose_differences
+from jaxts._types import Arrays
 from jaxts.core._arma.objective import SOLVER
 
 MAX_CANDIDATES = 94
@@ -39,6 +52,13 @@ _FIRST = np.array(
 )
 
 
+class Choice(NamedTuple):
+    start: Model  # the chosen orders and terms, roughly fitted
+    fallback: np.ndarray  # where no candidate would do
+    tried: Tried | None
+    runners: Runners | None
+
+
 def _terms(sample: Sample, order: np.ndarray, constant: np.ndarray) -> np.ndarray:
     terms = np.ones((len(order), FIRST_EXOG + sample.exog.shape[1]), bool)
     total = order[:, 1] + order[:, 4]
@@ -51,20 +71,20 @@ def _design(sample: Sample, order: np.ndarray, terms: np.ndarray, season_length:
     return build_design(sample, regression_columns(sample, terms, width)[0], order, season_length)
 
 
-def differences(sample: Sample, season_length: int, rules: dict[str, Any]) -> np.ndarray:
+def differences(sample: Sample, season_length: int, rules: SearchRules) -> np.ndarray:
     """Orders with only d and D filled in. The tests see what the regressors leave over."""
     order, everyone = np.zeros((len(sample), 6), np.int64), np.ones(len(sample), bool)
     terms = _terms(sample, order, everyone)
     level = _design(sample, order, terms, season_length)
     y = np.where(np.isnan(sample.y), np.nan, level.y) if sample.exog.size else sample.y
-    limits = [rules[name] for name in ("d", "seasonal_d", "max_d", "max_seasonal_d")]
+    limits = (rules.d, rules.seasonal_d, rules.max_d, rules.max_seasonal_d)
     order[:, 1], order[:, 4] = choose_differences(y, sample.length, season_length, *limits)
-    if rules["d"] is None and not rules["seasonal_d"] and rules["max_d"] and rules["drift"]:
+    if rules.d is None and not rules.seasonal_d and rules.max_d and rules.drift:
         # A short exact line would pass for level-stationary.
         once = np.tile([0, 1, 0, 0, 0, 0], (len(sample), 1))
         line = _design(sample, once, _terms(sample, once, everyone), season_length)
         order[line.exact & (line.nobs >= line.kept.sum(1) + 2)] = once[0]
-    if rules["d"] is None and not rules["seasonal_d"]:
+    if rules.d is None and not rules.seasonal_d:
         order[level.exact] = 0
     return order
 
@@ -76,9 +96,9 @@ def _roots_are_clear(slots: np.ndarray) -> np.ndarray:
     return (np.abs(partial_autocorrelations(stretched)) < 1).all((1, 2))
 
 
-def search_limits(rules: dict[str, Any], sample: Sample) -> Limits:
-    names = ("max_p", "max_q", "max_seasonal_p", "max_seasonal_q")
-    return Limits(tuple(rules[name] for name in names), len(sample), sample.y.size)
+def search_limits(rules: SearchRules, sample: Sample) -> Limits:
+    most = (rules.max_p, rules.max_q, rules.max_seasonal_p, rules.max_seasonal_q)
+    return Limits(most, len(sample), sample.y.size)
 
 
 class _Search:
@@ -89,16 +109,17 @@ class _Search:
         sample: Sample,
         order: np.ndarray,
         season_length: int,
-        rules: dict[str, Any],
+        rules: SearchRules,
+        needs_mean: bool,
     ) -> None:
         count = self.count = len(sample)
         total = order[:, 1] + order[:, 4]
-        constant = ((total == 0) & rules["mean"]) | ((total == 1) & rules["drift"])
+        constant = ((total == 0) & rules.mean) | ((total == 1) & rules.drift)
         # Each series has two rows of the design: without its constant, then with it.
         twice = np.tile(np.arange(count), 2)
         terms = _terms(sample, order[twice], np.concatenate([np.zeros(count, bool), constant]))
         self.design = _design(sample.take(twice), order[twice], terms, season_length)
-        self.criterion, self.runners = rules["criterion"], rules["combine"] - 1
+        self.criterion, self.runners = rules.criterion, rules.combine - 1
 
         self.extent = search_limits(rules, sample)
         seasonal_room = sample.observed // (3 * season_length) * (season_length > 1)
@@ -109,7 +130,7 @@ class _Search:
         )
         self.limits = np.column_stack([limits, constant])
         # Under Box-Cox, zero is no natural level, so a stationary model keeps its mean.
-        self.needs_constant = constant & (total == 0) & rules.get("needs_mean", False)
+        self.needs_constant = constant & (total == 0) & needs_mean
         self.span = self.limits.max(0) + 1
 
         self.tried = np.zeros(0, np.int64)
@@ -144,8 +165,8 @@ class _Search:
 
         # The value at which a candidate would tie with the best so far.
         target = (self.score[series] - score(np.zeros(len(rows)))) / 2
-        how: Any = {"limits": self.extent, "tolerance": _TOLERANCE, "solver": _SOLVER}
-        found = optimise(self.design, rows, orders, slots, b, target=target, **how)
+        plan = Plan(limits=self.extent, tolerance=_TOLERANCE, solver=_SOLVER)
+        found = optimise(self.design, rows, orders, slots, b, plan, target=target)
         scores = score(found.value)
         accepted = np.isfinite(scores) & _roots_are_clear(found.slots)
         entry = {"candidates": candidates, "scores": scores, "accepted": accepted}
@@ -203,7 +224,7 @@ class _Search:
             self.attempt(np.arange(self.count), np.broadcast_to(batch, (self.count, *batch.shape)))
             report(float(np.mean(totals <= total)))
 
-    def history(self) -> Arrays:
+    def history(self) -> Tried:
         """The record by series, in the order tried, padded with -1."""
         series = np.concatenate([rows for rows, _ in self.record])
         ranked = np.argsort(series, kind="stable")
@@ -215,7 +236,7 @@ class _Search:
         }
         for name, table in history.items():
             table[tried] = self._recorded(name)[ranked]
-        return history
+        return Tried.from_arrays(history)
 
     def _recorded(self, name: str) -> np.ndarray:
         return np.concatenate([arrays[name] for _, arrays in self.record])
@@ -232,31 +253,31 @@ class _Search:
         return taken, *(self._recorded(name)[ranked[behind]] for name in ("candidates", "slots"))
 
 
-def choose(sample: Sample, season_length: int, rules: dict[str, Any]) -> Arrays:
-    """Each series' `order`, `terms`, starting values and record; `fallback` where none would do."""
+def choose(sample: Sample, season_length: int, rules: SearchRules, needs_mean: bool) -> Choice:
+    """Search each series' orders. With `needs_mean`, a stationary model must have one."""
     order = differences(sample, season_length, rules)
-    search = _Search(sample, order, season_length, rules)
+    search = _Search(sample, order, season_length, rules, needs_mean)
     compile_ahead(search.design, search.span[:4] - 1, search.extent)
-    if rules["stepwise"]:
+    if rules.stepwise:
         search.stepwise(sample.observed < 10)
     else:
-        search.grid(rules["max_order"])
+        search.grid(rules.max_order)
 
     constant = (search.score == -np.inf) & (order[:, 1] == 0)
     fallback = (search.score == np.inf) | ((sample.observed < _FEWEST_POINTS) & ~constant)
     search.best[fallback], search.slots[fallback] = 0, 0
     order = np.where(fallback[:, None], (0, 1, 0, 0, 0, 0), order)
     chosen = _models(sample, order, search.best, search.slots)
-    chosen["terms"][fallback] = False
+    chosen.terms[fallback] = False
+    runners = None
     if search.runners:
         taken, candidates, slots = search.runners_up(~fallback)
-        runners = _models(sample, order[np.nonzero(taken)[0]], candidates, slots)
-        chosen |= pack_runners(taken, runners | {"weight": np.ones(len(slots))})
-    return chosen | {"fallback": fallback, **search.history()}
+        models = _models(sample, order[np.nonzero(taken)[0]], candidates, slots)
+        runners = pack_runners(taken, models, np.ones(len(slots)))
+    return Choice(chosen, fallback, search.history(), runners)
 
 
-def _models(sample: Sample, order: np.ndarray, candidates: np.ndarray, slots: np.ndarray) -> Arrays:
+def _models(sample: Sample, order: np.ndarray, candidates: np.ndarray, slots: np.ndarray) -> Model:
     order = order.copy()
     order[:, ARMA_ORDERS] = candidates[:, :4]
-    parts = dict(zip(PARTS, coefficients(slots), strict=True))
-    return {"order": order, "terms": _terms(sample, order, candidates[:, 4] > 0), **parts}
+    return starting_model(order, _terms(sample, order, candidates[:, 4] > 0), coefficients(slots))

@@ -1,35 +1,37 @@
 """Standard errors of an ARIMA fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxts._engine import Kernel, apply
 from jaxts._models.arima.design import Design, build_design
-from jaxts._models.arima.filtering import ARMA_ORDERS, PARTS, state_size
+from jaxts._models.arima.filtering import state_size
 from jaxts._models.arima.optimise import series_data
-from jaxts._models.arima.outliers.patterns import Outliers, as_regressors
+from jaxts._models.arima.outliers.patterns import as_regressors
 from jaxts._models.arima.predict import Fitted
 from jaxts._models.arima.sample import regression_columns
+from jaxts._models.arima.state import ARMA_ORDERS, Model, starting_model
 from jaxts._results.errors import covariances, standard_errors
-from jaxts._results.fit import Arrays
 from jaxts.core._arma.predict import Layout, arima_information
 
 
-def parameter_errors(part: Fitted, kind: str) -> Arrays:
+def parameter_errors(part: Fitted, kind: str) -> Model:
     """Errors of the four ARMA parts, `beta` and `sigma2`, on the modelling scale."""
-    sample, arrays, outliers = part.sample, part.arrays, Outliers.of(part.arrays)
-    season_length, method = part.settings["season_length"], part.settings["method"]
-    if part.has_outliers:
-        sample = as_regressors(sample, part.models, outliers, part.settings["outliers"]["delta"])
+    sample, model, outliers = part.sample, part.estimates, part.estimates.outliers
+    season_length, method = part.settings.season_length, part.settings.method
+    if part.settings.outliers and part.has_outliers:
+        sample = as_regressors(sample, part.models, outliers, part.settings.outliers.delta)
     terms, order = (
-        np.column_stack([arrays["terms"], outliers.present]),
-        arrays["order"].astype(np.int64),
+        np.column_stack([model.terms, outliers.present]),
+        model.order.astype(np.int64),
     )
-    estimates = np.column_stack([arrays["beta"], np.nan_to_num(arrays["outlier_effect"])])
+    estimates = np.column_stack([model.beta, np.nan_to_num(outliers.effect)])
     columns, which = regression_columns(sample, terms, int(terms.sum(1).max()))
     design = build_design(sample, columns, order, season_length, conditional=method == "css")
-    widths = [arrays[name].shape[1] for name in PARTS]
+    widths = [coefficients.shape[1] for coefficients in model.parts]
     b = design.position(np.take_along_axis(estimates, which, 1))
-    x = np.column_stack([*(arrays[name] for name in PARTS), b, arrays["sigma2"] / design.scale**2])
+    x = np.column_stack([*model.parts, b, model.sigma2 / design.scale**2])
     present = [
         np.arange(width) < order[:, at, None] for width, at in zip(widths, ARMA_ORDERS, strict=True)
     ]
@@ -47,11 +49,8 @@ def parameter_errors(part: Fitted, kind: str) -> Arrays:
     )
     beta = np.full(terms.shape, np.nan)
     beta[np.nonzero(design.kept)[0], which[design.kept]] = packed[design.kept]
-    return {
-        **dict(zip(PARTS, parts, strict=True)),
-        "beta": beta[:, : arrays["beta"].shape[1]],
-        "sigma2": sigma2[:, 0] * design.scale**2,
-    }
+    errors = starting_model(model.order, model.terms, parts, beta[:, : model.beta.shape[1]])
+    return replace(errors, sigma2=sigma2[:, 0] * design.scale**2)
 
 
 def _information(design: Design, x: np.ndarray, widths: list[int], method: str) -> np.ndarray:

@@ -11,8 +11,9 @@ from jaxts._engine import Kernel, Run, apply, merge, over_chunks, solve
 from jaxts._models.custom import likelihood
 from jaxts._models.custom.likelihood import Likelihood
 from jaxts._results.errors import covariances, standard_errors
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.fit import Fit
 from jaxts._results.status import Status, is_usable, screen
+from jaxts._types import Arrays
 
 _WIDTH = 8
 _NEAR_BOUND = 1e-9  # as a share of the bound; optax only approaches one

@@ -6,8 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxts._data import Panel
 from jaxts._engine import Run, merge, over_chunks
 from jaxts._results.findings import TAILS
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, screen
+from jaxts._types import Arrays
 
 _ROUNDING = 1e-24  # of the variance of squares that are at most 1
 

@@ -12,8 +12,10 @@ from jaxts._models.garch.predict import Fitted, over_fitted
 from jaxts._models.garch.sample import build_design, load
 from jaxts._models.garch.settings import KINDS
 from jaxts._results import checks
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.fit import Fit
+from jaxts._results.requests import generators
 from jaxts._results.status import Status, announce, is_ok, is_usable
+from jaxts._types import Arrays
 from jaxts.core._garch.filter import Params
 
 _SCALARS = ("mean", "in_mean", "omega", "nu", "skew")
@@ -178,8 +180,8 @@ class GarchFit(Fit):
         senseless = np.zeros(len(self), bool)
 
         def work(part: Fitted) -> None:
-            generators = checks.generators(self._panel, part.rows, seed)
-            found = forecast_table(part, future[part.rows], levels, generators, paths, simulated)
+            streams = generators(self._panel, part.rows, seed)
+            found = forecast_table(part, future[part.rows], levels, streams, paths, simulated)
             table[:, part.rows] = found
             in_logs = self._arrays["kind"][part.rows] == KINDS.index("egarch")
             senseless[part.rows] = is_senseless(found, part.scale, in_logs)
@@ -199,8 +201,8 @@ class GarchFit(Fit):
 
         def work(part: Fitted) -> None:
             level = part.regression(future[part.rows])[:, None]
-            generators = checks.generators(self._panel, part.rows, seed)
-            for rows, (values, _) in part.simulations(generators, h, paths):
+            streams = generators(self._panel, part.rows, seed)
+            for rows, (values, _) in part.simulations(streams, h, paths):
                 moves = part.scale[rows, None, None] * values.transpose(1, 2, 0)
                 result[part.rows[rows]] = level[rows] + moves
 

@@ -10,8 +10,9 @@ from jaxts._models.garch.optimise import Problem, on_bound, optimise
 from jaxts._models.garch.sample import Design, build_design, load
 from jaxts._models.garch.settings import KINDS, Settings, spec_of
 from jaxts._results.errors import covariances, standard_errors
-from jaxts._results.fit import Arrays, criteria
+from jaxts._results.family import criteria
 from jaxts._results.status import Status, is_ok, is_usable, screen
+from jaxts._types import Arrays
 from jaxts.core._garch.filter import Params, Spec
 from jaxts.core._garch.objective import garch_information
 from jaxts.core._garch.space import split, to_params, to_vector

@@ -14,8 +14,8 @@ from jaxts._models.garch import shocks
 from jaxts._models.garch.pipeline import stored_params
 from jaxts._models.garch.sample import Sample, build_design, load, rescaled
 from jaxts._models.garch.settings import KINDS, Settings, spec_of
-from jaxts._results.fit import Arrays
 from jaxts._results.status import is_usable
+from jaxts._types import Arrays
 from jaxts.core._garch.filter import Params, Path, Series, Spec, State, advance, predict, run_filter
 
 _STEP_VALUES = 2**14  # to stay in the cache

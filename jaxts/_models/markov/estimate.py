@@ -17,8 +17,8 @@ from jaxts._models.shared.lagged import (
     regression_table,
 )
 from jaxts._models.shared.multistart import solve_from_starts
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable, screen
+from jaxts._types import Arrays
 from jaxts.core._markov.filter import Form, ergodic
 from jaxts.core._markov.objective import evaluate, split
 from jaxts.core._numerics.solver import Newton

@@ -18,8 +18,10 @@ from jaxts._models.shared.lagged import (
     regression_table,
 )
 from jaxts._results import checks
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
+from jaxts._results.requests import generators
+from jaxts._types import Arrays
 from jaxts.core._markov.filter import Form, Regimes, ergodic
 
 
@@ -208,7 +210,7 @@ class MarkovFit(Fit):
         result = np.full((len(self), paths, h), np.nan)
 
         def work(sample: Sample, model: Regimes, history: np.ndarray, start: Departure) -> None:
-            draws = list(checks.generators(self._panel, sample.rows, seed))
+            draws = list(generators(self._panel, sample.rows, seed))
             found = random_paths(self._form, model, history, start, draws, paths)
             result[sample.rows] = sample.centre[:, None, None] + sample.scale[:, None, None] * found
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxts._models.shared.lagged import Sample
-from jaxts._results.fit import Arrays
+from jaxts._types import Arrays
 from jaxts.core._markov.filter import Form, Regimes
 from jaxts.core._markov.objective import pack, unpack
 

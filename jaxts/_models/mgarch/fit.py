@@ -23,8 +23,10 @@ from jaxts._models.mgarch.pipeline import fit_panel, over_systems, parameter_err
 from jaxts._models.mgarch.sample import Sample, correlation, scaled, screen_systems, spreads
 from jaxts._models.mgarch.settings import spec_of
 from jaxts._results import checks
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.fit import Fit
+from jaxts._results.requests import generators
 from jaxts._results.status import Status, announce, is_usable, warn
+from jaxts._types import Arrays
 from jaxts.core._mgarch.filter import Params, Spec, recursion_of, vech
 from jaxts.core._mgarch.space import widths
 from jaxts.core._numerics.distributions import Law
@@ -262,7 +264,7 @@ class MgarchFit(Fit):
         shocks, state = np.full((len(self), paths, h, spec.size), np.nan), self._filtered["state"]
 
         def work(chunk: np.ndarray, _: int) -> None:
-            streams = checks.generators(self._panel, usable[chunk], seed)
+            streams = generators(self._panel, usable[chunk], seed)
             for row, generator in zip(usable[chunk], streams, strict=True):
                 params = self._stored(row)
                 shocks[row] = process.random_shocks(spec, params, state[row], generator, (paths, h))

@@ -12,7 +12,7 @@ from jaxts._models.garch.predict import Fitted
 from jaxts._models.garch.settings import Settings
 from jaxts._models.garch.shocks import lower_tail
 from jaxts._models.mgarch.sample import complete_rows
-from jaxts._results.fit import Arrays
+from jaxts._types import Arrays
 from jaxts.core._numerics.distributions import Law
 
 PREFIX = "margin_"

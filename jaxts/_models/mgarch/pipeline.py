@@ -25,8 +25,8 @@ from jaxts._models.mgarch.sample import (
 )
 from jaxts._models.mgarch.settings import spec_of
 from jaxts._results.errors import covariances, standard_errors
-from jaxts._results.fit import Arrays
 from jaxts._results.status import is_usable
+from jaxts._types import Arrays
 from jaxts.core._mgarch.filter import Params, Spec
 from jaxts.core._mgarch.space import bounds, to_params, to_vector, widths
 

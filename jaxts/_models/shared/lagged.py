@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run, over_chunks
-from jaxts._results.fit import Arrays
 from jaxts._results.status import is_usable
+from jaxts._types import Arrays
 
 
 class Sample(NamedTuple):

@@ -9,8 +9,8 @@ from jaxts._engine import Run, merge
 from jaxts._models.shared.lagged import Sample, blank_arrays, least_squares, over_samples
 from jaxts._models.threshold.design import Design, build_design, refusals, rescaled
 from jaxts._models.threshold.search import find_smooth, find_step
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable, screen
+from jaxts._types import Arrays
 from jaxts.core._markov.filter import LOG_2PI
 from jaxts.core._threshold.functions import regime_weight
 from jaxts.core._threshold.objective import SMALLEST_VARIANCE

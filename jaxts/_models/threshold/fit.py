@@ -18,9 +18,11 @@ from jaxts._models.threshold.estimate import fit_panel
 from jaxts._models.threshold.paths import one_step, stratified_shocks, walk
 from jaxts._models.threshold.uncertainty import parameter_errors
 from jaxts._results import checks
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast, normal_intervals
+from jaxts._results.requests import generators
 from jaxts._results.status import Status, announce, is_usable
+from jaxts._types import Arrays
 from jaxts.core._markov.filter import LOG_2PI
 from jaxts.core._threshold.functions import TwoRegimes
 
@@ -221,7 +223,7 @@ class ThresholdFit(Fit):
         result = np.full((len(self), paths, h), np.nan)
 
         def work(rows: np.ndarray, arrays: Arrays, start: Departure, z: Any) -> None:
-            draws = checks.generators(self._panel, rows, seed)
+            draws = generators(self._panel, rows, seed)
             shocks = np.stack([draw.standard_normal((start.lead + h, paths)) for draw in draws], 1)
             result[rows] = np.stack(list(walk(self._kind, arrays, start, z, shocks)), 2)
 

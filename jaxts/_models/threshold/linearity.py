@@ -9,8 +9,8 @@ from jaxts._engine import Run
 from jaxts._models.shared.lagged import Sample, over_samples, standardise
 from jaxts._models.threshold.design import build_design, refusals
 from jaxts._results.findings import TAILS, RestrictionTest
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable, screen
+from jaxts._types import Arrays
 from jaxts.core._threshold.objective import SMALLEST_VARIANCE
 
 _POWERS = 3

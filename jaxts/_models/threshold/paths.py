@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from jaxts._models.shared.lagged import Departure
-from jaxts._results.fit import Arrays
+from jaxts._types import Arrays
 from jaxts.core._threshold.functions import regime_weight
 
 _SOBOL_STEPS = 12

@@ -12,7 +12,7 @@ from jaxts._engine import Kernel, Rows, apply
 from jaxts._models.shared.lagged import is_constant, standardise
 from jaxts._models.shared.multistart import solve_from_starts
 from jaxts._models.threshold.design import Design, gamma_unit
-from jaxts._results.fit import Arrays
+from jaxts._types import Arrays
 from jaxts.core._numerics.solver import Newton
 from jaxts.core._threshold.objective import (
     SMALLEST_VARIANCE,

@@ -8,7 +8,7 @@ from jaxts._engine import Kernel, apply
 from jaxts._models.shared.lagged import Sample, standardise
 from jaxts._models.threshold.design import Design, gamma_unit, rescaled
 from jaxts._results.errors import covariances, standard_errors
-from jaxts._results.fit import Arrays
+from jaxts._types import Arrays
 from jaxts.core._numerics.information import information
 from jaxts.core._threshold.functions import TwoRegimes, loglik_terms
 

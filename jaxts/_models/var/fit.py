@@ -12,8 +12,8 @@ from jaxts._models.var.specification import Specification
 from jaxts._models.var.system_fit import MAX_TEST_LAGS, SystemFit, trimmed
 from jaxts._results import checks
 from jaxts._results.findings import TAILS, RestrictionTest, chi_squared_limits
-from jaxts._results.fit import Arrays
 from jaxts._statistics.unit_roots.sample import Sample, blank_failures, over_samples, sized_kernel
+from jaxts._types import Arrays
 from jaxts.core._var.estimate import granger_wald, var_errors, var_estimate
 from jaxts.core._var.process import sample_autocovariance, var_autocovariance
 

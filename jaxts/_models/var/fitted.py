@@ -10,8 +10,8 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import Rows, apply, size_class
 from jaxts._models.var.specification import Specification
-from jaxts._results.fit import Arrays
 from jaxts._statistics.unit_roots.sample import Sample, load, sized_kernel
+from jaxts._types import Arrays
 from jaxts.core._var.estimate import Layout, Model, System, bootstrap_draw
 from jaxts.core._var.process import var_impulse_response, var_paths
 

@@ -8,8 +8,8 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._results import drawing
 from jaxts._results.findings import SystemFindings
-from jaxts._results.fit import Arrays
 from jaxts._results.forecast import ByLevel
+from jaxts._types import Arrays
 
 MAX_PANELS = 64
 

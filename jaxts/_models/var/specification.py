@@ -9,10 +9,10 @@ import numpy as np
 from jaxts._data import MAX_ORDER, Panel
 from jaxts._engine import Kernel, Rows, apply
 from jaxts._results import checks
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status
 from jaxts._statistics.unit_roots.dickey_fuller import lag_choice, schwert
 from jaxts._statistics.unit_roots.sample import Sample, sized_kernel
+from jaxts._types import Arrays
 from jaxts.core._var.estimate import Layout, System
 
 MAX_VARIABLES = 100

@@ -12,10 +12,12 @@ from jaxts._models.var.results import ImpulseResponse, VarianceDecomposition
 from jaxts._models.var.specification import Specification
 from jaxts._results import checks
 from jaxts._results.findings import RestrictionTest, chi_squared_limits
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast, normal_intervals
+from jaxts._results.requests import generators
 from jaxts._results.status import Status, announce, is_usable
 from jaxts._statistics.unit_roots.sample import Sample, blank_failures, over_samples
+from jaxts._types import Arrays
 from jaxts.core._var.estimate import portmanteau_terms, var_filter
 
 MAX_TEST_LAGS = 1000
@@ -165,7 +167,7 @@ class SystemFit(Fit):
         future = np.where(np.isfinite(future), future, np.nan)
 
         def work(part: Fitted) -> Arrays:
-            draws = None if seed is None else list(checks.generators(self._panel, part.rows, seed))
+            draws = None if seed is None else list(generators(self._panel, part.rows, seed))
             return part.ahead(future[part.rows], draws, paths)
 
         shapes: Any = {"paths": (paths, h, size), "std": (h, size), "missing": ()}
@@ -243,8 +245,8 @@ class SystemFit(Fit):
         def work(part: Fitted) -> Arrays:
             found = {"response": traced(part.arrays["ar"], part.cholesky)}
             if levels:
-                generators = list(checks.generators(self._panel, part.rows, seed))
-                drawn = traced(*part.bootstrap(type(self)._estimator, generators, draws))
+                streams = list(generators(self._panel, part.rows, seed))
+                drawn = traced(*part.bootstrap(type(self)._estimator, streams, draws))
                 limits = _quantiles(drawn.reshape(-1, draws, *shape), list(tails.values()))
                 found |= dict(zip(tails, limits, strict=True))
             return found

@@ -8,7 +8,6 @@ from jaxts._jobs.options import Options, open_job
 from jaxts._models.var.specification import CASES, Specification, checked_settings
 from jaxts._models.vecm.fit import VecmFit
 from jaxts._results import checks
-from jaxts._results.fit import Arrays
 from jaxts._results.status import announce
 from jaxts._statistics.cointegration.rank import TESTS, JohansenTest, rank_test
 from jaxts._statistics.cointegration.residual import (
@@ -20,6 +19,7 @@ from jaxts._statistics.cointegration.residual import (
 from jaxts._statistics.unit_roots.dickey_fuller import Rules
 from jaxts._statistics.unit_roots.mackinnon import MAX_VARIABLES
 from jaxts._statistics.unit_roots.sample import Sample, over_samples
+from jaxts._types import Arrays
 from jaxts.core._var.vecm import vecm_estimate
 
 

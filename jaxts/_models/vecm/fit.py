@@ -9,10 +9,10 @@ from jaxts._engine import Run
 from jaxts._models.var.fitted import Fitted
 from jaxts._models.var.specification import Specification
 from jaxts._models.var.system_fit import SystemFit, trimmed
-from jaxts._results.fit import Arrays
 from jaxts._results.status import is_usable
 from jaxts._statistics.cointegration.rank import rank_test
 from jaxts._statistics.unit_roots.sample import Sample, over_samples
+from jaxts._types import Arrays
 from jaxts.core._var.vecm import vecm_errors, vecm_estimate
 
 SIGNIFICANCE = 0.05

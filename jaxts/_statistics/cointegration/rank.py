@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from jaxts._results.findings import HypothesisTest, SystemFindings
-from jaxts._results.fit import Arrays
 from jaxts._results.status import status_names
 from jaxts._statistics.cointegration.doornik import assess
+from jaxts._types import Arrays
 
 TESTS = {"trace": "Trace", "max_eigenvalue": "MaxEigenvalue"}
 

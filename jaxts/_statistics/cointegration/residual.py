@@ -9,10 +9,10 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import Run, merge, over_chunks
 from jaxts._results.findings import HypothesisTest, SystemFindings
-from jaxts._results.fit import Arrays
 from jaxts._results.status import FitError, Status, is_usable, status_names, warn
 from jaxts._statistics.unit_roots.dickey_fuller import Rules
 from jaxts._statistics.unit_roots.sample import MAX_DESIGN_VALUES, Sample, blank_failures, trim
+from jaxts._types import Arrays
 
 PAIRS_AT_ONCE = 2**16
 MAX_PAIRS_KEPT = 2**24

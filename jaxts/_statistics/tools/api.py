@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxts._data import MAX_LENGTH, MAX_ORDER, Panel
 from jaxts._jobs.options import Job, Options, open_job
-from jaxts._models.arima.filtering import ARMA_ORDERS
 from jaxts._models.arima.fit import ArimaFit
+from jaxts._models.arima.state import ARMA_ORDERS
 from jaxts._results import checks
 from jaxts._results.findings import RestrictionTest, chi_squared_limits
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.fit import Fit
 from jaxts._results.status import Status, announce, any_in_series, is_usable, reasons, screen, warn
 from jaxts._statistics import power as box_cox
 from jaxts._statistics.tools import correlations, filling, transforms
@@ -23,6 +23,7 @@ from jaxts._statistics.tools.results import (
     PartialCorrelations,
 )
 from jaxts._statistics.tools.smoothing import smoothed
+from jaxts._types import Arrays
 from jaxts.imsl._estimators.moments import Controls
 
 Whole = int | Sequence[int]
@@ -103,13 +104,13 @@ def ljung_box(
     """
     fit = _arima_fit(data, "its residuals, standardised for a volatility model")
     if fit is not None:
-        data = replace(fit._panel, values=fit._filtered["residuals"], exog=None, exog_names=())
+        data = replace(fit._panel, values=fit._filtered.residuals, exog=None, exog_names=())
     panel, run, errors = open_job(data, options)
     box_pierce = checks.flag("box_pierce", box_pierce)
     codes, fitted, season = screen(panel), np.zeros(len(panel), np.int64), panel.season_length or 1
     if fit is not None:
         codes = np.where(is_usable(fit._codes), codes, fit._codes)
-        fitted, season = fitted + fit._arrays["order"][:, ARMA_ORDERS].sum(1), fit.season_length
+        fitted, season = fitted + fit._estimates.order[:, ARMA_ORDERS].sum(1), fit.season_length
     if model_df is not None:
         fitted[:] = checks.whole("model_df", model_df, 0, MAX_LENGTH)
     if lags is None:

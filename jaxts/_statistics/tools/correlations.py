@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, apply, size_class
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status
+from jaxts._types import Arrays
 from jaxts.core._numerics.correlations import (
     bartlett_variances,
     lagged_products,

@@ -8,9 +8,9 @@ from jaxts._data import Panel
 from jaxts._engine import Run
 from jaxts._results import checks, plots
 from jaxts._results.findings import Findings, SystemFindings
-from jaxts._results.fit import Arrays
 from jaxts._results.status import read_only
 from jaxts._statistics.tools.correlations import autocorrelation_errors
+from jaxts._types import Arrays
 
 
 class _Coefficients(Findings):

@@ -23,7 +23,7 @@ def smoothed(fit: ArimaFit) -> tuple[np.ndarray, np.ndarray]:
     values = fit._panel.values.copy()
     gaps = any_in_series(fit._panel, np.isnan(values))
     codes = np.where(gaps & ~is_usable(fit._codes), fit._codes, Status.OK)
-    too_large = state_size(fit._arrays["order"], fit.season_length, True) > MAX_GAP_STATE
+    too_large = state_size(fit._estimates.order, fit.season_length, True) > MAX_GAP_STATE
     codes[gaps & too_large] = Status.TOO_LARGE
     if len(rows := np.flatnonzero(gaps & is_usable(codes))):
         gapped = fit._take(rows)

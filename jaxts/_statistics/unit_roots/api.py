@@ -11,14 +11,15 @@ from jaxts._jobs.options import Job, Options, open_job
 from jaxts._models.arima.api import MAX_DIFFERENCES
 from jaxts._models.arima.sample import load
 from jaxts._models.arima.search import differences
+from jaxts._models.arima.state import SearchRules
 from jaxts._results import checks
 from jaxts._results.findings import HypothesisTest
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, announce, screen
 from jaxts._statistics.unit_roots.dickey_fuller import DETERMINISTIC, Rules
 from jaxts._statistics.unit_roots.results import DifferencingOrder
 from jaxts._statistics.unit_roots.sample import Sample, over_samples
 from jaxts._statistics.unit_roots.stationarity import kpss_chunk
+from jaxts._types import Arrays
 
 
 def adf(
@@ -96,13 +97,10 @@ def differencing_order(
         exog: Regressors, whose effect is removed first.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    rules = {
-        "d": None,
-        "seasonal_d": None,
-        "max_d": checks.whole("max_d", max_d, 0, MAX_DIFFERENCES),
-        "max_seasonal_d": checks.whole("max_seasonal_d", max_seasonal_d, 0, 1),
-        "drift": True,
-    }
+    rules = SearchRules(
+        max_d=checks.whole("max_d", max_d, 0, MAX_DIFFERENCES),
+        max_seasonal_d=checks.whole("max_seasonal_d", max_seasonal_d, 0, 1),
+    )
     panel, run, errors = open_job(data, options, exog=exog)
     season = (panel.season_length or 1) if season_length is None else season_length
     season = checks.whole("season_length", season, 1, MAX_SEASON)

@@ -8,9 +8,9 @@ import numpy as np
 from jaxts._data import MAX_ORDER
 from jaxts._engine import apply
 from jaxts._results import checks
-from jaxts._results.fit import Arrays
 from jaxts._statistics.unit_roots import mackinnon
 from jaxts._statistics.unit_roots.sample import Sample, sized_kernel
+from jaxts._types import Arrays
 from jaxts.core._unit_roots import DickeyFuller, dickey_fuller, engle_granger
 
 DETERMINISTIC = ("none", "constant", "trend")  # the index is the number of terms

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, merge, over_chunks, size_class
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status, is_usable
+from jaxts._types import Arrays
 
 MAX_DESIGN_VALUES = 2**26
 _BLOCK_VALUES = 2**17

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from jaxts._engine import apply
-from jaxts._results.fit import Arrays
 from jaxts._statistics.unit_roots.sample import Sample, sized_kernel
+from jaxts._types import Arrays
 from jaxts.core._unit_roots import kpss, pilot_lags
 
 # Kwiatkowski, Phillips, Schmidt and Shin (1992), table 1, by the number of deterministic terms.

@@ -11,9 +11,10 @@ from jaxts._engine import merge
 from jaxts._jobs.options import open_job, regressors_of
 from jaxts._models.arima.api import auto_arima
 from jaxts._results import checks
-from jaxts._results.fit import Arrays, Fit
+from jaxts._results.fit import Fit
 from jaxts._results.forecast import interval_columns, normal_intervals
 from jaxts._results.status import announce, screen
+from jaxts._types import Arrays
 from jaxts._workflows.backtest.baseline import seasonal_naive
 from jaxts._workflows.backtest.result import Backtest
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._results.fit import Arrays
 from jaxts._results.status import PerSeries, Status
 from jaxts._results.tables import Text
+from jaxts._types import Arrays
 
 MODELS = ("forecast", "seasonal_naive")
 

@@ -9,8 +9,8 @@ from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, apply, size_class
 from jaxts._models.arima.filtering import Models, forecasts
 from jaxts._models.arima.sample import slide
-from jaxts._results.fit import Arrays
 from jaxts._statistics.differences import differenced, integrated, integrated_from_rest
+from jaxts._types import Arrays
 from jaxts.core._arma.backcast import extrapolate
 from jaxts.imsl._estimators.likelihood import arima_orders
 from jaxts.imsl._estimators.series import over_series, widened

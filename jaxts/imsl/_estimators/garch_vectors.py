@@ -9,7 +9,7 @@ from jaxts._models.garch.pipeline import fit_panel, stored_params
 from jaxts._models.garch.sample import build_design, load
 from jaxts._models.garch.settings import Settings, spec_of
 from jaxts._results.errors import covariances
-from jaxts._results.fit import Arrays
+from jaxts._types import Arrays
 from jaxts.core._garch.filter import Params
 from jaxts.core._garch.objective import garch_information
 from jaxts.core._garch.space import split, to_vector

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxts._engine import Kernel, apply, solve
 from jaxts._results.errors import covariances
-from jaxts._results.fit import Arrays
 from jaxts._results.status import Status
+from jaxts._types import Arrays
 from jaxts.core._arma.backcast import Lags, Stretch, linearised, sum_of_squares
 from jaxts.core._numerics.solver import Newton
 from jaxts.imsl._estimators.moments import Controls

@@ -1,14 +1,14 @@
 """Exact maximum likelihood for an ARMA model with a mean, from given starting values."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from jaxts._models.arima.estimate import estimate
-from jaxts._models.arima.optimise import Limits
-from jaxts._models.arima.sample import FIRST_EXOG, MEAN, Sample
-from jaxts._results.fit import Arrays
+from jaxts._models.arima.optimise import Limits, Plan
+from jaxts._models.arima.regression import fit_orders
+from jaxts._models.arima.sample import Sample
+from jaxts._models.arima.state import FIRST_EXOG, MEAN, starting_model
+from jaxts._types import Arrays
 from jaxts.core._arma.objective import SOLVER
 from jaxts.imsl._estimators.moments import is_stable
 
@@ -41,12 +41,15 @@ def maximise_likelihood(
     With `limits`, all orders share a few kernels.
     """
     terms = np.tile(np.arange(FIRST_EXOG) == MEAN, (len(sample), 1))
-    how: dict[str, Any] = {"solver": replace(SOLVER, max_iterations=max_iterations)}
+    order, first = arima_orders(orders), None
     if start is not None:
         mean, ar, ma = start
         none = np.zeros((len(sample), 0))
-        how["start"] = {"ar": ar, "ma": ma, "sar": none, "sma": none, "beta": terms * mean[:, None]}
-    arrays = estimate(sample, arima_orders(orders), terms, 1, limits=limits, **how)[0]
-    mean = arrays["beta"][:, MEAN]
-    kept = {name: arrays[name] for name in ("ar", "ma", "sigma2", "loglik", "nobs", "status")}
-    return kept | {"mean": mean, "constant": mean * (1 - arrays["ar"].sum(1))}
+        first = starting_model(order, terms, (ar, ma, none, none), terms * mean[:, None])
+    plan = Plan(limits=limits, solver=replace(SOLVER, max_iterations=max_iterations))
+    found = fit_orders(sample, order, terms, 1, plan, first)[0]
+    mean = found.beta[:, MEAN]
+    kept = {
+        name: getattr(found, name) for name in ("ar", "ma", "sigma2", "loglik", "nobs", "status")
+    }
+    return kept | {"mean": mean, "constant": mean * (1 - found.ar.sum(1))}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from jaxts._models.arima.state import OutlierRules
 from jaxts._results import checks
 
 MAX_OUTLIERS = 500
@@ -60,12 +61,11 @@ class RobustChenLiu(ChenLiu):
     robust: bool = True
 
 
-def outlier_settings(outliers: Any) -> dict[str, Any] | None:
-    """The `outliers` argument as plain values."""
+def outlier_rules(outliers: bool | ChenLiu | None) -> OutlierRules | None:
     if outliers is None or outliers is False:
         return None
     if outliers is True:
         outliers = ChenLiu()
     if not isinstance(outliers, ChenLiu):
         raise ValueError(f"outliers={outliers!r} must be True, False or a jaxts.ChenLiu(...).")
-    return asdict(outliers) | {"kinds": list(outliers.kinds)}
+    return OutlierRules(**asdict(outliers))

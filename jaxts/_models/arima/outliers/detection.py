@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from jaxts._engine import Kernel, Rows, apply
-from jaxts._models.arima.filtering import ARMA_ORDERS, Models, block_width, prediction_errors
-from jaxts._models.arima.outliers.patterns import KINDS, UI, Outliers, patterns
+from jaxts._models.arima.filtering import Models, block_width, prediction_errors
+from jaxts._models.arima.outliers.patterns import KINDS, UI, patterns
 from jaxts._models.arima.sample import Sample, regression_columns
+from jaxts._models.arima.state import ARMA_ORDERS, OutlierRules, Outliers
 from jaxts.core._arma.outlier_scores import Scan, pattern_norms, pattern_scores
 
 _MAD_TO_STD = 1.4826
@@ -24,11 +25,11 @@ def _kernel_results(
     sample: Sample,
     models: Models,
     rows: np.ndarray,
-    rules: dict[str, Any],
+    rules: OutlierRules,
     *extra: np.ndarray,
 ) -> np.ndarray:
     """`pattern_scores` or `pattern_norms` as (rows, kinds, time)."""
-    with_io = "IO" in rules["kinds"]
+    with_io = "IO" in rules.kinds
     result = np.empty((len(rows), 3 + with_io, sample.y.shape[1]))
     gaps = sample.gaps[rows]
     for on_levels in np.unique(gaps).tolist():
@@ -37,17 +38,17 @@ def _kernel_results(
         size = models.size_class(True)
         model = chosen.polynomials(size, True)._replace(skipped=chosen.lost)  # type: ignore[arg-type]
         length = sample.length[rows[some]].astype(np.int32)
-        scan = Scan(model, Rows(sample.y, rows[some]), length, np.full(len(some), rules["delta"]))
+        scan = Scan(model, Rows(sample.y, rows[some]), length, np.full(len(some), rules.delta))
         width = block_width("gaps" if on_levels or function is pattern_norms else kind, size)
         kernel = Kernel(function, (kind, with_io), lanes_last=True, fuse=True, width=width)
         result[some] = apply(kernel, scan, *(Rows(array, some) for array in extra)).swapaxes(1, 2)
     return result
 
 
-def candidate_norms(sample: Sample, models: Models, rules: dict[str, Any]) -> np.ndarray:
+def candidate_norms(sample: Sample, models: Models, rules: OutlierRules) -> np.ndarray:
     """The squared size of every candidate; zero for those that are ruled out."""
     norms = _kernel_results(pattern_norms, sample, models, np.arange(len(sample)), rules)
-    allowed = np.array([kind in rules["kinds"] for kind in KINDS[: norms.shape[1]]])
+    allowed = np.array([kind in rules.kinds for kind in KINDS[: norms.shape[1]]])
     return np.where(allowed[:, None] & ~np.isnan(sample.y)[:, None], norms, 0)
 
 
@@ -60,7 +61,7 @@ class Detector:
         models: Models,
         terms: np.ndarray,
         known: Outliers,
-        rules: dict[str, Any],
+        rules: OutlierRules,
         norms: np.ndarray | None = None,
     ) -> None:
         """Without `norms` it can weigh the `known` outliers, but not look for more."""
@@ -90,7 +91,7 @@ class Detector:
 
     def _patterns(self, rows: np.ndarray, position: np.ndarray, kind: np.ndarray) -> np.ndarray:
         start, width = position - self.sample.first[rows], self.sample.y.shape[1]
-        return patterns(self.models.take(rows), kind, start, self.rules["delta"], width)
+        return patterns(self.models.take(rows), kind, start, self.rules.delta, width)
 
     def _whiten(self, rows: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sample = self.sample
@@ -185,7 +186,7 @@ class Detector:
             squares = np.einsum("rt,rt->r", self.errors[rows], self.errors[rows]) - gain
             spare = self.nobs[rows] - self.used[rows] - self.coefficients[rows] - 1
             variance = np.minimum(scale[rows] ** 2, squares / np.maximum(spare, 1))
-            if self.rules.get("robust"):
+            if self.rules.robust:
                 variance = scale[rows] ** 2
             passes = gain > np.maximum(critical[rows] ** 2 * variance, 1e-16 * scale[rows] ** 2)
             capped[rows] = passes & (self.found[rows] >= most[rows])
@@ -201,10 +202,10 @@ class Detector:
                 norms[grown] -= overlap**2
                 scores[grown] -= self.along[grown, self.used[grown] - 1, None, None] * overlap
 
-    def weigh(self, scale: np.ndarray, critical: np.ndarray) -> dict[str, np.ndarray]:
+    def weigh(self, scale: np.ndarray, critical: np.ndarray) -> Outliers:
         """Estimate the outliers jointly and drop the weakest while it fails to pass.
 
-        Returns those that remain, in time order, as a fit's arrays.
+        Returns those that remain, in time order.
         """
         kept = self.outliers.present
         (sizes, tstat), width = np.zeros((2, *kept.shape)), kept.shape[1]
@@ -227,7 +228,7 @@ class Detector:
             spare = (self.nobs - self.first_outlier - self.coefficients - kept.sum(1))[rows]
             variance = (squares[rows] + (unexplained**2).sum(1)) / np.maximum(spare, 1)
             sizes[rows] = effects
-            if self.rules.get("robust"):
+            if self.rules.robust:
                 variance = scale[rows] ** 2
             # An exact fit leaves only rounding, against which an idle outlier would look real.
             variance = np.maximum(variance, 1e-24 * (along[rows] ** 2).sum(1) + 1e-300)
@@ -239,10 +240,10 @@ class Detector:
             rows = rows[fails]
             kept[rows, strength.argmin(1)[fails]] = False
         order = np.lexsort((self.outliers.position, ~kept))[:, : kept.sum(1).max()]
-        found = {
-            "outlier_position": np.where(kept, self.outliers.position, -1),
-            "outlier_kind": self.outliers.kind * kept,
-            "outlier_effect": np.where(kept, sizes, np.nan),
-            "outlier_tstat": np.where(kept, tstat, np.nan),
-        }
-        return {name: np.take_along_axis(array, order, 1) for name, array in found.items()}
+        found = Outliers(
+            position=np.where(kept, self.outliers.position, -1),
+            kind=self.outliers.kind * kept,
+            effect=np.where(kept, sizes, np.nan),
+            tstat=np.where(kept, tstat, np.nan),
+        )
+        return found.map(lambda array: np.take_along_axis(array, order, 1))

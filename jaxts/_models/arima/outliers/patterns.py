@@ -1,49 +1,18 @@
 """Sets of outliers, and the shape that each leaves in its series."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from jaxts._engine import Kernel, apply, size_class
 from jaxts._models.arima.filtering import Models
 from jaxts._models.arima.sample import Sample
+from jaxts._models.arima.state import Outliers
 from jaxts.core._arma.outlier_scores import shock_response
 
 # Stored fits hold these numbers. Among equal statistics, the earlier kind wins.
 KINDS = ("AO", "LS", "TC", "IO", "UI")
 AO, LS, TC, IO, UI = range(5)
-
-
-@dataclass(frozen=True)
-class Outliers:
-    """Arrays of shape (series, most), filled from the left; a position of -1 is no outlier."""
-
-    position: np.ndarray
-    kind: np.ndarray
-
-    @classmethod
-    def none(cls, count: int) -> "Outliers":
-        return cls(np.zeros((count, 0), np.int64), np.zeros((count, 0), np.int8))
-
-    @classmethod
-    def of(cls, arrays: dict[str, np.ndarray]) -> "Outliers":
-        return cls(arrays["outlier_position"], arrays["outlier_kind"])
-
-    @property
-    def present(self) -> np.ndarray:
-        return self.position >= 0
-
-    def take(self, rows: np.ndarray) -> "Outliers":
-        most = self.present[rows].sum(1).max(initial=0)
-        return Outliers(self.position[rows, :most], self.kind[rows, :most])
-
-    def widened(self, width: int) -> "Outliers":
-        more = [(0, 0), (0, max(width - self.kind.shape[1], 0))]
-        return Outliers(np.pad(self.position, more, constant_values=-1), np.pad(self.kind, more))
-
-    def differs(self, other: "Outliers") -> np.ndarray:
-        a, b = self.widened(other.kind.shape[1]), other.widened(self.kind.shape[1])
-        return ((a.position != b.position) | (a.kind != b.kind)).any(1)
 
 
 def patterns(
@@ -65,15 +34,15 @@ def patterns(
 
 
 def total_effect(
-    models: Models, arrays: dict[str, np.ndarray], delta: float, first: np.ndarray, width: int
+    models: Models, outliers: Outliers, delta: float, first: np.ndarray, width: int
 ) -> np.ndarray:
     """What a fit's outliers add to each series at the `width` positions from `first` on."""
-    outliers, total = Outliers.of(arrays), np.zeros((len(first), width))
+    total = np.zeros((len(first), width))
     for place, present in enumerate(outliers.present.T):
         rows = np.flatnonzero(present)
         start = outliers.position[rows, place] - first[rows]
         shapes = patterns(models.take(rows), outliers.kind[rows, place], start, delta, width)
-        total[rows] += arrays["outlier_effect"][rows, place, None] * shapes
+        total[rows] += outliers.effect[rows, place, None] * shapes
     return total
 
 

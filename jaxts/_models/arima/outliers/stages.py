@@ -1,28 +1,22 @@
 """The three stages: detection, joint estimation, and detection again under the final parameters."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from jaxts._models.arima.estimate import estimate
-from jaxts._models.arima.filtering import MAX_GAP_STATE, PARTS, Models, state_size
+from jaxts._models.arima.filtering import MAX_GAP_STATE, Models, state_size
+from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.outliers.detection import Detector, candidate_norms
-from jaxts._models.arima.outliers.patterns import IO, Outliers, as_regressors, total_effect
+from jaxts._models.arima.outliers.patterns import IO, as_regressors, total_effect
+from jaxts._models.arima.regression import fit_orders
 from jaxts._models.arima.sample import Sample
-from jaxts._results.fit import Arrays
+from jaxts._models.arima.state import ArimaEstimates, OutlierRules, Outliers, starting_model
 from jaxts._results.status import Status, is_ok, is_usable
 
-PADDING = {**dict.fromkeys(PARTS, 0.0), "outlier_position": -1}
 _ROUGH_TOLERANCE = 1e-3
 _DETECTION_PASSES = 4  # as in R's tsoutliers; the third stage looks once more
 _JOINT_PASSES = 20
 _COLUMN_CLASSES = np.array([4, 16, 64, 128, 256, 512])
-
-
-def no_outliers(count: int) -> Arrays:
-    empty = Outliers.none(count)
-    numbers = {name: np.zeros((count, 0)) for name in ("outlier_effect", "outlier_tstat")}
-    return {"outlier_position": empty.position, "outlier_kind": empty.kind, **numbers}
 
 
 def default_critical(observed: np.ndarray) -> np.ndarray:
@@ -50,84 +44,61 @@ class _Procedure:
     def __init__(
         self,
         sample: Sample,
-        arrays: Arrays,
+        found: ArimaEstimates,
         terms: np.ndarray,
         season: int,
-        rules: dict[str, Any],
-        how: dict[str, Any],
+        rules: OutlierRules,
+        plan: Plan,
     ) -> None:
-        self.sample, self.terms, self.season, self.rules, self.how = (
-            sample,
-            terms,
-            season,
-            rules,
-            how,
-        )
+        self.sample, self.terms, self.season = sample, terms, season
+        self.rules, self.plan = rules, plan
         count = len(sample)
-        self.arrays = no_outliers(count) | {name: array.copy() for name, array in arrays.items()}
-        self.critical = np.broadcast_to(
-            rules["critical"] or default_critical(sample.observed), count
-        )
-        wanted = rules["max_outliers"]
+        self.found, self.held = found.map(np.copy), Outliers.none(count)
+        self.critical = np.broadcast_to(rules.critical or default_critical(sample.observed), count)
+        wanted = rules.max_outliers
         wanted = np.clip(sample.observed // 10, 5, 60) if wanted is None else wanted
-        self.most = np.minimum(wanted, (arrays["nobs"] - arrays["n_params"]) // 2)
+        self.most = np.minimum(wanted, (found.nobs - found.n_params) // 2)
         self.unsettled, self.scale = np.zeros(count, bool), np.zeros(count)
-        self.norms = np.zeros((count, 3 + ("IO" in rules["kinds"]), sample.y.shape[1]))
+        self.norms = np.zeros((count, 3 + ("IO" in rules.kinds), sample.y.shape[1]))
         self.fresh = np.zeros(count, bool)  # the norms belong to the present parameters
 
     def outliers(self, rows: np.ndarray) -> Outliers:
-        return Outliers.of(self.arrays).take(rows)
-
-    def _rows(self, rows: np.ndarray) -> Arrays:
-        return {name: array[rows] for name, array in self.arrays.items()}
+        return self.held.take(rows).trimmed()
 
     def _noisy(self, rows: np.ndarray) -> np.ndarray:
-        status = self.arrays["status"][rows]
+        status = self.found.status[rows]
         return rows[is_usable(status) & (status != Status.EXACT)]
 
-    def store(self, rows: np.ndarray, found: Arrays) -> np.ndarray:
-        """Replace these rows' arrays; returns those whose set of outliers changed."""
-        before = self.outliers(rows)
-        for name, new in found.items():
-            if new.ndim == 2:
-                width = max(new.shape[1], self.arrays[name].shape[1])
-                fill = PADDING.get(name, np.nan if new.dtype.kind == "f" else 0)
-                self.arrays[name], new = (
-                    np.pad(array, [(0, 0), (0, width - array.shape[1])], constant_values=fill)
-                    if array.shape[1] < width
-                    else array
-                    for array in (self.arrays[name], new)
-                )
-            self.arrays[name][rows] = new
-        return rows[before.differs(self.outliers(rows))]
+    def store(self, rows: np.ndarray, outliers: Outliers) -> np.ndarray:
+        """Replace these rows' outliers; returns those whose set changed."""
+        changed = self.outliers(rows).differs(outliers)
+        self.held = self.held.with_rows(rows, outliers)
+        return rows[changed]
 
     def _detector(self, rows: np.ndarray, known: Outliers, searching: bool) -> Detector:
-        models = Models.of(self.arrays, self.season)
+        models = Models.of(self.found, self.season)
         if searching and len(stale := rows[~self.fresh[rows]]):
             self.norms[stale] = candidate_norms(
                 self.sample.take(stale), models.take(stale), self.rules
             )
             self.fresh[stale] = True
-        terms, norms = self.arrays["terms"][rows], self.norms[rows] if searching else None
+        terms, norms = self.found.terms[rows], self.norms[rows] if searching else None
         return Detector(self.sample.take(rows), models.take(rows), terms, known, self.rules, norms)
 
     def _refit_adjusted(self, rows: np.ndarray, if_moving: bool = False) -> np.ndarray:
         """Fit the model to the series less the effects; returns who is still on the move."""
         if not len(rows):
             return rows
-        now, sample = self._rows(rows), self.sample.take(rows)
-        models = Models.of(now, self.season)
-        adjusted = sample.y - total_effect(
-            models, now, self.rules["delta"], sample.first, sample.y.shape[1]
-        )
-        start = {name: now[name] for name in PARTS}
-        how: Any = self.how | {"tolerance": _ROUGH_TOLERANCE}
-        found = estimate(
-            sample.with_y(adjusted), now["order"], self.terms[rows], self.season, start=start, **how
-        )[0]
+        now, sample = self.found.take(rows), self.sample.take(rows)
+        models, width = Models.of(now, self.season), sample.y.shape[1]
+        effects = total_effect(models, self.outliers(rows), self.rules.delta, sample.first, width)
+        start = starting_model(now.order, self.terms[rows], now.parts)
+        plan = replace(self.plan, tolerance=_ROUGH_TOLERANCE)
+        adjusted = sample.with_y(sample.y - effects)
+        found = fit_orders(adjusted, now.order, start.terms, self.season, plan, start)[0]
         if if_moving:  # where the parameters stay, so do the candidates' norms
             taken = self._moves(rows, found)
-            rows, found = rows[taken], {name: array[taken] for name, array in found.items()}
+            rows, found = rows[taken], found.take(taken)
         return self._take_fit(rows, found)
 
     def _refit_jointly(self, rows: np.ndarray) -> np.ndarray:
@@ -136,37 +107,35 @@ class _Procedure:
         base, moving = self.terms.shape[1], [rows[:0]]
         for index in np.unique(classes):
             some = rows[classes == index]
-            now, outliers = self._rows(some), self.outliers(some)
-            models = Models.of(now, self.season)
-            effects = np.nan_to_num(now["outlier_effect"][:, : outliers.kind.shape[1]])
-            sample = as_regressors(self.sample.take(some), models, outliers, self.rules["delta"])
-            how = self.how | {
-                "width": self.how["width"] + int(_COLUMN_CLASSES[index]),
-                "sparse": index > 0,
-            }
-            if (outliers.kind == IO).any():
-                how["shocks"] = _innovations(sample, models, outliers, effects)
-            start = now | {"beta": np.column_stack([now["beta"], effects])}
+            now, outliers = self.found.take(some), self.outliers(some)
+            models, effects = Models.of(now, self.season), np.nan_to_num(outliers.effect)
+            sample = as_regressors(self.sample.take(some), models, outliers, self.rules.delta)
+            columns = self.plan.columns + int(_COLUMN_CLASSES[index])
+            plan = replace(self.plan, columns=columns, sparse=index > 0)
+            moves = (outliers.kind == IO).any()
+            shocks = _innovations(sample, models, outliers, effects) if moves else None
+            start = replace(now, beta=np.column_stack([now.beta, effects]))
             terms = np.column_stack([self.terms[some], outliers.present])
-            found = estimate(sample, now["order"], terms, self.season, start=start, **how)[0]
-            found["outlier_effect"] = np.where(outliers.present, found["beta"][:, base:], np.nan)
-            found |= {name: found[name][:, :base] for name in ("beta", "terms")}
+            found = fit_orders(sample, now.order, terms, self.season, plan, start, shocks)[0]
+            effects = np.where(outliers.present, found.beta[:, base:], np.nan)
+            self.store(some, replace(outliers, effect=effects))
+            found = replace(found, beta=found.beta[:, :base], terms=found.terms[:, :base])
             moving.append(self._take_fit(some, found))
         return np.concatenate(moving)
 
-    def _moves(self, rows: np.ndarray, found: Arrays) -> np.ndarray:
-        before, after = np.sqrt(self.arrays["sigma2"][rows]), np.sqrt(found["sigma2"])
-        return np.abs(after - before) > self.rules["epsilon"] * before
+    def _moves(self, rows: np.ndarray, found: ArimaEstimates) -> np.ndarray:
+        before, after = np.sqrt(self.found.sigma2[rows]), np.sqrt(found.sigma2)
+        return np.abs(after - before) > self.rules.epsilon * before
 
-    def _take_fit(self, rows: np.ndarray, found: Arrays) -> np.ndarray:
+    def _take_fit(self, rows: np.ndarray, found: ArimaEstimates) -> np.ndarray:
         moving = rows[self._moves(rows, found)]
-        self.store(rows, found)
+        self.found = self.found.with_rows(rows, found)
         self.fresh[rows] = False
         return moving
 
     def weigh(self, rows: np.ndarray) -> np.ndarray:
         """Estimate the effects jointly and drop what fails; returns the rows that lost some."""
-        if not len(rows := rows[is_usable(self.arrays["status"][rows])]):
+        if not len(rows := rows[is_usable(self.found.status[rows])]):
             return rows
         return self.store(
             rows,
@@ -182,7 +151,7 @@ class _Procedure:
             if not len(rows := self._noisy(rows)):
                 break
             detector = self._detector(rows, self.outliers(rows), True)
-            if turn == 0 or not self.rules.get("robust"):
+            if turn == 0 or not self.rules.robust:
                 self.scale[rows] = detector.robust_scale()
             affected[rows] |= detector.found > 0
             detector.search(self.scale[rows], self.critical[rows], self.most[rows])
@@ -219,26 +188,23 @@ class _Procedure:
 
 def find_outliers(
     sample: Sample,
-    arrays: Arrays,
+    plain: ArimaEstimates,
     terms: np.ndarray,
     season_length: int,
-    rules: dict[str, Any],
-    how: dict[str, Any],
-    known: Arrays | None = None,
-) -> Arrays:
-    """From the `arrays` of a fit without outliers to those of one with them.
+    rules: OutlierRules,
+    plan: Plan,
+    known: Outliers | None = None,
+) -> ArimaEstimates:
+    """From the `plain` fit, made with these `terms` and this `plan`, to one with outliers.
 
-    `terms` and `how` are what `estimate` was given. The search may begin with the outliers
-    of a `known` fit.
+    The search may begin with some that are `known`.
     """
-    procedure = _Procedure(sample, arrays, terms, season_length, rules, how)
-    status = arrays["status"]
-    large = is_usable(status) & (state_size(arrays["order"], season_length, True) > MAX_GAP_STATE)
-    rows = np.flatnonzero(
-        is_usable(status) & ~large & ~np.isin(status, [Status.FALLBACK, Status.EXACT])
-    )
+    procedure = _Procedure(sample, plain, terms, season_length, rules, plan)
+    usable = is_usable(plain.status)
+    large = usable & (state_size(plain.order, season_length, True) > MAX_GAP_STATE)
+    rows = np.flatnonzero(usable & ~large & ~np.isin(plain.status, [Status.FALLBACK, Status.EXACT]))
     if known is not None:
-        procedure.store(rows, {name: known[name][rows] for name in no_outliers(0)})
+        procedure.store(rows, known.take(rows))
         procedure.refine(rows)
     affected = procedure.detect(rows)
     rows = affected if known is None else rows
@@ -246,8 +212,7 @@ def find_outliers(
     procedure.detect_afresh(rows)
     procedure.conclude(rows)
 
-    result = procedure.arrays
-    result["status"][procedure.unsettled & is_ok(result["status"])] = Status.OUTLIER_LIMIT
-    result["status"][large] = Status.TOO_LARGE
-    most = Outliers.of(result).present.sum(1).max()
-    return result | {name: result[name][:, :most] for name in no_outliers(0)}
+    found = procedure.found
+    found.status[procedure.unsettled & is_ok(found.status)] = Status.OUTLIER_LIMIT
+    found.status[large] = Status.TOO_LARGE
+    return replace(found, outliers=procedure.held.trimmed())

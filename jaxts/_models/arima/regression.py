@@ -1,0 +1,131 @@
+"""Estimates for a chunk whose orders and regression terms are settled."""
+
+import numpy as np
+
+from jaxts._models.arima.design import Design, build_design
+from jaxts._models.arima.filtering import Models, prediction_errors
+from jaxts._models.arima.optimise import (
+    Optimum,
+    Plan,
+    coefficients,
+    optimise,
+    optimise_widely,
+    slots_of,
+)
+from jaxts._models.arima.sample import Sample, regression_columns
+from jaxts._models.arima.state import (
+    ARMA_ORDERS,
+    FIRST_EXOG,
+    PARTS,
+    ArimaEstimates,
+    Model,
+    Outliers,
+)
+from jaxts._results.status import Status, first_status
+
+
+def fit_orders(
+    sample: Sample,
+    order: np.ndarray,
+    terms: np.ndarray,
+    season_length: int,
+    plan: Plan,
+    start: Model | None = None,
+    shocks: tuple[np.ndarray, np.ndarray] | None = None,
+) -> tuple[ArimaEstimates, Design]:
+    """The estimates, and the design behind them.
+
+    `terms` says which of the mean, the trend and the sample's regressors each series uses.
+    `start` has the same orders. `shocks` are the arguments of `Design.with_shocks`.
+    """
+    conditional = plan.method == "css"
+    columns, which = regression_columns(sample, terms, max(int(terms.sum(1).max()), plan.columns))
+    design = build_design(sample, columns, order, season_length, conditional)
+    orders = order[:, ARMA_ORDERS].astype(np.int64)
+    count = orders.sum(1) + design.kept.sum(1)
+    skipped = (orders[:, 0] + season_length * orders[:, 2]) * conditional
+    exact = design.exact & (design.nobs > design.kept.sum(1))
+    short = (design.nobs - skipped <= count) | (design.nobs <= season_length * orders[:, 2:].max(1))
+    rows = np.flatnonzero(~exact & ~short)
+
+    lags = max(int(orders.max()), 1)
+    found = Optimum.blank(len(sample), lags, design.kept.shape[1])
+    if start is None:
+        best = optimise_widely(design, rows, orders[rows], lags, plan)
+    else:
+        slots = slots_of(tuple(part[rows] for part in start.parts), lags)
+        b = np.nan_to_num(design.position(np.take_along_axis(start.beta, which, 1)))[rows]
+        moving = design if shocks is None else design.with_shocks(*shocks)
+        best = optimise(moving, rows, orders[rows], slots, b, plan)
+        if len(lost := np.flatnonzero(~best.converged)):
+            other = optimise_widely(design, rows[lost], orders[rows[lost]], lags, plan)
+            better = other.value < best.value[lost]
+            best.put(lost[better], other, better)
+    found.put(rows, best, slice(None))
+
+    parts = tuple(
+        part[:, :n] for part, n in zip(coefficients(found.slots), orders.max(0), strict=True)
+    )
+    beta, used = np.zeros(terms.shape), np.zeros(terms.shape, bool)
+    places = (np.nonzero(design.kept)[0], which[design.kept])
+    beta[places], used[places] = design.coefficients(found.b)[design.kept], True
+    models = Models(order, parts, season_length)
+    sigma2, loglik = _variance_and_loglik(design, models, found, rows, plan.method, skipped)
+    codes = first_status(
+        {
+            Status.EXACT: exact,
+            Status.TOO_SHORT: short,
+            Status.FAILED: ~np.isfinite(found.value) | ~np.isfinite(sigma2),
+            Status.NOT_CONVERGED: ~found.converged,
+            Status.DROPPED_REGRESSORS: (terms & ~used)[:, FIRST_EXOG:].any(1),
+            Status.BOUNDARY: found.on_boundary,
+        }
+    )
+    trace = design.loglik(np.arange(len(sample)), found.trace.T).T if found.trace.size else None
+    estimates = ArimaEstimates.unfitted(
+        codes,
+        order=order.astype(np.int16),
+        terms=used,
+        beta=beta,
+        sigma2=sigma2,
+        inflation=design.nobs / np.maximum(design.nobs - count, 1),
+        loglik=loglik,
+        nobs=design.nobs,
+        n_params=count + 1,
+        trace=trace,
+        origin=sample.first,
+        outliers=Outliers.none(len(sample)),
+        **dict(zip(PARTS, parts, strict=True)),
+    )
+    return estimates, design
+
+
+def _variance_and_loglik(
+    design: Design,
+    models: Models,
+    found: Optimum,
+    rows: np.ndarray,
+    method: str,
+    skipped: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    variance, value = np.zeros(len(design.y)), found.value.copy()
+    if method == "css":
+        late = np.arange(design.y.shape[1]) >= skipped[rows, None]
+        used = np.count_nonzero(late & ~np.isnan(design.y[rows]), 1)
+        variance[rows] = np.exp(2 * value[rows] / used)
+        value[rows] *= design.nobs[rows] / used
+    elif len(rows):
+        y = design.y[rows]
+        if found.b.shape[1]:
+            y -= np.einsum("rti,ri->rt", design.columns[rows], found.b[rows])
+        y[np.arange(y.shape[1]) >= design.length[rows, None]] = np.nan
+        models = models.take(rows)
+        models.order[np.ix_(~design.gaps[rows], [1, 4])] = 0  # the design is differenced already
+        errors, variances = prediction_errors(
+            models, y[:, None], design.length[rows], design.gaps[rows]
+        )
+        variance[rows] = (
+            np.einsum("rt,rt->r", errors[:, 0], errors[:, 0] / variances) / design.nobs[rows]
+        )
+    with np.errstate(over="ignore"):
+        return variance * design.scale**2, design.loglik(np.arange(len(value)), value)
