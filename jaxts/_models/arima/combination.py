@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.regression import fit_orders
-from jaxts._models.arima.sample import Sample
 from jaxts._models.arima.state import FIRST_EXOG, ArimaEstimates, Model, Runners
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, is_ok
+from jaxts._statistics.trimmed import Sample
 
 
 def pack_runners(taken: np.ndarray, models: Model, weight: np.ndarray) -> Runners:

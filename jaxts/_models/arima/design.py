@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxts._models.arima.filtering import Models, difference_rows, prediction_errors
-from jaxts._models.arima.sample import Sample, slide
+from jaxts._statistics.trimmed import Sample, slide
 
 _EPSILON = np.finfo(float).eps
 _COLLINEAR = 1e-7

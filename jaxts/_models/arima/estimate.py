@@ -13,7 +13,6 @@ from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.outliers.patterns import total_effect
 from jaxts._models.arima.outliers.stages import find_outliers
 from jaxts._models.arima.regression import fit_orders
-from jaxts._models.arima.sample import Sample, load
 from jaxts._models.arima.search import Choice, choose, differences, search_limits
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
@@ -27,6 +26,7 @@ from jaxts._models.arima.state import (
 )
 from jaxts._results.status import Status, any_in_series, is_usable, screen
 from jaxts._statistics import power
+from jaxts._statistics.trimmed import Sample, load
 
 
 def screen_arima(panel: Panel, settings: ArimaSettings) -> np.ndarray:

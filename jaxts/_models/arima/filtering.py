@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jaxts._engine import Kernel, apply, size_class, worker_order
-from jaxts._models.arima.sample import slide
 from jaxts._models.arima.state import Model
 from jaxts._statistics.differences import (
     differenced,
@@ -16,6 +15,7 @@ from jaxts._statistics.differences import (
     integrated_from_rest,
     lag_groups,
 )
+from jaxts._statistics.trimmed import slide
 from jaxts.core._arma.filters import Model as Polynomials
 from jaxts.core._arma.predict import continue_paths, one_step, project
 

@@ -10,7 +10,6 @@ from jaxts._jobs.chunks import Chunk
 from jaxts._models.arima.combination import mixture, shares, with_runner
 from jaxts._models.arima.filtering import Models, forecasts, prediction_errors, random_paths
 from jaxts._models.arima.outliers.patterns import total_effect
-from jaxts._models.arima.sample import Sample, load, slide
 from jaxts._models.arima.state import (
     DRIFT,
     FIRST_EXOG,
@@ -21,6 +20,7 @@ from jaxts._models.arima.state import (
 )
 from jaxts._results.family import InSample
 from jaxts._statistics import power
+from jaxts._statistics.trimmed import Sample, load, slide
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from jaxts._models.arima.optimise import (
     optimise_widely,
     slots_of,
 )
-from jaxts._models.arima.sample import Sample, regression_columns
+from jaxts._models.arima.sample import regression_columns
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
     FIRST_EXOG,
@@ -22,6 +22,7 @@ from jaxts._models.arima.state import (
     Outliers,
 )
 from jaxts._results.status import Status, first_status
+from jaxts._statistics.trimmed import Sample
 
 
 def fit_orders(

@@ -18,7 +18,7 @@ from jaxts._models.arima.optimise import (
     optimise,
     partial_autocorrelations,
 )
-from jaxts._models.arima.sample import Sample, regression_columns
+from jaxts._models.arima.sample import regression_columns
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
     DRIFT,
@@ -32,6 +32,7 @@ from jaxts._models.arima.state import (
 )
 from jaxts._results.family import criteria
 from jaxts._statistics.differencing_order import choose_differences
+from jaxts._statistics.trimmed import Sample
 from jaxts._types import Arrays
 from jaxts.core._arma.objective import SOLVER
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxts._data import Panel, ragged
 from jaxts._engine import Run, over_chunks
-from jaxts._models.arima.sample import load
 from jaxts._results.status import any_in_series, is_usable
 from jaxts._statistics.tools.transforms import write_rows
+from jaxts._statistics.trimmed import load
 from jaxts.imsl._estimators.autoregression import choose_order, least_squares_ar
 from jaxts.imsl._estimators.moments import Controls, is_stable, match_autoregression
 from jaxts.imsl._estimators.series import Centred, latest_first

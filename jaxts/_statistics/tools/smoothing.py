@@ -8,9 +8,9 @@ from jaxts._engine import Kernel, apply
 from jaxts._models.arima.filtering import MAX_GAP_STATE, block_width, state_size
 from jaxts._models.arima.fit import ArimaFit
 from jaxts._models.arima.predict import Fitted
-from jaxts._models.arima.sample import slide
 from jaxts._results.status import Status, any_in_series, is_usable
 from jaxts._statistics.tools.transforms import write_rows
+from jaxts._statistics.trimmed import slide
 from jaxts.core._arma.smoothing import smooth
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxts._data import MAX_LENGTH, MAX_ORDER, Panel, ragged
 from jaxts._engine import Run, over_chunks
-from jaxts._models.arima.sample import load, slide
 from jaxts._results import checks
 from jaxts._results.status import Status
 from jaxts._statistics.differences import differenced, integrated
+from jaxts._statistics.trimmed import load, slide
 
 
 def checked_lags(periods: Any, orders: Any) -> list[int]:

@@ -9,12 +9,12 @@ from jaxts._data import MAX_LENGTH, MAX_SEASON
 from jaxts._engine import over_chunks
 from jaxts._jobs.options import Job, Options, open_job
 from jaxts._models.arima.api import MAX_DIFFERENCES
-from jaxts._models.arima.sample import load
 from jaxts._models.arima.search import differences
 from jaxts._models.arima.state import SearchRules
 from jaxts._results import checks
 from jaxts._results.findings import HypothesisTest
 from jaxts._results.status import Status, announce, screen
+from jaxts._statistics.trimmed import load
 from jaxts._statistics.unit_roots.dickey_fuller import DETERMINISTIC, Rules
 from jaxts._statistics.unit_roots.results import DifferencingOrder
 from jaxts._statistics.unit_roots.sample import Sample, over_samples

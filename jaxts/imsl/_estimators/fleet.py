@@ -8,8 +8,8 @@ import numpy as np
 from jaxts._data import MAX_ORDER, Panel
 from jaxts._engine import Kernel, Run, apply, size_class
 from jaxts._models.arima.optimise import Limits
-from jaxts._models.arima.sample import load
 from jaxts._results.status import Status, is_usable
+from jaxts._statistics.trimmed import load
 from jaxts._types import Arrays
 from jaxts.core._arma.backcast import Lags, Stretch, backcast_residuals
 from jaxts.imsl._estimators.autoregression import choose_order, least_squares_ar

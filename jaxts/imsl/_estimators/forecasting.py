@@ -8,8 +8,8 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, apply, size_class
 from jaxts._models.arima.filtering import Models, forecasts
-from jaxts._models.arima.sample import slide
 from jaxts._statistics.differences import differenced, integrated, integrated_from_rest
+from jaxts._statistics.trimmed import slide
 from jaxts._types import Arrays
 from jaxts.core._arma.backcast import extrapolate
 from jaxts.imsl._estimators.likelihood import arima_orders

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxts._models.arima.optimise import Limits, Plan
 from jaxts._models.arima.regression import fit_orders
-from jaxts._models.arima.sample import Sample
 from jaxts._models.arima.state import FIRST_EXOG, MEAN, starting_model
+from jaxts._statistics.trimmed import Sample
 from jaxts._types import Arrays
 from jaxts.core._arma.objective import SOLVER
 from jaxts.imsl._estimators.moments import is_stable

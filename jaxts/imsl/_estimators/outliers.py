@@ -10,10 +10,10 @@ from jaxts._engine import Run
 from jaxts._models.arima.api import arima
 from jaxts._models.arima.optimise import Limits
 from jaxts._models.arima.outliers.api import ChenLiu
-from jaxts._models.arima.sample import load
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, is_usable
 from jaxts._statistics.tools.transforms import differences
+from jaxts._statistics.trimmed import load
 from jaxts._types import Arrays
 from jaxts.imsl._estimators.forecasting import psi_weights
 from jaxts.imsl._estimators.likelihood import has_unit_root, maximise_likelihood

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, apply, merge, over_chunks
-from jaxts._models.arima.sample import slide
 from jaxts._results.status import is_usable
+from jaxts._statistics.trimmed import slide
 from jaxts._types import Arrays
 from jaxts.core._numerics.correlations import lagged_products
 

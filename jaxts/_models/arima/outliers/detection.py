@@ -11,8 +11,9 @@ import numpy as np
 from jaxts._engine import Kernel, Rows, apply
 from jaxts._models.arima.filtering import Models, block_width, prediction_errors
 from jaxts._models.arima.outliers.patterns import KINDS, UI, patterns
-from jaxts._models.arima.sample import Sample, regression_columns
+from jaxts._models.arima.sample import regression_columns
 from jaxts._models.arima.state import ARMA_ORDERS, OutlierRules, Outliers
+from jaxts._statistics.trimmed import Sample
 from jaxts.core._arma.outlier_scores import Scan, pattern_norms, pattern_scores
 
 _MAD_TO_STD = 1.4826

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxts._engine import Kernel, apply, size_class
 from jaxts._models.arima.filtering import Models
-from jaxts._models.arima.sample import Sample
 from jaxts._models.arima.state import Outliers
+from jaxts._statistics.trimmed import Sample
 from jaxts.core._arma.outlier_scores import shock_response
 
 # Stored fits hold these numbers. Among equal statistics, the earlier kind wins.

@@ -9,9 +9,9 @@ from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.outliers.detection import Detector, candidate_norms
 from jaxts._models.arima.outliers.patterns import IO, as_regressors, total_effect
 from jaxts._models.arima.regression import fit_orders
-from jaxts._models.arima.sample import Sample
 from jaxts._models.arima.state import ArimaEstimates, OutlierRules, Outliers, starting_model
 from jaxts._results.status import Status, is_ok, is_usable
+from jaxts._statistics.trimmed import Sample
 
 _ROUGH_TOLERANCE = 1e-3
 _DETECTION_PASSES = 4  # as in R's tsoutliers; the third stage looks once more
