@@ -66,6 +66,14 @@ def levels(level: Any) -> list[float]:
     return [int(value) if value.is_integer() else value for value in checked]
 
 
+def probabilities(name: str, value: Any) -> np.ndarray:
+    """One probability or several, in the order given."""
+    listed = np.atleast_1d(np.asarray(value, object)).tolist()
+    if not listed:
+        raise ValueError(f"{name}={value!r} is empty. Pass a probability, such as 0.9.")
+    return np.array([between(name, one, 0, 1) for one in listed])
+
+
 def season(season_length: object, panel: Panel) -> int:
     """The season that was given, or else the one that the dates suggest; 1 for none."""
     if season_length is None:

@@ -1,17 +1,17 @@
 """Forecasts with their intervals."""
 
-from collections.abc import Mapping
-from statistics import NormalDist
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._results import plots
+from jaxts._results import checks, plots
+from jaxts._results.distributions import Distribution, Intervals, Normal
 from jaxts._results.family import Family
+from jaxts._results.requests import ForecastRequest
 from jaxts._results.status import PerSeries
 from jaxts._types import Figure, Frame, Ids
-
-Intervals = dict[float, tuple[np.ndarray, np.ndarray]]
 
 
 class ByLevel(dict[float, np.ndarray]):
@@ -22,9 +22,7 @@ class ByLevel(dict[float, np.ndarray]):
 
 
 def normal_intervals(mean: np.ndarray, std: np.ndarray, levels: list[float]) -> Intervals:
-    # Importing SciPy for this would add a tenth to a short program's time.
-    widths = {level: NormalDist().inv_cdf(0.5 + level / 200) * std for level in levels}
-    return {level: (mean - width, mean + width) for level, width in widths.items()}
+    return Normal(mean, std).intervals(levels)
 
 
 def interval_columns(name: str, mean: np.ndarray, intervals: Intervals) -> dict[str, np.ndarray]:
@@ -37,6 +35,8 @@ def interval_columns(name: str, mean: np.ndarray, intervals: Intervals) -> dict[
 class Forecast(PerSeries):
     """Arrays of shape (series, h), or (series, h, variable); NaN where the status says why."""
 
+    _distribution: Distribution | None = None  # the first release's pickles have none
+
     def __init__(
         self,
         fit: Family,
@@ -44,11 +44,26 @@ class Forecast(PerSeries):
         std: np.ndarray,
         intervals: Intervals,
         codes: np.ndarray | None = None,
+        distribution: Distribution | None = None,
     ) -> None:
         self._fit = fit
         self._panel: Panel = fit._panel
         self._codes = fit._codes if codes is None else codes
         self._mean, self._std, self._intervals = mean, std, intervals
+        self._distribution = distribution
+
+    @classmethod
+    def _of(
+        cls,
+        fit: Family,
+        request: ForecastRequest,
+        mean: np.ndarray,
+        std: np.ndarray,
+        distribution: Distribution,
+    ) -> Self:
+        """The forecast whose limits are quantiles of `distribution`."""
+        intervals = distribution.intervals(request.levels)
+        return cls(fit, mean, std, intervals, request.codes, distribution)
 
     @property
     def mean(self) -> np.ndarray:
@@ -69,6 +84,25 @@ class Forecast(PerSeries):
     def upper(self) -> Mapping[float, np.ndarray]:
         """The upper limits, by level in percent."""
         return self._limits(1)
+
+    def quantile(self, q: float | Sequence[float] | np.ndarray) -> np.ndarray:
+        """The value that each step stays at or below with probability `q`, shaped like `mean`.
+
+        It comes from the same distribution as the limits: `quantile(0.975)` is `upper[95]`.
+
+        Args:
+            q: A probability strictly between 0 and 1. Several give a first axis with one entry
+                for each, as in `numpy.quantile`.
+        """
+        probabilities = checks.probabilities("q", q)
+        if self._distribution is None:
+            raise ValueError(
+                "This forecast has its limits only, in lower and upper. If it was pickled by an "
+                "earlier jaxts, make it again from its fit."
+            )
+        found = self._distribution.quantiles(probabilities)
+        found = found[:, 0] if self._panel.single else found
+        return found if np.ndim(q) else found[0]
 
     def _limits(self, side: int) -> Mapping[float, np.ndarray]:
         return ByLevel({level: self._shaped(pair[side]) for level, pair in self._intervals.items()})

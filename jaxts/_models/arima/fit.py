@@ -22,9 +22,11 @@ from jaxts._models.arima.state import (
     starting_model,
 )
 from jaxts._models.arima.uncertainty import parameter_errors
+from jaxts._models.shared.back_transformed import BackTransformed
+from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.fit import Fit
-from jaxts._results.forecast import Forecast, normal_intervals
+from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
 from jaxts._results.status import Status, is_usable
 from jaxts._statistics import power
@@ -207,17 +209,12 @@ class ArimaFit(Fit):
             mean[part.rows], std[part.rows] = part.forecast(future[part.rows])
 
         self._over(work, "forecast", request.h)
-        intervals = normal_intervals(mean, std, request.levels)
-        if self._settings.boxcox is not None:
-            exponent, unit = self._estimates.power[:, None], self._estimates.unit[:, None]
-            for key, limits in intervals.items():
-                lower, upper = unit * power.restore(np.array(limits), exponent)
-                intervals[key] = lower, upper
-            expected, spread = power.restored_moments(mean, std, exponent)
-            median = power.restore(mean, exponent)
-            mean = unit * np.where(request.bias_adjust & ~np.isnan(std), expected, median)
-            std = unit * spread
-        return Forecast(self, mean, std, intervals, request.codes)
+        if self._settings.boxcox is None:
+            return Forecast._of(self, request, mean, std, Normal(mean, std))
+        exponent, unit = self._estimates.power[:, None], self._estimates.unit[:, None]
+        restored = BackTransformed(Normal(mean, std), exponent, unit)
+        point, spread = restored.point_and_spread(mean, std, request.bias_adjust)
+        return Forecast._of(self, request, point, spread, restored)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         future = request.exog.swapaxes(1, 2)

@@ -1,0 +1,46 @@
+"""The distribution behind a forecast, from which its limits and its quantiles both come.
+
+A forecast is pickled with its distribution, so one holds arrays, records and fits, and no closure.
+One that would need simulated paths for the whole fleet keeps the fit and the seed instead, and
+draws the same paths again when it is asked.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+Intervals = dict[float, tuple[np.ndarray, np.ndarray]]
+
+
+def tail_probabilities(levels: list[float]) -> np.ndarray:
+    """Those of the lower and the upper limit of each level in turn: 0.025 and 0.975 for 95."""
+    return ((100 + np.outer(levels, [-1, 1])) / 200).ravel()
+
+
+def paired(levels: list[float], quantiles: np.ndarray) -> Intervals:
+    """Intervals from the quantiles at `tail_probabilities(levels)`."""
+    return dict(zip(levels, zip(quantiles[::2], quantiles[1::2], strict=True), strict=True))
+
+
+class Distribution:
+    """The distribution of each series' value at each step, on the data's scale."""
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        """As (probability, series, h), for one or more probabilities strictly inside (0, 1)."""
+        raise NotImplementedError
+
+    def intervals(self, levels: list[float]) -> Intervals:
+        return paired(levels, self.quantiles(tail_probabilities(levels))) if levels else {}
+
+
+@dataclass(frozen=True, eq=False)
+class Normal(Distribution):
+    mean: np.ndarray
+    std: np.ndarray
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        # Importing SciPy for this would add a tenth to a short program's time.
+        scores = [NormalDist().inv_cdf(probability) for probability in probabilities.tolist()]
+        with np.errstate(invalid="ignore"):
+            return self.mean + np.multiply.outer(scores, self.std)
