@@ -4,16 +4,18 @@ A model calls `over_chunks` once. Its work function prepares one chunk with NumP
 and `apply` as often as it needs. The engine knows no model.
 """
 
-from jaxts._engine.chunks import merge, over_chunks, size_class
+from jaxts._engine.chunks import merge, over_chunks
 from jaxts._engine.kernels import Kernel
-from jaxts._engine.lanes import Rows, Solution, apply, solve
-from jaxts._engine.workers import Run, report, worker_order, worker_share
+from jaxts._engine.lanes import apply, solve
+from jaxts._engine.tasks import Rows, Solution, size_class
+from jaxts._engine.workers import Run, accelerated, report, worker_order, worker_share
 
 __all__ = [
     "Kernel",
     "Rows",
     "Run",
     "Solution",
+    "accelerated",
     "apply",
     "merge",
     "over_chunks",

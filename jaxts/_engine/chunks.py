@@ -3,7 +3,7 @@
 import math
 import sys
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
@@ -11,22 +11,26 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxts._engine.workers import Run, Worker, current_worker, working_as
+from jaxts._engine import schedule
+from jaxts._engine.tasks import size_class
+from jaxts._engine.workers import Card, Run, Worker, current_worker, working_as
 
 T = TypeVar("T")
 _CHUNK_VALUES = 2**20
 _SHORTEST_CLASS = 128
 _CLASS_SPAN = 8
 _MOST_SHRINK = 2**16
-
-
-def size_class(size: int, smallest: int = 1) -> int:
-    """The next power of two: padding to it lets many sizes share a compiled kernel."""
-    return max(smallest, 1 << max(int(size) - 1, 0).bit_length())
+# Bytes for each value of a chunk: the data, and the copies that preparing and solving make.
+_DEVICE_BYTES, _HOST_BYTES = 24, 96
 
 
 def plan(
-    lengths: np.ndarray, workers: int, weight: float, fewest: int, overhead: int = 1
+    lengths: np.ndarray,
+    workers: int,
+    weight: float,
+    fewest: int,
+    overhead: int = 1,
+    values: int = _CHUNK_VALUES,
 ) -> list[tuple[np.ndarray, int]]:
     """Chunks of rows, longest series first, each with the length that it is padded to."""
     order = np.argsort(-lengths, kind="stable")
@@ -36,7 +40,7 @@ def plan(
         shortest = padded // _CLASS_SPAN if padded > _CLASS_SPAN * _SHORTEST_CLASS else 0
         members = int(np.count_nonzero(lengths[order] >= shortest))
         rows, order = order[:members], order[members:]
-        needed = int(np.ceil(members * padded * weight / _CHUNK_VALUES))
+        needed = int(np.ceil(members * padded * weight / values))
         # Chunks share one interpreter, so k of them take about work / k + k * overhead.
         worthwhile = math.isqrt(members * padded // (_SHORTEST_CLASS * overhead))
         team = min(workers, max(worthwhile, needed, 2))
@@ -63,15 +67,22 @@ def over_chunks(
     out only where each thread gets `fewest` series. `overhead` is a chunk's fixed cost in Python,
     as the number of short series that take as long; by default `fewest`.
     """
-    if current_worker():
-        return [(rows, work(rows, padded)) for rows, padded in plan(lengths, 1, weight, fewest)]
+    if outer := current_worker():
+        parts = plan(lengths, 1, weight, fewest, values=outer.chunk_values)
+        return [(rows, work(rows, padded)) for rows, padded in parts]
 
-    devices = run.slots()
-    overhead = 1 if len(set(devices)) > 1 else overhead or fewest
-    waiting = deque(plan(lengths, len(devices), weight, fewest, overhead))
     stop = threading.Event()
-    devices = devices[: len(waiting)]
-    workers = [Worker(d, run, i, stop, len(devices)) for i, d in enumerate(devices)]
+    workers = _team(run, len(lengths), stop)
+    devices = len({worker.device for worker in workers})
+    overhead = 1 if devices > 1 else overhead or fewest
+    values = min(worker.chunk_values for worker in workers)
+    waiting = deque(plan(lengths, len(workers), weight, fewest, overhead, values))
+    in_class: Counter[int] = Counter()
+    for rows, padded in waiting:
+        in_class[padded] += len(rows)
+    workers = workers[: len(waiting)]
+    for worker in workers:
+        worker.team = len(workers)
     in_hand = [0] * len(workers)
     results: list[tuple[np.ndarray, T]] = []
 
@@ -83,6 +94,7 @@ def over_chunks(
                 except IndexError:
                     return
                 worker.fraction, in_hand[worker.index] = 0.0, len(rows)
+                worker.chunk, worker.fleet = len(rows), -(-in_class[padded] // devices)
                 try:
                     results.append((rows, work(rows, padded)))
                 except jax.errors.JaxRuntimeError as error:
@@ -90,7 +102,7 @@ def over_chunks(
                         raise
                     worker.shrink *= 4
                     waiting.extend((half, padded) for half in (rows[::2], rows[1::2]) if len(half))
-                in_hand[worker.index] = 0
+                in_hand[worker.index], worker.resident = 0, {}
 
     def done() -> int:
         partial = sum(w.fraction * count for w, count in zip(workers, in_hand, strict=True))
@@ -113,6 +125,19 @@ def over_chunks(
         if bar is not None:
             bar.close()
     return results
+
+
+def _team(run: Run, series: int, stop: threading.Event) -> list[Worker]:
+    """A worker for each core. Twice as many for an accelerator, since they often wait for it."""
+    devices, accelerated = schedule.choose(run.devices, series)
+    size = max(schedule.cores(), len(devices)) * (2 if accelerated else 1)
+    seats = [devices[index % len(devices)] for index in range(size)]
+    if not accelerated:
+        return [Worker(device, run, _CHUNK_VALUES, i, stop) for i, device in enumerate(seats)]
+    cards = {device: Card(schedule.free_bytes(device)) for device in devices}
+    on_device = min(cards[d].free_bytes // _DEVICE_BYTES // seats.count(d) for d in devices)
+    values = max(min(on_device, schedule.host_bytes() // _HOST_BYTES // size), 1)
+    return [Worker(d, run, values, i, stop, card=cards[d]) for i, d in enumerate(seats)]
 
 
 def _progress_bar(total: int, label: str, wanted: bool | None) -> Any:

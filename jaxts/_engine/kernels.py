@@ -14,9 +14,10 @@ from jax import Array, lax
 
 from jaxts._engine.cache import compile_and_heal
 from jaxts._engine.workers import Worker
+from jaxts.core._numerics.lanes import for_accelerator, unrolled
 from jaxts.core._numerics.solver import RUNNING
 
-_MOST_PROGRAMS = 256
+_MOST_PROGRAMS = 384
 # Sums handed to a library cannot be part of a fused loop, and level 1 compiles sooner than 3 to
 # code as fast. (Level 2 unrolls the lanes instead of vectorising them, and is three times slower.)
 _FUSED_OPTIONS: Any = {
@@ -45,7 +46,7 @@ class Kernel:
         return bound if self.lanes_last else jax.vmap(bound, in_axes=-1, out_axes=-1)
 
 
-def _lanes_last(tree: Any) -> Any:
+def lanes_last(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), tree)
 
 
@@ -119,7 +120,7 @@ def mapping(kernel: Kernel, width: int, fuse: bool) -> Callable[..., Any]:
     @jax.jit
     def on_block(block: Any, blocks: Array) -> Any:
         if kernel.lanes_last:
-            return _lanes_first(inner(blocks, *_lanes_last(block)))
+            return _lanes_first(inner(blocks, *lanes_last(block)))
         return inner(blocks, *block)
 
     def program(arguments: Any, blocks: Array) -> Any:
@@ -139,8 +140,8 @@ def mapping(kernel: Kernel, width: int, fuse: bool) -> Callable[..., Any]:
     return program
 
 
-def stepping(kernel: Kernel, width: int, fuse: bool, solver: Any) -> Callable[..., Any]:
-    """A program that takes up to `steps` solver steps in each of the first `blocks` blocks."""
+def iterating(kernel: Kernel, solver: Any) -> Callable[..., Any]:
+    """Up to `steps` solver steps on arrays with lanes last. Returns how many, and the state."""
     objective = partial(kernel.function, kernel.spec) if solver.one_lane else kernel.on_lanes()
 
     def take_step(state: Any, data: Any) -> Any:
@@ -155,13 +156,19 @@ def stepping(kernel: Kernel, width: int, fuse: bool, solver: Any) -> Callable[..
         def step(carried: tuple) -> tuple:
             return carried[0] + 1, step_lanes(carried[1], data)
 
-        return lax.while_loop(unfinished, step, (jnp.zeros_like(steps), state))[1]
+        return lax.while_loop(unfinished, step, (jnp.zeros_like(steps), state))
 
-    inner = _as_one_kernel(iterate, fuse)
+    return iterate
+
+
+def stepping(kernel: Kernel, width: int, fuse: bool, solver: Any) -> Callable[..., Any]:
+    """A program that takes up to `steps` solver steps in each of the first `blocks` blocks."""
+    iterate = iterating(kernel, solver)
+    inner = _as_one_kernel(lambda *arguments: iterate(*arguments)[1], fuse)
 
     def program(state: Any, data: Any, blocks: Array, steps: Array) -> Any:
         def advance(index: Array, state: Any) -> Any:
-            block = _lanes_last(_block((state, data), index, width))
+            block = lanes_last(_block((state, data), index, width))
             return _put_block(state, _lanes_first(inner(blocks, *block, steps)), index, width)
 
         return lax.fori_loop(0, blocks, advance, state)
@@ -173,6 +180,7 @@ def stepping(kernel: Kernel, width: int, fuse: bool, solver: Any) -> Callable[..
 class Program:
     build: Callable[[bool], Callable[..., Any]]  # from whether to fuse
     shapes: Any
+    donated: tuple[int, ...] = ()
     lock: threading.Lock = field(default_factory=threading.Lock)
     executable: Any = None
 
@@ -190,29 +198,38 @@ def compiled(
     worker: Worker,
     arguments: tuple,
     *extra: Any,
+    donate: bool = False,
 ) -> Callable[..., Any]:
-    """The executable for these shapes, compiled once however many threads ask for it."""
+    """The executable for these shapes, compiled once however many threads ask for it.
+
+    With `donate`, it may overwrite its first argument.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     signature = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    key = (builder, kernel, width, extra, worker.device, structure, signature)
+    accelerated = worker.card is not None
+    key = (builder, kernel, width, extra, worker.device, accelerated, structure, signature)
     with _programs_lock:
         if key not in programs:
             shapes = jax.tree.unflatten(
                 structure, [jax.ShapeDtypeStruct(*leaf) for leaf in signature]
             )
-            programs[key] = Program(lambda fuse: builder(kernel, width, fuse, *extra), shapes)
+            programs[key] = Program(
+                lambda fuse: builder(kernel, width, fuse, *extra), shapes, (0,) * donate
+            )
             if len(programs) > _MOST_PROGRAMS:
                 programs.popitem(last=False)
         programs.move_to_end(key)
         program = programs[key]
 
     def compile_as(fuse: bool) -> Any:
-        with _tracing_lock:
-            lowered = jax.jit(program.build(fuse)).lower(*program.shapes)
+        # Unrolling changes no result, and on a simulated device would only slow the compiler.
+        with _tracing_lock, for_accelerator(accelerated), unrolled(worker.device.platform != "cpu"):
+            function = jax.jit(program.build(fuse), donate_argnums=program.donated)
+            lowered = function.lower(*program.shapes)
         return compile_and_heal(lowered, _FUSED_OPTIONS if fuse else None)
 
     with program.lock:
-        if program.executable is None and kernel.fuse and worker.on_cpu and _can_fuse():
+        if program.executable is None and kernel.fuse and not accelerated and _can_fuse():
             try:
                 program.executable = compile_as(True)
             except jax.errors.JaxRuntimeError:

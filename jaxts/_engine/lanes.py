@@ -1,51 +1,30 @@
 """Feeds tasks through a compiled program's fixed set of lanes."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxts._engine.chunks import size_class
+from jaxts._engine.accelerator import calls as accelerator
 from jaxts._engine.forks import refuse_forked_child
 from jaxts._engine.kernels import Kernel, compiled, mapping, stepping
+from jaxts._engine.tasks import (
+    History,
+    Solution,
+    Starts,
+    blank_results,
+    size_class,
+    trace_of,
+    working_type,
+)
 from jaxts._engine.workers import Worker, current_worker, report
 from jaxts.core._numerics.optax_solver import Optax
 from jaxts.core._numerics.solver import CONVERGED, RUNNING, Newton
 
 _CPU_LANES = 512
-_ACCELERATOR_LANES = 2**16
 _ALIGNMENT = 64
 _KEPT_BUFFERS, _KEPT_BYTES = 8, 2**23
-
-
-@dataclass(frozen=True)
-class Rows:
-    """`array[rows]`, gathered only as lanes are filled: many tasks can share a series' data."""
-
-    array: np.ndarray
-    rows: np.ndarray
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(self.rows), *self.array.shape[1:])
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.array.dtype
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return self.array[self.rows[index]]
-
-
-class Solution(NamedTuple):
-    x: np.ndarray
-    value: np.ndarray  # infinite where even the start had no likelihood
-    converged: np.ndarray
-    iterations: np.ndarray
-    trace: (
-        np.ndarray
-    )  # (tasks, iterations): the best value so far, then NaN; empty unless asked for
 
 
 def _worker() -> Worker:
@@ -61,15 +40,12 @@ def _buffers(
     """The block width, and one array of lanes for each leaf."""
     lane_bytes = sum(8 * int(np.prod(leaf.shape[1:])) for leaf in leaves)
     room = size_class(worker.buffer_bytes // max(lane_bytes, 1) + 1) // 2 or 1
-    if worker.on_cpu:
-        width = min(kernel.width, max(1, 4 * room))
-        capacity = width * max(1, min(room, _CPU_LANES, blocks * width) // width)
-    else:
-        width = capacity = min(room, _ACCELERATOR_LANES, size_class(tasks, 256))
+    width = min(kernel.width, max(1, 4 * room))
+    capacity = width * max(1, min(room, _CPU_LANES, blocks * width) // width)
 
     def aligned(leaf: Any) -> np.ndarray:
         # XLA reads an aligned array in place.
-        dtype = np.dtype(worker.run.dtype) if leaf.dtype.kind == "f" else leaf.dtype
+        dtype = working_type(leaf, worker.run.dtype)
         size = capacity * int(np.prod(leaf.shape[1:])) * dtype.itemsize
         raw = np.zeros(size + _ALIGNMENT, np.uint8)
         first = -raw.ctypes.data % _ALIGNMENT
@@ -85,6 +61,8 @@ def _buffers(
 def apply(kernel: Kernel, *arguments: Any) -> Any:
     """The kernel's results for every task. Arguments and results are trees with tasks first."""
     worker = _worker()
+    if worker.card:
+        return accelerator.apply(kernel, arguments, worker)
     leaves, structure = jax.tree.flatten(arguments)
     tasks = leaves[0].shape[0]
     width, buffers = _buffers(kernel, worker, leaves, tasks, 8 if kernel.width > 1 else 16)
@@ -100,10 +78,7 @@ def apply(kernel: Kernel, *arguments: Any) -> Any:
             buffer[:count] = leaf[first : first + count]
             buffer[count : blocks * width] = buffer[max(count - 1, 0)]
         found, found_structure = jax.tree.flatten(program(packed, np.int32(blocks)))
-        results = results or [
-            np.empty((tasks, *leaf.shape[1:]), float if leaf.dtype.kind == "f" else leaf.dtype)
-            for leaf in found
-        ]
+        results = results or blank_results(found, tasks)
         for result, leaf in zip(results, found, strict=True):
             result[first : first + count] = np.asarray(leaf)[:count]
     return jax.tree.unflatten(found_structure, results)
@@ -137,18 +112,22 @@ def solve(
     )
     if not tasks:
         return result
-    x, lower, upper = (
-        np.broadcast_to(np.asarray(bound, worker.run.dtype), start.shape)
-        for bound in (start, lower, upper)
+    starts = Starts(
+        *(
+            np.broadcast_to(np.asarray(x, worker.run.dtype), start.shape)
+            for x in (start, lower, upper)
+        ),
+        *(np.broadcast_to(np.asarray(x, worker.run.dtype), tasks) for x in (tolerance, target)),
     )
     if worker.run.optimizer is not None:
         kernel, solver = replace(kernel, fuse=False), Optax(worker.run.optimizer)
-        initial = apply(Kernel(Optax.start, solver), x, lower, upper, np.full(tasks, tolerance))
+    if worker.card:
+        return accelerator.solve(kernel, solver, starts, data, worker, worker.card, reports)
+    if solver.one_lane:
+        initial = apply(Kernel(type(solver).start, solver), *starts)
     else:
-        initial = jax.tree.map(
-            lambda leaf: np.moveaxis(leaf, -1, 0),
-            solver.start(x.T, lower.T, upper.T, tolerance, target),
-        )
+        turned = solver.start(*(part.T for part in starts))
+        initial = jax.tree.map(lambda leaf: np.moveaxis(leaf, -1, 0), turned)
     sources, structure = jax.tree.flatten((initial, data))
     width, buffers = _buffers(kernel, worker, sources, tasks, 16)
     state, packed = jax.tree.unflatten(structure, buffers)
@@ -158,7 +137,7 @@ def solve(
     held = np.full(len(buffers[0]), -1)  # the task in each lane
     admitted = 0
     stride = 1 if np.isfinite(target).any() else 2  # a task with a target often ends in a few steps
-    history: list[tuple[np.ndarray, ...]] = []
+    history: History = []
     while True:
         worker.check()
         if admitted < tasks:
@@ -169,15 +148,13 @@ def solve(
             admitted += len(lanes)
         busy = int(np.count_nonzero(held >= 0))
         if not busy:
-            return result._replace(trace=_trace(result, history)) if history else result
+            return result._replace(trace=trace_of(history, result.iterations))
         blocks = -(-busy // width)
         _close_ranks(held, buffers, blocks * width)
         state.code[held < 0] = CONVERGED
 
         # A round trip pays for itself only while it frees lanes that can be refilled or dropped.
-        steps = (
-            8 if not worker.on_cpu or (blocks == 1 and width > 1) else 2 if blocks < 4 else stride
-        )
+        steps = 8 if blocks == 1 and width > 1 else 2 if blocks < 4 else stride
         moved = program(state, packed, np.int32(blocks), np.int32(1 if worker.run.trace else steps))
         for buffer, leaf in zip(buffers, jax.tree.leaves(moved), strict=False):
             buffer[: blocks * width] = np.asarray(leaf)[: blocks * width]
@@ -193,13 +170,6 @@ def solve(
         result.iterations[finished] = state.iterations[lanes]
         if reports:
             report((admitted - busy + len(lanes)) / tasks)
-
-
-def _trace(result: Solution, history: list[tuple[np.ndarray, ...]]) -> np.ndarray:
-    trace = np.full((len(result.x), result.iterations.max()), np.nan)
-    for tasks, iterations, values in history:
-        trace[tasks, iterations - 1] = values
-    return trace
 
 
 def _close_ranks(held: np.ndarray, buffers: list[np.ndarray], limit: int) -> None:

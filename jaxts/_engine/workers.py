@@ -1,6 +1,5 @@
 """Where and how work runs: the user's settings, and the state of each worker thread."""
 
-import os
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,7 +10,7 @@ import jax
 
 T = TypeVar("T")
 _CPU_BUFFER_BYTES = 2**23
-_ACCELERATOR_BUFFER_BYTES = 2**28
+_BUFFERS_ON_A_CARD = 32  # so many sets of lanes would fill its memory
 # What the kernels rely on, whatever the user has set for their own code.
 _JAX_SETTINGS = {
     "enable_x64": True,
@@ -41,45 +40,44 @@ class Run:
     optimizer: Any = None  # an optax transformation, in place of each family's solver
     trace: bool = False  # keep every iteration's value
 
-    def slots(self) -> list[Any]:
-        """One device for each worker thread: every core on CPU, one thread to an accelerator."""
-        devices = list(self.devices or jax.local_devices())
-        if devices[0].platform != "cpu":
-            return devices
-        return [devices[i % len(devices)] for i in range(max(_cores(), len(devices)))]
-
-
-def _cores() -> int:
-    limit = os.environ.get("JAXTS_THREADS", "")
-    if limit:
-        if not limit.isdigit() or int(limit) < 1:
-            raise ValueError(f"JAXTS_THREADS={limit!r} must be a positive whole number, or unset")
-        return int(limit)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
 
 class Cancelled(Exception):
     """Unwinds a worker whose job was interrupted."""
 
 
 @dataclass
+class Card:
+    """What the threads of one device share under the accelerator's schedule."""
+
+    free_bytes: int
+    pools: dict[tuple, Any] = field(default_factory=dict)
+    turn: threading.Condition = field(default_factory=threading.Condition)
+    driven: bool = False  # whether a thread is running the pools
+
+
+@dataclass
 class Worker:
     device: Any
     run: Run
+    chunk_values: int  # the most that a chunk may hold
     index: int = 0
     stop: threading.Event = field(default_factory=threading.Event)
     team: int = 1  # the number of workers on this job
+    card: Card | None = None  # None under the CPU's schedule
+    chunk: int = 0  # series in hand
+    fleet: int = 0  # series of their class of lengths that this device gets
     shrink: int = 1  # grows each time the device runs out of memory
     fraction: float = 0.0  # of the chunk in hand
     buffers: dict[Any, Any] = field(default_factory=dict)  # kept, as fresh memory is slow to touch
-
-    @property
-    def on_cpu(self) -> bool:
-        return self.device.platform == "cpu"
+    resident: dict[int, Any] = field(default_factory=dict)  # the chunk's arrays on the device
 
     @property
     def buffer_bytes(self) -> int:
-        return (_CPU_BUFFER_BYTES if self.on_cpu else _ACCELERATOR_BUFFER_BYTES) // self.shrink
+        most = self.card.free_bytes // _BUFFERS_ON_A_CARD if self.card else _CPU_BUFFER_BYTES
+        return most // self.shrink
+
+    def report(self, fraction: float) -> None:
+        self.fraction = max(self.fraction, fraction)
 
     def check(self) -> None:
         if self.stop.is_set():
@@ -108,16 +106,22 @@ def current_worker() -> Worker | None:
     return getattr(_local, "worker", None)
 
 
+def accelerated() -> bool:
+    """Whether this work has the accelerator's schedule, where each program is dear to compile."""
+    worker = current_worker()
+    return worker is not None and worker.card is not None
+
+
 def report(fraction: float) -> None:
     """Tell the progress bar how much of the chunk in hand is done."""
     if worker := current_worker():
-        worker.fraction = max(worker.fraction, fraction)
+        worker.report(fraction)
 
 
 def worker_share(items: Sequence[T]) -> Sequence[T]:
     """This worker's part of some preparation that serves all; none if it would spare no waiting."""
     worker = current_worker()
-    shared = worker and worker.on_cpu and worker.team > 1
+    shared = worker and worker.team > 1
     return items[worker.index :: worker.team] if worker and shared else ()
 
 

@@ -20,6 +20,7 @@ _UNROLL = 8
 # Whether code is being traced for an accelerator; None leaves it to JAX's default backend.
 # Unlike a plain thread-local, it is part of the key of every `jit` cache.
 for_accelerator = jax.make_user_context(None)
+unrolled = jax.make_user_context(True)
 
 
 def as_floats(*values: Any) -> list[Array]:
@@ -59,7 +60,7 @@ def on_accelerator() -> bool:
 
 def unrolling() -> int:
     """The `unroll` of a hot `lax.scan` over time. An accelerator pays for each kernel launched."""
-    return _UNROLL if on_accelerator() else 1
+    return _UNROLL if on_accelerator() and unrolled.value else 1
 
 
 def over_time(
@@ -81,6 +82,7 @@ def over_time(
     def counted(carried: tuple[Array, Carried], _: None) -> tuple[tuple[Array, Carried], None]:
         return (carried[0] + 1, step(*carried)), None
 
+    unroll = min(unroll, unrolling())
     return lax.scan(counted, (jnp.int32(0), start), length=padded, unroll=unroll)[0][1]
 
 

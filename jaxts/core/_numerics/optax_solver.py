@@ -58,7 +58,9 @@ class Optax:
     max_iterations: int = 5_000
     one_lane = True  # line searches call the objective themselves, so the engine must vmap `step`
 
-    def start(self, x: Array, lower: Array, upper: Array, tolerance: ArrayLike) -> OptaxState:
+    def start(
+        self, x: Array, lower: Array, upper: Array, tolerance: ArrayLike, target: Any = None
+    ) -> OptaxState:
         """The state of one series before any evaluation."""
         Transformation(self.optimizer).check(x)
         z, zero = _unbounded(x, lower, upper), jnp.zeros((), x.dtype)
