@@ -1,14 +1,15 @@
 """Runs a family's work over the usable series of a panel, and puts the results together."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypedDict, TypeVar, Unpack
+from typing import Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
 from jaxts._data import Panel, ragged
 from jaxts._engine import Run, over_chunks
+from jaxts._results.family import Family
 from jaxts._results.records import Estimates, Record
 from jaxts._results.status import is_usable
 
@@ -35,6 +36,15 @@ class Chunk:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @classmethod
+    def of(cls, chunk: "Chunk", *more: object) -> Self:
+        """The same series as a subclass, whose further fields are `more`."""
+        return cls(chunk.panel, chunk.rows, chunk.padded, *more)
+
+    def only(self, places: np.ndarray) -> Self:
+        """The series at these ascending places. A subclass's fields must not be by series."""
+        return self if len(places) == len(self) else replace(self, rows=self.rows[places])
 
     @cached_property
     def lengths(self) -> np.ndarray:
@@ -77,6 +87,27 @@ def over_series(
 
     parts = over_chunks(on_chunk, panel.lengths[usable], run, label, **cost)
     return [(usable[chosen], result) for chosen, result in parts]
+
+
+def collect(
+    work: Callable[[Chunk], Sequence[np.ndarray] | None],
+    fit: Family,
+    label: str,
+    *shapes: tuple[int, ...],
+    **cost: Unpack[Cost],
+) -> list[np.ndarray]:
+    """The arrays that `work` returns for chunks of a fit's series; NaN for those without a model.
+
+    `shapes` are those of one series' parts. Without any, `work` stores its own results.
+    """
+    found = [np.full((len(fit), *shape), np.nan) for shape in shapes]
+
+    def fill(chunk: Chunk) -> None:
+        for whole, part in zip(found, work(chunk) or (), strict=True):
+            whole[chunk.rows] = part
+
+    over_series(fill, fit._panel, fit._codes, fit._run, label, **cost)
+    return found
 
 
 def over_blank(blank: R, parts: list[tuple[np.ndarray, R]]) -> R:

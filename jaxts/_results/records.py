@@ -186,7 +186,7 @@ def _padding(record: type[Record]) -> dict[str, float | None]:
 
 def to_plain(value: Any) -> Any:
     """Settings as JSON's types. What has no such form stays as it is."""
-    if is_dataclass(value):
+    if is_dataclass(value) and not callable(value):
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
     return [to_plain(item) for item in value] if isinstance(value, tuple) else value
 
@@ -201,6 +201,7 @@ def _restored(hint: Any, value: Any) -> Any:
     options = _alternatives(hint)
     if isinstance(value, list):
         items = next((get_args(one) for one in options if get_origin(one) is tuple), ())
-        return tuple(_restored(items[0] if ... in items else None, item) for item in value)
+        parts = tuple(_restored(items[0] if ... in items else None, item) for item in value)
+        return next((one(*parts) for one in options if hasattr(one, "_fields")), parts)
     kinds = [one for one in options if isinstance(one, type) and is_dataclass(one)]
     return from_plain(kinds[0], value) if kinds and isinstance(value, dict) else value

@@ -6,6 +6,7 @@ import numpy as np
 
 # A few steps of float32's rounding, as a share of the values' size.
 _ROUNDING = 4 * float(np.finfo(np.float32).eps)
+_ROUNDED_VALUES = 16  # more than this many within that span are no work of rounding
 
 
 class Standardised(NamedTuple):
@@ -43,4 +44,13 @@ def varies_only_by_rounding(values: np.ndarray, known: np.ndarray) -> np.ndarray
     """Whether the `known` values along axis 1 are one number, but for float32's rounding."""
     low = values.min(1, where=known, initial=np.inf)
     high = values.max(1, where=known, initial=-np.inf)
-    return high / 2 - low / 2 <= _ROUNDING / 2 * np.maximum(np.abs(low), np.abs(high))
+    narrow = high / 2 - low / 2 <= _ROUNDING / 2 * np.maximum(np.abs(low), np.abs(high))
+    ordered = np.sort(np.moveaxis(np.where(known, values, np.nan), 1, -1)[narrow])
+    narrow[narrow] = np.sum(ordered[:, 1:] > ordered[:, :-1], 1) < _ROUNDED_VALUES
+    return narrow
+
+
+def without_rounding(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The values, made exactly constant along axis 1 where they vary only by rounding."""
+    level = values.max(1, where=known, initial=-np.inf, keepdims=True)
+    return np.where(known & varies_only_by_rounding(values, known)[:, None], level, values)
