@@ -12,6 +12,7 @@ from jaxts._models.custom.api import maximum_likelihood
 from jaxts._models.garch.api import arch_test, auto_garch, garch
 from jaxts._models.markov.api import markov_switching
 from jaxts._models.mgarch.api import mgarch
+from jaxts._models.theta.api import theta
 from jaxts._models.threshold.api import linearity_test, star, tar
 from jaxts._models.var.api import var
 from jaxts._models.vecm.api import engle_granger, engle_granger_pairs, johansen, vecm
@@ -75,6 +76,7 @@ __all__ = [
     "read",
     "star",
     "tar",
+    "theta",
     "undifference",
     "var",
     "vecm",

@@ -23,6 +23,7 @@ from jaxts.core._numerics.polynomials import (
     pi_weights,
     psi_weights,
 )
+from jaxts.core._theta.functions import theta_forecast, theta_loglik
 from jaxts.core._threshold.functions import star_loglik, tar_loglik
 
 __all__ = [
@@ -49,4 +50,6 @@ __all__ = [
     "psi_weights",
     "star_loglik",
     "tar_loglik",
+    "theta_forecast",
+    "theta_loglik",
 ]

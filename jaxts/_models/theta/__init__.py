@@ -1,0 +1,1 @@
+"""The standard and the dynamic optimised Theta method."""

@@ -1,0 +1,146 @@
+"""The result of `theta`."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from jaxts._data import Panel, ragged
+from jaxts._jobs.chunks import Chunk, over_series
+from jaxts._models.theta.estimate import estimate
+from jaxts._models.theta.predict import Fitted
+from jaxts._models.theta.state import ADJUSTMENTS, ThetaEstimates, ThetaSettings
+from jaxts._results.distributions import Normal
+from jaxts._results.family import InSample
+from jaxts._results.fit import Fit
+from jaxts._results.forecast import Forecast
+from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
+from jaxts._results.status import Status
+from jaxts._types import Arrays, ByPoint, BySeries
+
+_LARGEST_THETA = 1e10  # stands for a line of full weight
+
+
+class ThetaFit(Fit):
+    """The Theta method for each series."""
+
+    _family = "theta"
+    _estimate = staticmethod(estimate)
+    _settings: ThetaSettings
+    _estimates: ThetaEstimates
+
+    @property
+    def season_length(self) -> int:
+        """The season that was given or inferred; 1 for none."""
+        return self._settings.season_length
+
+    @property
+    def adjustment(self) -> BySeries:
+        """How each series' season was taken out: "none", "additive" or "multiplicative"."""
+        return self._shaped(np.array(ADJUSTMENTS, object)[self._estimates.adjustment])
+
+    @property
+    def states(self) -> dict[str, ByPoint]:
+        """The "level", "slope" and "season" after each point, aligned with the input."""
+        return {name: self._aligned(flat) for name, flat in self._states.items()}
+
+    def _over(self, work: Callable[[Fitted], None], label: str, extra: int = 0) -> None:
+        """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
+
+        def with_model(chunk: Chunk) -> None:
+            estimates = self._estimates.take(chunk.rows)
+            work(Fitted(chunk.panel, chunk.rows, chunk.padded, self._settings, estimates))
+
+        weight = 4 + extra / 128
+        over_series(
+            with_model, self._panel, self._codes, self._run, label, weight=weight, fewest=256
+        )
+
+    def _season(self) -> int:
+        return self.season_length
+
+    def _outdated(self, panel: Panel) -> np.ndarray:
+        """Also those that gain a value before their first, or in a season that had none."""
+        outdated, found = super()._outdated(panel), self._estimates
+        unseen = np.isnan(found.season)
+        suspects = np.flatnonzero((found.origin > 0) | unseen.any(1))
+        lengths = panel.lengths[suspects]
+        rows, places = np.repeat(suspects, lengths), ragged.ranges(0, lengths)
+        new = (places < found.origin[rows]) | unseen[rows, places % self.season_length]
+        outdated[rows[new & ~np.isnan(panel.values[panel.offsets[rows] + places])]] = True
+        return outdated
+
+    @property
+    def _theta(self) -> np.ndarray:
+        return 1 / np.maximum(1 - self._estimates.weight, 1 / _LARGEST_THETA)
+
+    def _parameters(self) -> Arrays:
+        found = self._estimates
+        with np.errstate(over="ignore"):
+            named = {
+                "level": found.level * found.scale + found.centre * (1 - found.weight),
+                "alpha": found.alpha,
+                "theta": self._theta,
+                "sigma2": (np.sqrt(found.sigma2) * found.scale) ** 2,
+            }
+        if self._settings.kind == "standard":
+            named["intercept"] = found.centre + found.intercept * found.scale
+            named["slope"] = found.slope * found.scale
+        return named | {"season": found.season[:, : self.season_length * (self.season_length > 1)]}
+
+    def _standard_errors(self, kind: str) -> Arrays:
+        errors, scale = np.full((len(self), 4), np.nan), self._estimates.scale
+
+        def work(part: Fitted) -> None:
+            errors[part.rows] = part.errors(kind)
+
+        self._over(work, "stderr")
+        level, alpha, weight, sigma2 = errors.T
+        with np.errstate(over="ignore"):
+            return super()._standard_errors(kind) | {
+                "level": level * scale,
+                "alpha": alpha,
+                "theta": weight * self._theta**2,
+                "sigma2": sigma2 * scale * scale,
+            }
+
+    def _labels(self) -> np.ndarray:
+        name, season = f"Theta({self._settings.kind})", self.season_length
+        seasonal = [f"{name} with {how} season [{season}]" for how in ADJUSTMENTS[1:]]
+        labels = np.array([name, *seasonal], object)[self._estimates.adjustment]
+        return np.where(self._codes == Status.FALLBACK, "Random walk", labels)
+
+    @cached_property
+    def _filtered(self) -> InSample:
+        whole = InSample.blank(self._panel)
+        self._over(lambda part: part.write_in_sample(whole), "residuals")
+        return whole
+
+    @cached_property
+    def _states(self) -> Arrays:
+        level, slope, season = np.full((3, len(self._panel.values)), np.nan)
+        self._over(lambda part: part.write_states(level, slope, season), "states")
+        return {"level": level, "slope": slope, "season": season}
+
+    def _curves(self) -> dict[str, Arrays]:
+        shown = ["level", "slope"] + ["season"] * (self.season_length > 1)
+        return {name: {name: self._states[name]} for name in shown}
+
+    def _forecast(self, request: ForecastRequest) -> Forecast:
+        mean, std = np.full((2, len(self), request.h), np.nan)
+
+        def work(part: Fitted) -> None:
+            mean[part.rows], std[part.rows] = part.forecast(request.h)
+
+        self._over(work, "forecast", 2 * request.h)
+        return Forecast._of(self, request, mean, std, Normal(mean, std))
+
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        result = np.full((len(self), request.paths, request.h), np.nan)
+
+        def work(part: Fitted) -> None:
+            draws = list(generators(self._panel, part.rows, request.seed))
+            result[part.rows] = part.simulate(request.h, draws, request.paths)
+
+        self._over(work, "simulate", (request.h + 8) * request.paths)
+        return result

@@ -1,0 +1,112 @@
+"""The test for a season, and the classical decomposition that takes it out. Both allow gaps."""
+
+import numpy as np
+
+from jaxts._models.theta.state import ADDITIVE, MULTIPLICATIVE, NONE, Seasons
+from jaxts._statistics.trimmed import Sample
+
+_CRITICAL = 1.6448536269514722  # a two-sided test at 10%
+_SMALLEST_FACTOR = 0.01
+
+
+def find_seasons(data: Sample, season_length: int, wanted: str) -> Seasons:
+    """Each series' adjustment. It takes two whole cycles to have one."""
+    found = Seasons(
+        adjustment=np.full(len(data), NONE, np.int8), season=np.zeros((len(data), season_length))
+    )
+    rows = np.flatnonzero((data.length >= 2 * season_length) & (data.observed > season_length))
+    if season_length == 1 or wanted == "none" or not len(rows):
+        return found
+    y = data.y[rows, : data.length[rows].max()]
+    lowest, highest = np.fmin.reduce(y, 1), np.fmax.reduce(y, 1)
+    size = np.maximum(np.maximum(highest, -lowest), np.finfo(float).tiny)
+    y /= size[:, None]
+    chosen = lowest < highest
+    if wanted == "auto":
+        chosen &= is_seasonal(y, data.length[rows], season_length)
+    if not chosen.any():
+        return found
+
+    rows, y, size, positive = rows[chosen], y[chosen], size[chosen], lowest[chosen] > 0
+    factors, terms = _indices(y, data.length[rows], season_length)
+    multiplies = positive & (wanted != "additive") & ~(factors < _SMALLEST_FACTOR).any(1)
+    indices = np.where(multiplies[:, None], factors, terms * size[:, None])
+    places = (np.arange(season_length) - data.first[rows, None]) % season_length
+    found.season[rows] = np.take_along_axis(indices, places, 1)
+    found.adjustment[rows] = np.where(multiplies, MULTIPLICATIVE, ADDITIVE)
+    return found
+
+
+def is_seasonal(y: np.ndarray, length: np.ndarray, season_length: int) -> np.ndarray:
+    """Whether the autocorrelation at the seasonal lag is significant, by Bartlett's formula."""
+    known = ~np.isnan(y)
+    count = np.count_nonzero(known, 1)
+    centred = np.where(known, y, 0)
+    centred -= known * (centred.sum(1) / count)[:, None]
+    sums = _lagged_sums(centred, season_length)
+    # With gaps, a lag's sum is scaled up to the pairs that the series would have without them.
+    gaps, lags = np.flatnonzero(count < length), np.arange(season_length + 1)
+    pairs = _lagged_sums(known[gaps].astype(float), season_length).round()
+    sums[gaps] *= (length[gaps, None] - lags) / np.maximum(pairs, 1)
+    correlations = sums[:, 1:] / np.maximum(sums[:, :1], np.finfo(float).tiny)
+    variance = (1 + 2 * (correlations[:, :-1] ** 2).sum(1)) / count
+    return np.abs(correlations[:, -1]) > _CRITICAL * np.sqrt(variance)
+
+
+def _lagged_sums(x: np.ndarray, lags: int) -> np.ndarray:
+    """The sums of `x[t] * x[t - lag]`, from lag 0."""
+    width = x.shape[1]
+    sums = [np.einsum("st,st->s", x[:, lag:], x[:, : width - lag]) for lag in range(lags + 1)]
+    return np.stack(sums, 1)
+
+
+def _indices(y: np.ndarray, length: np.ndarray, season_length: int) -> tuple[np.ndarray, ...]:
+    """The multiplicative and the additive indices; NaN for a season that was never observed."""
+    y = np.pad(y, [(0, 0), (0, -y.shape[1] % season_length)], constant_values=np.nan)
+    cycles = y.reshape(len(y), -1, season_length)
+    filled, gaps = y.copy(), np.flatnonzero(np.count_nonzero(~np.isnan(y), 1) < length)
+    filled[gaps] = _across_cycles(cycles[gaps]).reshape(len(gaps), y.shape[1])
+    seen = ~np.isnan(cycles).all(1)
+    trend = _centred_sums(np.nan_to_num(filled, copy=False), season_length) / seen.sum(1)[:, None]
+    half, times = season_length // 2, np.arange(y.shape[1])
+    inside = (times >= half) & (times < length[:, None] - half)
+    used = inside & ~np.isnan(y)
+    # A season that was observed only near the ends is measured by its filled values.
+    unmeasured = seen & ~used.reshape(cycles.shape).any(1)
+    used |= inside & np.tile(unmeasured, cycles.shape[1])
+
+    def by_season(values: np.ndarray) -> np.ndarray:
+        return np.where(used, values, 0).reshape(cycles.shape).sum(1)
+
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        counts = used.reshape(cycles.shape).sum(1)
+        factors, terms = by_season(filled / trend) / counts, by_season(filled - trend) / counts
+        return (
+            factors / np.mean(factors, 1, where=seen, keepdims=True),
+            terms - np.mean(terms, 1, where=seen, keepdims=True),
+        )
+
+
+def _centred_sums(y: np.ndarray, season_length: int) -> np.ndarray:
+    """The sum over a cycle about each point. An even cycle takes half of each of its two ends."""
+    half = season_length // 2
+    totals = np.pad(y, [(0, 0), (half + 1, half)]).cumsum(1)
+    sums = totals[:, season_length:] - totals[:, :-season_length]
+    return sums if season_length % 2 else (sums[:, 1:] + sums[:, :-1]) / 2
+
+
+def _across_cycles(cycles: np.ndarray) -> np.ndarray:
+    """(series, cycle, season) with each gap on the line between that season's nearest values.
+
+    A moving average that merely skipped a gap would take part of the season for trend.
+    """
+    count, missing = cycles.shape[1], np.isnan(cycles)
+    place = np.arange(count, dtype=np.int32)[:, None]
+    before = np.maximum.accumulate(np.where(missing, -1, place), 1)[missing]
+    after = np.minimum.accumulate(np.where(missing, count, place)[:, ::-1], 1)[:, ::-1][missing]
+    series, cycle, season = np.nonzero(missing)
+    before = np.where(before < 0, after, before) % count
+    after = np.where(after == count, before, after)
+    left, right = cycles[series, before, season], cycles[series, after, season]
+    cycles[missing] = left + (right - left) * (cycle - before) / np.maximum(after - before, 1)
+    return cycles

@@ -1,0 +1,145 @@
+"""The recursion of Fiorucci, Pellegrini, Louzada, Petropoulos and Koehler (2016), with gaps.
+
+A prediction is the smoothed series plus a share of what the same smoothing would miss of a straight
+line. The steps are plain arithmetic, so they serve NumPy and JAX, with or without lanes.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxts.core._numerics.lanes import over_time, row, unrolling
+
+
+class Model(NamedTuple):
+    level: Any  # before the first point
+    alpha: Any
+    weight: Any  # of the line: 1 - 1 / theta
+    dynamic: Any  # 1 if the line is fitted again at each point, else 0
+    intercept: Any  # of a line that is not; the first point is at time 1
+    slope: Any
+
+
+class Line(NamedTuple):
+    """The least-squares line through the points so far, in Welford's form."""
+
+    points: Any
+    mean_time: Any
+    mean: Any
+    spread: Any  # the sum of squared deviations of the times
+    comoment: Any
+
+    @property
+    def slope(self) -> Any:
+        return self.comoment / (self.spread + (self.spread == 0))
+
+    def through(self, time: Any, value: Any, used: Any) -> "Line":
+        """With one more point where `used` is 1."""
+        points = self.points + used
+        gain = used / (points + (points == 0))
+        late, high = time - self.mean_time, value - self.mean
+        lever = (used - gain) * late
+        means = self.mean_time + gain * late, self.mean + gain * high
+        return Line(points, *means, self.spread + lever * late, self.comoment + lever * high)
+
+
+class State(NamedTuple):
+    """What is known before a point."""
+
+    time: Any  # of that point
+    level: Any
+    decay: Any  # the share of the first level that is left in `level`
+    lag: Any  # by how much the time runs ahead of the smoothed time
+    line: Line
+
+    @property
+    def missed(self) -> Any:
+        """How far the line lies above its own smoothed level."""
+        line = self.line
+        return self.decay * line.mean + (self.lag - self.decay * line.mean_time) * line.slope
+
+
+def first_state(model: Model) -> State:
+    zero, one = jnp.zeros_like(model.dynamic), jnp.ones_like(model.dynamic)
+    fixed = 1 - model.dynamic
+    line = Line(zero, zero, fixed * model.intercept, fixed, fixed * model.slope)
+    return State(one, model.level, jnp.ones_like(model.level), jnp.ones_like(model.level), line)
+
+
+def predict(model: Model, state: State) -> Any:
+    return state.level + model.weight * state.missed
+
+
+def advance(model: Model, state: State, value: Any, seen: Any = 1.0, ticks: Any = 1.0) -> State:
+    """The state after a point. Where `seen` is 0 only time passes, and without `ticks` not that."""
+    gain = model.alpha * seen
+    return State(
+        state.time + ticks,
+        state.level + gain * (value - state.level),
+        state.decay - gain * state.decay,
+        state.lag - gain * state.lag + ticks,
+        state.line.through(state.time, value, seen * model.dynamic),
+    )
+
+
+def known(value: Array) -> tuple[Array, Array]:
+    """The value with 0 for NaN, and 1 where it was not NaN."""
+    missing = jnp.isnan(value)
+    return jnp.where(missing, 0, value), (~missing).astype(value.dtype)
+
+
+def last_state(model: Model, y: Array, length: Array) -> State:
+    """The state after `length` points of `y`, which is NaN from there on."""
+
+    def step(time: Array, state: State) -> State:
+        return advance(model, state, *known(row(y, time)), (time < length).astype(y.dtype))
+
+    return over_time(step, first_state(model), length, len(y))
+
+
+class Course(NamedTuple):
+    prediction: Any
+    level: Any  # after the point
+    slope: Any  # of the forecasts from there
+
+
+def course(_: None, model: Model, y: Array) -> Course:
+    """The predictions and states at every point."""
+
+    def step(state: State, value: Array) -> tuple[State, Course]:
+        after = advance(model, state, *known(value))
+        slope = model.weight * after.line.slope
+        return after, Course(predict(model, state), predict(model, after) - slope, slope)
+
+    return lax.scan(step, first_state(model), y, unroll=unrolling())[1]
+
+
+def forecast(steps: int, model: Model, y: Array, length: Array) -> tuple[State, Array, Array]:
+    """The last state, and the means and variances that follow it under shocks of variance 1.
+
+    Each future value feeds the line as well as the level. It does so linearly, through three
+    entries of the state, so carrying their covariance gives the exact variance.
+    """
+
+    def holding(state: State, entries: Array) -> State:
+        line = state.line._replace(mean=entries[1], comoment=entries[2])
+        return state._replace(level=entries[0], line=line)
+
+    def moved(state: State, entries: Array, shock: float) -> tuple[Array, Array]:
+        before = holding(state, entries)
+        value = predict(model, before) + shock
+        after = advance(model, before, value)
+        return jnp.stack([after.level, after.line.mean, after.line.comoment]), value
+
+    def step(carried: tuple[State, Array], _: None) -> tuple[tuple[State, Array], tuple]:
+        state, covariance = carried
+        half_moved, with_value = moved(state, covariance, 0)
+        response = moved(state, jnp.zeros_like(with_value), 1)[0]
+        covariance = moved(state, half_moved.swapaxes(0, 1), 0)[0] + response[:, None] * response
+        mean, variance = predict(model, state), 1 + predict(model, holding(state, with_value))
+        return (advance(model, state, mean), covariance), (mean, variance)
+
+    last = last_state(model, y, length)
+    certain = jnp.zeros((3, 3, *last.level.shape), y.dtype)
+    return last, *lax.scan(step, (last, certain), length=steps)[1]
