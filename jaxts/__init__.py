@@ -9,6 +9,7 @@ from jaxts._engine.cache import enable_cache
 from jaxts._models.arima.api import arima, auto_arima
 from jaxts._models.arima.outliers.api import ChenLiu
 from jaxts._models.custom.api import maximum_likelihood
+from jaxts._models.ets.api import auto_ets, ets
 from jaxts._models.garch.api import arch_test, auto_garch, garch
 from jaxts._models.markov.api import markov_switching
 from jaxts._models.mgarch.api import mgarch
@@ -50,6 +51,7 @@ __all__ = [
     "arch_test",
     "arima",
     "auto_arima",
+    "auto_ets",
     "auto_garch",
     "boxcox",
     "ccf",
@@ -60,6 +62,7 @@ __all__ = [
     "enable_cache",
     "engle_granger",
     "engle_granger_pairs",
+    "ets",
     "fill_missing",
     "garch",
     "inv_boxcox",

@@ -35,7 +35,7 @@ class Status(IntEnum):
     NO_DATA = 20, "every value is missing"
     NON_FINITE = 21, "the series or its regressors contain infinity"
     TOO_SHORT = 22, "there are too few observations for the model"
-    NOT_POSITIVE = 23, "the Box-Cox transform needs values above zero"
+    NOT_POSITIVE = 23, "the Box-Cox transform needs values above zero, as do multiplicative models"
     BAD_TIME = 24, "the time stamps cannot be put on a regular grid"
     CONSTANT = 25, "the series does not vary"
     SINGULAR = 26, "a variable is constant or a combination of others"

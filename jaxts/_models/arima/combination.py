@@ -60,13 +60,3 @@ def fit_runners(
         behind = np.maximum(scores - best[rows], 0)
     sound = is_ok(found.status) & (found.status != Status.EXACT) & np.isfinite(behind)
     return pack_runners(taken, found, np.where(sound, np.exp(-behind / 2), 0))
-
-
-def mixture(
-    means: np.ndarray, stds: np.ndarray, shares: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and standard deviation of a mixture, from arrays of (series, models, h)."""
-    # Measured from the winner, so that a series without runners-up keeps every digit.
-    mean = means[:, 0] + np.einsum("sm,smh->sh", shares, means - means[:, :1])
-    spreads = np.sqrt(shares)[..., None] * np.hypot(stds, means - mean[:, None])
-    return mean, np.hypot.reduce(spreads, 1)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._jobs.chunks import Chunk
-from jaxts._models.arima.combination import mixture, shares, with_runner
+from jaxts._models.arima.combination import shares, with_runner
 from jaxts._models.arima.filtering import Models, forecasts, prediction_errors, random_paths
 from jaxts._models.arima.outliers.patterns import total_effect
 from jaxts._models.arima.state import (
@@ -18,6 +18,7 @@ from jaxts._models.arima.state import (
     ArimaSettings,
     Model,
 )
+from jaxts._models.shared.mixture import mixture
 from jaxts._results.family import InSample
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load, slide

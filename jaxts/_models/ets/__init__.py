@@ -1,0 +1,1 @@
+"""Exponential smoothing: `ets` and `auto_ets`."""

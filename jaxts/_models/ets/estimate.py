@@ -1,0 +1,203 @@
+"""From a panel and settings to the estimates of exponential smoothing, one chunk at a time."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from jaxts._data import Panel
+from jaxts._engine import Run, apply
+from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
+from jaxts._models.ets import forms, search
+from jaxts._models.ets.predict import FILTER, params_of
+from jaxts._models.ets.problem import Problem
+from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model, Runners
+from jaxts._models.ets.trials import Trials, at_limit, bounds, cautious, from_model, to_model
+from jaxts._results.family import criteria
+from jaxts._results.status import Status, any_in_series, first_status, screen
+from jaxts._statistics import power
+from jaxts._statistics.trimmed import Sample, load
+from jaxts.core._ets.objective import ALPHA, LEVEL, ROUNDING, TREND
+
+
+def screen_ets(panel: Panel, needs_positive: np.ndarray | bool) -> np.ndarray:
+    codes = screen(panel)
+    if np.any(needs_positive):
+        refused = needs_positive & any_in_series(panel, panel.values <= 0)
+        codes[(codes == Status.OK) & refused] = Status.NOT_POSITIVE
+    return codes
+
+
+def estimate(
+    panel: Panel, settings: EtsSettings, run: Run, previous: EtsEstimates | None = None
+) -> EtsEstimates:
+    def work(chunk: Chunk) -> EtsEstimates:
+        sample = load(panel, chunk.rows, chunk.padded)
+        return _fit_chunk(sample, settings, previous and previous.take(chunk.rows), run.dtype)
+
+    candidates = forms.numbers(settings.models)
+    needs_positive = settings.boxcox is not None or bool(forms.NEEDS_POSITIVE[candidates].all())
+    unfitted = _unfitted(screen_ets(panel, needs_positive), settings)
+    label = "auto_ets" if settings.automatic else "ets"
+    # Each trial of a series holds a few copies of its seasonal states.
+    seasons = 4 * len(candidates) * settings.season_length / max(panel.lengths.max(initial=0), 128)
+    return estimate_each(work, unfitted, panel, run, label, weight=2 + seasons, fewest=16)
+
+
+def _unfitted(codes: np.ndarray, settings: EtsSettings) -> EtsEstimates:
+    count, period = len(codes), settings.season_length
+    return EtsEstimates.unfitted(
+        codes,
+        form=np.full(count, forms.numbers(settings.models)[0]),
+        season=(period,),
+        seen=np.zeros((count, period), bool),
+        origin=np.zeros(count, np.int64),
+        scores=(len(settings.models),),
+    )
+
+
+def _fit_chunk(
+    sample: Sample, settings: EtsSettings, previous: EtsEstimates | None, dtype: str
+) -> EtsEstimates:
+    exponent, unit = np.full((2, len(sample)), np.nan)
+    y, jacobian = sample.y, np.zeros(len(sample))
+    if settings.boxcox is not None:
+        exponent, unit = (previous.power, previous.unit) if previous else _box_cox(sample, settings)
+        y = sample.transformed(exponent, unit).y
+        jacobian = sample.log_jacobian(exponent, unit, ~np.isnan(y))
+    scale = np.fmax.reduce(np.abs(y), 1)
+    scale[scale == 0] = 1
+    problem = Problem(y / scale[:, None], sample.length, settings.season_length)
+
+    trials, fallback = _try_models(problem, settings, previous and _earlier_optima(previous, scale))
+    codes = np.full(len(sample), Status.TOO_SHORT)
+    if not len(trials):
+        return _unfitted(codes, settings)
+    constant = jacobian - problem.observed * (np.log(scale) + (1 + np.log(2 * np.pi)) / 2)
+    rows, found = _describe(problem, trials, fallback, constant, settings, dtype)
+    found = replace(found, scale=scale[rows], power=exponent[rows], unit=unit[rows])
+    if previous:
+        found = replace(found, scores=previous.scores[rows])
+    return over_blank(
+        _unfitted(codes, settings), [(rows, replace(found, origin=sample.first[rows]))]
+    )
+
+
+def _box_cox(sample: Sample, settings: EtsSettings) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' power, and the unit that it is divided by first."""
+    unit = np.exp(np.nanmean(np.log(sample.y), 1))
+    if settings.boxcox == "auto":
+        return power.guerrero(sample.y, sample.length, settings.season_length), unit
+    return np.full(len(sample), settings.boxcox), unit
+
+
+def _try_models(
+    problem: Problem, settings: EtsSettings, earlier: Trials | None
+) -> tuple[Trials, np.ndarray]:
+    """A trial for each series and form that is in question, and the series that fall back."""
+    candidates, fallback = forms.numbers(settings.models), np.zeros(len(problem), bool)
+    if earlier:
+        return search.fit_forms(problem, earlier.row, earlier.form, earlier), fallback
+    if not settings.automatic:
+        needed = forms.parameter_count(candidates, problem.seen.sum(1))
+        rows = np.flatnonzero(problem.observed >= needed)
+        return search.fit_forms(problem, rows, np.repeat(candidates, len(rows))), fallback
+    allowed = search.eligible(problem, candidates)
+    trials = search.choose(problem, allowed, settings.criterion, settings.combine)
+    trials = trials.take(np.isfinite(trials.value))
+    fallback = ~np.isin(np.arange(len(problem)), trials.row)
+    rows = np.flatnonzero(fallback)
+    naive = cautious(problem, rows, np.zeros(len(rows), np.int8)).with_entry(ALPHA, 1.0)
+    return Trials.join([trials, naive.with_entry(LEVEL, problem.y[rows, 0])]), fallback
+
+
+def _earlier_optima(previous: EtsEstimates, scale: np.ndarray) -> Trials:
+    """Those of the winners and their runners-up, for data that are now divided by `scale`."""
+    parts = [from_model(np.arange(len(scale)), previous)]
+    for place, shares in enumerate(previous.shares().T[1:]):
+        rows = np.flatnonzero(shares)
+        parts.append(from_model(rows, previous.with_runner(place).take(rows)))
+    found = Trials.join(parts)
+    change = (previous.scale / scale)[found.row, None]
+    found.x[:, [LEVEL, TREND]] *= change
+    return replace(
+        found, season=found.season * np.where(forms.SCALING[found.form, None], 1, change)
+    )
+
+
+def _describe(
+    problem: Problem,
+    trials: Trials,
+    fallback: np.ndarray,
+    constant: np.ndarray,
+    settings: EtsSettings,
+    dtype: str,
+) -> tuple[np.ndarray, EtsEstimates]:
+    """The series that have trials, and their estimates apart from how their data were prepared."""
+    nobs = problem.observed[trials.row]
+    n_params = forms.parameter_count(trials.form, problem.seen.sum(1)[trials.row])
+    loglik = constant[trials.row] - trials.value
+    score = criteria(loglik, n_params, nobs)[settings.criterion]
+    table = np.full((len(problem), len(forms.NAMES)), np.nan)
+    table[trials.row, trials.form] = np.where(np.isfinite(trials.value), score, np.nan)
+
+    order = np.lexsort((trials.form, score, trials.row))
+    rows, first, position = np.unique(trials.row[order], return_index=True, return_inverse=True)
+    place = np.arange(len(order)) - first[position]
+    kept = (place == 0) | (place < settings.combine) & np.isfinite(score[order])
+    order, place, position, best = order[kept], place[kept], position[kept], order[first]
+
+    models = to_model(problem, trials.take(order))
+    sigma2 = _mean_squares(models, problem.y[trials.row[order]])
+    exact = sigma2 <= (4 * ROUNDING * np.finfo(dtype).eps) ** 2
+    models = replace(models, sigma2=np.where(exact, 0, sigma2))
+    winner, winners, exact = models.take(place == 0), trials.take(best), exact[place == 0]
+    fallback = fallback[rows]
+    winner.sigma2[fallback & (nobs[best] == 1)] = np.nan
+    winner.inflation[fallback] = nobs[best][fallback] / np.maximum(nobs[best][fallback] - 1, 1)
+
+    runners = None
+    if settings.combine > 1:
+        behind = np.flatnonzero((place > 0) & ~exact[position])
+        weight = np.exp((score[best[position[behind]]] - score[order[behind]]) / 2)
+        at = (position[behind], place[behind] - 1)
+        runners = _packed(models.take(behind), weight, at, (len(rows), settings.combine - 1))
+
+    lower, upper = bounds(winners.form)
+    on_edge = at_limit(winners) & (lower < upper)
+    outcomes = {
+        Status.FALLBACK: fallback,
+        Status.FAILED: np.isinf(winners.value),
+        Status.EXACT: exact,
+        Status.NOT_CONVERGED: ~winners.converged,
+        Status.BOUNDARY: on_edge.any(1),
+    }
+    unknown = np.full(len(rows), np.nan)
+    return rows, EtsEstimates(
+        **{field.name: getattr(winner, field.name) for field in fields(Model)},
+        **dict.fromkeys(("origin", "scale", "power", "unit"), unknown),
+        status=first_status(outcomes),
+        loglik=np.select([fallback, exact], [np.nan, np.inf], loglik[best]),
+        nobs=nobs[best],
+        n_params=n_params[best],
+        seen=problem.seen[rows],
+        scores=table[rows][:, forms.numbers(settings.models)],
+        runners=runners,
+    )
+
+
+def _mean_squares(models: Model, y: np.ndarray) -> np.ndarray:
+    mean = apply(FILTER, forms.flags(models.form), params_of(models), y).mean
+    with np.errstate(all="ignore"):
+        errors = (y - mean) / np.where(forms.RELATIVE[models.form, None], mean, 1)
+        return np.nancumsum(errors**2, 1)[:, -1] / np.count_nonzero(~np.isnan(y), 1)
+
+
+def _packed(
+    models: Model, weight: np.ndarray, at: tuple[np.ndarray, np.ndarray], shape: tuple[int, int]
+) -> Runners:
+    def spread(values: np.ndarray) -> np.ndarray:
+        packed = np.zeros((*shape, *values.shape[1:]), values.dtype)
+        packed[at] = values
+        return packed
+
+    return Runners.from_arrays(models.to_arrays() | {"weight": weight}).map(spread)

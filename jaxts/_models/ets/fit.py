@@ -1,0 +1,183 @@
+"""The result of `ets` and `auto_ets`."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from jaxts._data import Panel, ragged
+from jaxts._jobs.chunks import Chunk, over_blank, over_series
+from jaxts._models.ets import forms
+from jaxts._models.ets.estimate import estimate, screen_ets
+from jaxts._models.ets.predict import Fitted, States, data_units
+from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
+from jaxts._models.ets.uncertainty import parameter_errors
+from jaxts._models.shared.back_transformed import BackTransformed
+from jaxts._results.distributions import Normal
+from jaxts._results.family import distinct_labels
+from jaxts._results.fit import Fit
+from jaxts._results.forecast import Forecast
+from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
+from jaxts._results.status import is_usable
+from jaxts._types import Arrays, ByPoint, BySeries, Frame
+
+T = TypeVar("T")
+
+
+class EtsFit(Fit):
+    """An exponential smoothing model for each series."""
+
+    _family = "ets"
+    _estimate = staticmethod(estimate)
+    _settings: EtsSettings
+    _estimates: EtsEstimates
+
+    def _screen(self, panel: Panel) -> np.ndarray:
+        found, needs_positive = self._estimates, np.zeros(len(panel), bool)
+        needs_positive[: len(self)] = forms.NEEDS_POSITIVE[found.form]
+        if found.runners:
+            needs_positive[: len(self)] |= forms.NEEDS_POSITIVE[found.runners.form].any(1)
+        return screen_ets(panel, needs_positive | (self._settings.boxcox is not None))
+
+    def _outdated(self, panel: Panel) -> np.ndarray:
+        """Also those whose first observation has moved, or that have met a new season."""
+        found, outdated = self._estimates, super()._outdated(panel)
+        end = panel.offsets[len(self)]
+        points = np.flatnonzero(~np.isnan(panel.values[:end]))
+        starts = panel.offsets[: len(self)] + found.origin
+        following = np.append(points, end)[np.searchsorted(points, panel.offsets[: len(self)])]
+        outdated |= following != starts
+        if not found.seen[is_usable(self._codes)].all():
+            rows = ragged.rows_of(panel.lengths[: len(self)])[points]
+            new = ~found.seen[rows, (points - starts[rows]) % self.season_length]
+            seasonal = forms.SEASONAL[found.form]
+            if found.runners:
+                seasonal = seasonal | forms.SEASONAL[found.runners.form].any(1)
+            outdated[rows[new & seasonal[rows]]] = True
+        return outdated
+
+    def _over(
+        self, work: Callable[[Fitted], T], label: str, extra: int = 0
+    ) -> list[tuple[np.ndarray, T]]:
+        """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
+
+        def with_model(chunk: Chunk) -> T:
+            estimates = self._estimates.take(chunk.rows)
+            return work(Fitted(chunk.panel, chunk.rows, chunk.padded, self._settings, estimates))
+
+        weight = 2 + (extra + self.season_length) / max(self._panel.lengths.max(initial=0), 128)
+        return over_series(
+            with_model, self._panel, self._codes, self._run, label, weight=weight, fewest=256
+        )
+
+    def _season(self) -> int:
+        return self.season_length
+
+    @property
+    def model(self) -> BySeries:
+        """Each series' form, such as "AAdN"; empty for one that has no fit."""
+        names = np.array(forms.NAMES, object)[self._estimates.form]
+        return self._shaped(np.where(is_usable(self._codes), names, ""))
+
+    @property
+    def season_length(self) -> int:
+        """The season that was given or inferred; 1 for none."""
+        return self._settings.season_length
+
+    @property
+    def boxcox(self) -> BySeries | None:
+        """Each series' Box-Cox power; None without the transform."""
+        return None if self._settings.boxcox is None else self._shaped(self._estimates.power)
+
+    @property
+    def states(self) -> dict[str, ByPoint]:
+        """The "level", "trend" and "season" after each point, aligned with the input."""
+        names = ("level", "trend", "season")
+        return {name: self._aligned(getattr(self._filtered, name)) for name in names}
+
+    @property
+    def candidates(self) -> Frame:
+        """A frame of the models that `auto_ets` tried, with their criterion.
+
+        Those that had no chance of winning were not fitted to full precision.
+        """
+        settings, scores = self._settings, self._estimates.scores
+        if not settings.automatic:
+            raise AttributeError("Only auto_ets has candidates: this fit's model was given")
+        rows, places = np.nonzero(~np.isnan(scores))
+        names = np.array(settings.models, object)[places]
+        return self._panel.frame({"model": names, settings.criterion: scores[rows, places]}, rows)
+
+    def _named(self, model: Model) -> Arrays:
+        """Estimates or their errors under their public names, in the data's units."""
+        found, factor = self._estimates, data_units(self._estimates)[0]
+        seasonal = forms.SEASONAL[found.form, None]
+        season = model.season * np.where(forms.SCALING[found.form], 1, factor)[:, None]
+        season = np.where(seasonal & ~found.seen, np.nan, season)
+        with np.errstate(over="ignore"):
+            sigma2 = (np.sqrt(model.sigma2) * np.where(forms.RELATIVE[found.form], 1, factor)) ** 2
+        return {
+            **{name: getattr(model, name) for name in ("alpha", "beta", "gamma", "phi")},
+            "level": model.level * factor,
+            "trend": model.trend * factor,
+            "season": season if self.season_length > 1 else season[:, :0],
+            "sigma2": sigma2,
+        }
+
+    def _parameters(self) -> Arrays:
+        named = self._named(self._estimates)
+        return named | {"level": named["level"] + data_units(self._estimates)[1]}
+
+    def _standard_errors(self, kind: str) -> Arrays:
+        found = self._estimates
+        blank = Model(
+            **{field.name: getattr(found, field.name) * np.nan for field in fields(Model)}
+        )
+        parts = self._over(lambda part: parameter_errors(part, kind), "stderr", 1024)
+        return self._named(over_blank(blank, parts))
+
+    @cached_property
+    def _filtered(self) -> States:
+        level, trend, season = np.full((3, len(self._panel.values)), np.nan)
+        whole = States.blank(self._panel, level=level, trend=trend, season=season)
+        self._over(lambda part: part.write_in_sample(whole), "residuals")
+        return whole
+
+    def _curves(self) -> dict[str, Arrays]:
+        form, states = self._estimates.form, self._filtered
+        curves = {"level": {"level": states.level}}
+        if forms.TRENDED[form].any():
+            curves["trend"] = {"trend": states.trend}
+        if forms.SEASONAL[form].any():
+            curves["season"] = {"season": states.season}
+        return curves
+
+    def _labels(self) -> np.ndarray:
+        table = self._estimates.form[:, None]
+        return distinct_labels(table, lambda form: forms.label(form, self.season_length))
+
+    def _forecast(self, request: ForecastRequest) -> Forecast:
+        mean, std = np.full((2, len(self), request.h), np.nan)
+
+        def work(part: Fitted) -> None:
+            mean[part.rows], std[part.rows] = part.forecast(request.h)
+
+        self._over(work, "forecast", 4 * request.h * self._settings.combine)
+        if self._settings.boxcox is None:
+            return Forecast._of(self, request, mean, std, Normal(mean, std))
+        exponent, unit = self._estimates.power[:, None], self._estimates.unit[:, None]
+        restored = BackTransformed(Normal(mean, std), exponent, unit)
+        point, spread = restored.point_and_spread(mean, std, request.bias_adjust)
+        return Forecast._of(self, request, point, spread, restored)
+
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        result = np.full((len(self), request.paths, request.h), np.nan)
+
+        def work(part: Fitted) -> None:
+            draws = list(generators(self._panel, part.rows, request.seed))
+            result[part.rows] = part.simulate(request.h, draws, request.paths)
+
+        self._over(work, "simulate", max(request.h, 32) * request.paths)
+        return result

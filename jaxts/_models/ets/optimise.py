@@ -1,0 +1,158 @@
+"""Maximises the likelihood from given starts, within the admissible region."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxts._engine import Kernel, Rows, apply, solve, worker_order
+from jaxts._models.ets import forms
+from jaxts._models.ets.admissible import is_admissible, largest_beta, level_response
+from jaxts._models.ets.problem import Problem
+from jaxts._models.ets.trials import Trials, bounds
+from jaxts.core._ets.objective import (
+    ALPHA,
+    BETA,
+    FIRST_SEASONAL,
+    GAMMA,
+    Series,
+    evaluate,
+    seasonal_slopes,
+)
+from jaxts.core._numerics.solver import Newton
+
+LONGEST_DENSE = 24  # past this season, the solver no longer has an entry for each seasonal state
+TOLERANCE = 1e-6
+_SOLVER = Newton(max_iterations=150, max_step=0.3, slack=0.2)
+_PLAIN = Kernel(evaluate, lanes_last=True, fuse=True)
+_SEASONAL = Kernel(evaluate, lanes_last=True, fuse=True, width=16)
+_SLOPES = Kernel(seasonal_slopes, lanes_last=True, fuse=True, width=16)
+_MOST_ROUNDS, _STEPS_A_ROUND, _SMALL_GAIN = 60, 6, 1e-3
+
+
+def maximise(problem: Problem, starts: Trials, target: np.ndarray | float = np.inf) -> Trials:
+    """The optimum near each start. One whose value will stay above `target` is left unfinished."""
+    targets, (lower, upper) = np.broadcast_to(target, len(starts)), bounds(starts.form)
+    found = _descend(problem, starts, lower, upper, targets)
+    outside = np.flatnonzero(~is_admissible(found.x, problem.period) & (found.value < targets))
+    if not len(outside):
+        return found
+    # Either the season stops changing, which allows any beta, or beta is held down.
+    beyond, lower, upper = found.take(outside), lower[outside], upper[outside]
+    fixed, held = upper.copy(), upper.copy()
+    fixed[:, GAMMA], held[:, BETA] = 0, largest_beta(beyond.x, problem.period)
+    best = _descend(problem, beyond, lower, fixed, targets[outside])
+    other = _descend(problem, beyond, lower, held, targets[outside])
+    if len(still := np.flatnonzero(~is_admissible(other.x, problem.period))):
+        edge = other.take(still)
+        edge = edge.with_entry(BETA, largest_beta(edge.x, problem.period))
+        pinned = np.where(np.isfinite(upper[still]), edge.x, [lower[still], upper[still]])
+        other = other.with_rows(still, _descend(problem, edge, *pinned, targets[outside][still]))
+    better = np.flatnonzero(other.value < best.value)
+    return found.with_rows(outside, best.with_rows(better, other.take(better)))
+
+
+def series_of(problem: Problem, trials: Trials, basis: np.ndarray | None = None) -> Series:
+    basis = np.zeros((len(trials), 0, 0)) if basis is None else basis
+    length, form = problem.length[trials.row].astype(np.int32), forms.flags(trials.form)
+    return Series(Rows(problem.y, trials.row), length, form, trials.season, basis)  # type: ignore[arg-type]
+
+
+def _descend(
+    problem: Problem, starts: Trials, lower: np.ndarray, upper: np.ndarray, target: np.ndarray
+) -> Trials:
+    seasonal, parts = forms.SEASONAL[starts.form], []
+    with_season = _dense_season if problem.period <= LONGEST_DENSE else _long_season
+    for members, method in worker_order([(~seasonal, _no_season), (seasonal, with_season)]):
+        if len(chosen := np.flatnonzero(members)):
+            chosen = chosen[np.argsort(-problem.length[starts.row[chosen]], kind="stable")]
+            limits = np.array([lower[chosen], upper[chosen]])
+            parts.append((chosen, method(problem, starts.take(chosen), limits, target[chosen])))
+    return Trials.merge(parts, len(starts)) if parts else starts
+
+
+def _no_season(problem: Problem, starts: Trials, limits: np.ndarray, target: np.ndarray) -> Trials:
+    data = series_of(problem, replace(starts, season=starts.season[:, :0]))
+    x, (lower, upper) = starts.x[:, :GAMMA], limits[..., :GAMMA]
+    found = solve(_PLAIN, x, lower, upper, data, solver=_SOLVER, tolerance=TOLERANCE, target=target)
+    x = np.pad(found.x, [(0, 0), (0, 1)])
+    return replace(starts, x=x, value=found.value, converged=found.converged)
+
+
+def _dense_season(
+    problem: Problem, starts: Trials, limits: np.ndarray, target: np.ndarray
+) -> Trials:
+    free = problem.seen[starts.row, 1:]
+    found, moves = _solve_seasonal(
+        starts, series_of(problem, starts), free, limits, target, _SOLVER
+    )
+    return replace(found, season=starts.season + np.pad(moves, [(0, 0), (1, 0)]))
+
+
+def _solve_seasonal(
+    starts: Trials,
+    data: Series,
+    free: np.ndarray,
+    limits: np.ndarray,
+    target: np.ndarray,
+    solver: Newton,
+) -> tuple[Trials, np.ndarray]:
+    """The trials without their new seasonal states, and the moves along the `free` directions."""
+    reach = np.where(free, np.inf, 0)
+    x = np.column_stack([starts.x, np.zeros(free.shape)])
+    lower, upper = np.column_stack([limits[0], -reach]), np.column_stack([limits[1], reach])
+    found = solve(
+        _SEASONAL, x, lower, upper, data, solver=solver, tolerance=TOLERANCE, target=target
+    )
+    x, moves = np.hsplit(found.x, [FIRST_SEASONAL])
+    return replace(starts, x=x, value=found.value, converged=found.converged), moves
+
+
+def _long_season(
+    problem: Problem, starts: Trials, limits: np.ndarray, target: np.ndarray
+) -> Trials:
+    """Rounds of search in which the seasonal states move along three directions only.
+
+    Two are their gradient under different preconditioners, and the third is their last move. This
+    is the conjugate gradient method, with the other parameters adjusting at every step.
+    """
+    found, last = (
+        replace(starts.map(np.copy), value=np.full(len(starts), np.inf)),
+        0 * starts.season,
+    )
+    active, solver = np.arange(len(starts)), replace(_SOLVER, max_iterations=_STEPS_A_ROUND)
+    for _ in range(_MOST_ROUNDS):
+        now = found.take(active)
+        basis = np.stack([*_downhill(problem, now), last[active]], 2)
+        size = np.abs(basis).max(1)
+        free = np.isfinite(size) & (size > 0)
+        basis = np.divide(basis, size[:, None], np.zeros_like(basis), where=free[:, None])
+        data = series_of(problem, now, basis)
+        moved, moves = _solve_seasonal(now, data, free, limits[:, active], target[active], solver)
+        last[active] = (basis * moves[:, None]).sum(2)
+        found.x[active], found.value[active] = moved.x, moved.value
+        found.season[active] += last[active]
+        sound = np.isfinite(moved.value)
+        active, value = active[sound], moved.value[sound]
+        enough = _SMALL_GAIN + _SOLVER.slack * np.maximum(value - target[active], 0)
+        found.converged[active] = now.value[sound] - value < enough
+        if not len(active := active[~found.converged[active]]):
+            break
+    return found
+
+
+def _downhill(problem: Problem, trials: Trials) -> tuple[np.ndarray, np.ndarray]:
+    """Two approximations to Newton's direction for the initial seasonal states.
+
+    The first ignores that errors move the states. The second takes the curvature for circulant:
+    a seasonal harmonic reaches the errors through the level's filter, and fades cycle by cycle.
+    """
+    gradient, weight = apply(_SLOPES, trials.x, series_of(problem, trials))
+    x, period = trials.x[:, None], problem.period
+    with np.errstate(all="ignore"):
+        root = np.where(weight > 0, weight, np.inf) ** -0.5
+        response = level_response(x, 2 * np.pi * np.arange(1, period // 2 + 1) / period)
+        fading = np.abs(1 - x[..., GAMMA] * (1 - x[..., ALPHA]) / response) ** 2
+        cycles = np.maximum(problem.length[trials.row, None] / period, 1)
+        inverse = np.abs(response) ** 2 * np.maximum(1 - fading, 1 / cycles)
+        spectrum = np.fft.rfft(root * gradient) * np.pad(inverse, [(0, 0), (1, 0)])
+        return root**2 * gradient, root * np.fft.irfft(spectrum, period)

@@ -1,0 +1,103 @@
+"""A chunk of series as the solver sees it, and first guesses of their initial states."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jaxts._models.ets import forms
+
+_EARLY_POINTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Sums here run in order of time, so that padding does not change their rounding."""
+
+    y: np.ndarray  # (series, time), at most 1 in size, from the first observation; NaN in gaps
+    length: np.ndarray
+    period: int
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        return ~np.isnan(self.y)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return np.count_nonzero(self.known, 1)
+
+    @cached_property
+    def positive(self) -> np.ndarray:
+        return ~(self.y <= 0).any(1)
+
+    @cached_property
+    def season_counts(self) -> np.ndarray:
+        return self._by_season(self.known)
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        return self.season_counts > 0
+
+    def _by_season(self, values: np.ndarray) -> np.ndarray:
+        whole = np.pad(values, [(0, 0), (0, -values.shape[1] % self.period)])
+        return whole.reshape(len(self), -1, self.period).sum(1)
+
+    @cached_property
+    def _filled(self) -> np.ndarray:
+        return np.where(self.known, self.y, 0)
+
+    @cached_property
+    def _counted(self) -> np.ndarray:
+        return np.cumsum(self.known, 1)
+
+    @cached_property
+    def seasons(self) -> np.ndarray:
+        """(kind of season, series, period), by classical decomposition."""
+        found = np.zeros((3, len(self), self.period))
+        found[forms.MULTIPLICATIVE] = 1
+        if self.period == 1:
+            return found
+        # Near the ends, the window of one cycle stays inside the series.
+        latest = np.maximum(self.length - self.period, 0)[:, None]
+        first = np.clip(np.arange(self.y.shape[1]) - self.period // 2, 0, latest)
+        ends = np.minimum(first + self.period, self.length[:, None])
+
+        def in_window(running: np.ndarray) -> np.ndarray:
+            running = np.pad(running, [(0, 0), (1, 0)])
+            return np.take_along_axis(running, ends, 1) - np.take_along_axis(running, first, 1)
+
+        centre = in_window(np.cumsum(self._filled, 1)) / np.maximum(in_window(self._counted), 1)
+        counts = np.maximum(self.season_counts, 1)
+        found[forms.ADDITIVE] = self._by_season((self._filled - centre) * self.known) / counts
+        ratios = np.divide(self._filled, centre, np.zeros_like(centre), where=centre > 0)
+        usable = self.seen & self.positive[:, None]
+        found[forms.MULTIPLICATIVE] = np.where(usable, self._by_season(ratios) / counts, 1)
+        return np.where(found[forms.MULTIPLICATIVE] > 0, found, [[[0]], [[0]], [[1]]])
+
+    @cached_property
+    def lines(self) -> np.ndarray:
+        """Means, intercepts and slopes, each (kind of season, early points or all, series)."""
+        early = np.argmax(self._counted >= np.minimum(self.observed, _EARLY_POINTS)[:, None], 1)
+        ends = np.array([early, self.length - 1])
+        time = np.arange(1.0, self.y.shape[1] + 1) * self.known
+
+        def mean(values: np.ndarray) -> np.ndarray:
+            rows = np.arange(len(self))
+            return np.cumsum(values, 1)[rows, ends] / self._counted[rows, ends]
+
+        middle, place = mean(time), np.arange(self.y.shape[1]) % self.period
+        spread = np.maximum(mean(time**2) - middle**2, 0.1)
+        found = np.zeros((3, 3, *ends.shape))
+        for kind in range(3 if self.period > 1 else 1):
+            adjusted = self._filled
+            if kind == forms.ADDITIVE:
+                adjusted = adjusted - self.seasons[kind][:, place] * self.known
+            elif kind == forms.MULTIPLICATIVE:
+                adjusted = adjusted / self.seasons[kind][:, place]
+            average = mean(adjusted)
+            slope = (mean(adjusted * time) - average * middle) / spread
+            found[:, kind] = average, average - slope * middle, slope
+        return found

@@ -1,0 +1,124 @@
+"""Points in the solver's coordinates: where a fit starts, and where it ends."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from jaxts._models.ets import forms
+from jaxts._models.ets.problem import Problem
+from jaxts._models.ets.state import Model
+from jaxts._results.records import Record
+from jaxts.core._ets.objective import ALPHA, BETA, FIRST_SEASONAL, GAMMA, LEVEL, PHI, TREND
+
+# At 0 or 1, alpha would leave beta or gamma no room, and the solver no slope to leave by.
+ALPHA_LIMITS = (1e-4, 1 - 1e-4)
+PHI_LIMITS = (0.8, 0.98)
+
+
+class Start(NamedTuple):
+    alpha: float
+    beta: float  # as a share of alpha
+    gamma: float  # as a share of 1 - alpha
+    phi: float
+    whole: bool  # level and trend come from all the data, and not from the first points
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trials(Record):
+    """Each is one form of model for one series of a `Problem`."""
+
+    row: np.ndarray
+    form: np.ndarray
+    x: np.ndarray  # the solver's vector, up to the seasonal states
+    season: np.ndarray
+    value: np.ndarray  # of the objective; infinite until it is known
+    converged: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @classmethod
+    def at(cls, row: np.ndarray, form: np.ndarray, x: np.ndarray, season: np.ndarray) -> Self:
+        value, converged = np.full(len(row), np.inf), np.zeros(len(row), bool)
+        x = np.clip(x, *bounds(form))
+        return cls(row=row, form=form, x=x, season=season, value=value, converged=converged)
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        arrays = [part.to_arrays() for part in parts]
+        return cls(**{name: np.concatenate([one[name] for one in arrays]) for name in arrays[0]})
+
+    def best_of_each(self) -> Self:
+        """One trial for each series and form, in that order."""
+        key = self.row * len(forms.NAMES) + self.form
+        order = np.lexsort((self.value - 1e-4 * self.converged, key))
+        return self.take(order[np.unique(key[order], return_index=True)[1]])
+
+    def with_entry(self, index: int, values: np.ndarray | float) -> Self:
+        x = self.x.copy()
+        x[:, index] = values
+        return replace(self, x=x)
+
+
+def bounds(form: np.ndarray) -> np.ndarray:
+    """The lower and the upper ones. They fix the parts that a form lacks."""
+    table = np.zeros((2, len(forms.NAMES), FIRST_SEASONAL))
+    table[..., ALPHA] = np.array(ALPHA_LIMITS)[:, None]
+    table[..., LEVEL] = [[-np.inf], [np.inf]]
+    table[..., TREND] = np.where(forms.TRENDED, table[..., LEVEL], 0)
+    table[..., PHI] = np.where(forms.DAMPED, np.array(PHI_LIMITS)[:, None], 1)
+    table[1, :, BETA], table[1, :, GAMMA] = forms.TRENDED, forms.SEASONAL
+    return table[:, form]
+
+
+def at_limit(trials: Trials) -> np.ndarray:
+    """Which entries of the solver's vector lie on a bound, or are fixed."""
+    lower, upper = bounds(trials.form)
+    return (trials.x <= lower + 1e-7) | (trials.x >= upper - 1e-7)
+
+
+def guessed(problem: Problem, row: np.ndarray, form: np.ndarray, start: Start) -> Trials:
+    kind, x = forms.SEASON[form], np.zeros((len(row), FIRST_SEASONAL))
+    mean, intercept, slope = problem.lines[:, kind, int(start.whole), row]
+    trended = forms.TRENDED[form] & (~forms.NEEDS_POSITIVE[form] | (intercept + slope > 0))
+    x[:, [ALPHA, BETA, GAMMA, PHI]] = start[:4]
+    x[:, LEVEL], x[:, TREND] = np.where(trended, intercept, mean), np.where(trended, slope, 0)
+    return Trials.at(row, form, x, problem.seasons[kind, row])
+
+
+def cautious(problem: Problem, row: np.ndarray, form: np.ndarray) -> Trials:
+    """Simple smoothing, which predicts positive values for any positive series."""
+    x = np.zeros((len(row), FIRST_SEASONAL))
+    x[:, ALPHA], x[:, PHI], x[:, LEVEL] = 0.3, 1, problem.lines[0, forms.NONE, 0, row]
+    return Trials.at(row, form, x, np.outer(forms.SCALING[form], np.ones(problem.period)))
+
+
+def from_model(row: np.ndarray, model: Model) -> Trials:
+    x = np.zeros((len(row), FIRST_SEASONAL))
+    x[:, ALPHA], x[:, BETA], x[:, PHI] = model.alpha, model.beta / model.alpha, model.phi
+    x[:, GAMMA] = model.gamma / np.maximum(1 - model.alpha, ALPHA_LIMITS[0])
+    x[:, LEVEL], x[:, TREND] = model.level, model.trend
+    return Trials.at(row, model.form, x, model.season)
+
+
+def to_model(problem: Problem, trials: Trials) -> Model:
+    """With the seasons that were observed averaging 0, or 1 if they multiply; no variance yet."""
+    x, seen, scaling = trials.x, problem.seen[trials.row], forms.SCALING[trials.form]
+    average = (trials.season * seen).sum(1) / seen.sum(1)
+    factor, shift = np.where(scaling, average, 1), np.where(scaling, 0, average)
+    season = (trials.season - shift[:, None]) / factor[:, None]
+    observed = problem.observed[trials.row]
+    spare = observed - forms.parameter_count(trials.form, seen.sum(1)) + 1
+    return Model(
+        form=trials.form,
+        alpha=x[:, ALPHA],
+        beta=x[:, BETA] * x[:, ALPHA],
+        gamma=x[:, GAMMA] * (1 - x[:, ALPHA]),
+        phi=x[:, PHI],
+        level=x[:, LEVEL] * factor + shift,
+        trend=x[:, TREND] * factor,
+        season=np.where(seen, season, scaling[:, None]),
+        sigma2=np.full(len(trials), np.nan),
+        inflation=observed / np.maximum(spare, 1),
+    )

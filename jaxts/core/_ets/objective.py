@@ -1,0 +1,163 @@
+"""The likelihood of exponential smoothing as a function of the solver's vector.
+
+The vector holds alpha, the initial level, beta / alpha, phi and the initial trend; with a season
+also gamma / (1 - alpha), and how far the initial seasonal states move along some directions. So
+the usual region is a box, and a part that a model lacks is fixed by its bounds.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxts.core._ets.filter import (
+    Form,
+    Params,
+    advance,
+    in_cycles,
+    innovations,
+    run_filter,
+)
+from jaxts.core._numerics.lanes import Product, directions, over_time, push_forward, resize, row
+from jaxts.core._numerics.solver import Evaluation
+
+ALPHA, LEVEL, BETA, PHI, TREND, GAMMA, FIRST_SEASONAL = range(7)
+ROUNDING = 64  # errors under this many epsilons of the largest value are no errors
+
+
+class Series(NamedTuple):
+    y: Array  # at most 1 in size, from the first observation on; NaN in gaps and past the last
+    length: Array
+    form: Form
+    season: Array  # the initial seasonal states that the vector moves away from
+    basis: Array  # (season_length, directions); if empty, each state but the first is a direction
+
+
+class _Sums(NamedTuple):
+    squares: Array
+    points: Array
+    lowest: Array  # of all that has to be positive
+    units: Product
+    d_squares: Array  # half the gradient of `squares`, negated
+    d_units: Array  # the gradient of the log of `units`
+    curvature: Array
+
+
+def to_params(x: Array, data: Series) -> Params:
+    alpha, moves = x[ALPHA], x[FIRST_SEASONAL:]
+    if len(x) == GAMMA:
+        gamma, season = jnp.zeros_like(alpha), jnp.zeros_like(alpha)[None]
+    elif data.basis.size:
+        gamma, season = x[GAMMA] * (1 - alpha), data.season + jnp.sum(data.basis * moves[None], 1)
+    else:
+        # The level can stand in for one seasonal state, so the first stays where it is.
+        moved = jnp.concatenate([jnp.zeros_like(alpha)[None], moves])
+        gamma, season = x[GAMMA] * (1 - alpha), data.season + resize(moved, len(data.season))
+    return Params(alpha, x[BETA] * alpha, gamma, x[PHI], x[LEVEL], x[TREND], season)
+
+
+def evaluate(spec: None, x: Array, data: Series) -> Evaluation:
+    """The negative log-likelihood with the variance concentrated out, up to a constant.
+
+    Derivatives travel forward beside the states, and the curvature is the expected information.
+    """
+    params, slopes = push_forward(lambda x: to_params(x, data), (x,), (directions(x),))
+    seasonal, period = len(x) > GAMMA, np.int32(len(params.season))
+    relative = data.form.relative_error
+    scaling = data.form.scaling_season if seasonal else jnp.zeros_like(relative)
+    form = Form(relative, scaling)
+
+    def take_in(time: Array, carried: tuple) -> tuple:
+        (level, trend, season), (d_level, d_trend, d_season), rings, sums = carried
+        y = row(data.y, time)
+        observed, base = ~jnp.isnan(y), level + params.phi * trend
+        point = advance(form, params, level, trend, season, y)
+        counts, y = observed.astype(x.dtype), jnp.where(observed, y, point.mean)
+        per_season = counts / jnp.where(scaling & observed, season, 1)
+        per_base = counts / jnp.where(scaling & observed, base, 1)
+        unit = jnp.where(relative & observed, point.mean, 1)
+        error, weight = y - point.mean, counts / unit
+
+        d_damped = params.phi[None] * d_trend + trend[None] * slopes.phi
+        d_base = d_level + d_damped
+        d_mean, d_of_level = d_base, -counts[None] * d_base
+        if seasonal:
+            by_base, by_season = jnp.where(scaling, season, 1), jnp.where(scaling, base, 1)
+            d_mean = by_base[None] * d_base + by_season[None] * d_season
+            d_of_level -= jnp.where(scaling, y * per_season**2, counts)[None] * d_season
+            cross = jnp.where(scaling, y * per_base**2, counts)
+            d_of_season = -counts[None] * d_season - cross[None] * d_base
+            d_season += params.gamma[None] * d_of_season + (error * per_base)[None] * slopes.gamma
+            # Writing before reading lets XLA change the rings in place.
+            rings = tuple(
+                lax.dynamic_update_index_in_dim(
+                    ring, new, lax.rem(time, period), 0, allow_negative_indices=False
+                )
+                for ring, new in zip(rings, (point.season, d_season), strict=True)
+            )
+            season, d_season = (row(ring, lax.rem(time + 1, period)) for ring in rings)
+        of_level = (error * per_season)[None]
+        d_level = d_base + params.alpha[None] * d_of_level + of_level * slopes.alpha
+        d_trend = d_damped + params.beta[None] * d_of_level + of_level * slopes.beta
+
+        innovation, score = error * weight, weight[None] * d_mean
+        positive = jnp.where(scaling & observed, jnp.minimum(base, point.mean), unit)
+        sums = _Sums(
+            sums.squares + innovation**2,
+            sums.points + counts,
+            jnp.minimum(sums.lowest, positive),
+            sums.units.times(unit),
+            sums.d_squares + (innovation * jnp.where(relative, 1 + innovation, 1))[None] * score,
+            sums.d_units + score,
+            sums.curvature + score[:, None] * score[None],
+        )
+        return (point.level, point.trend, season), (d_level, d_trend, d_season), rings, sums
+
+    zero, zeros = jnp.zeros_like(x[0]), jnp.zeros_like(x)
+    blank = _Sums(zero, zero, zero + 1, Product.one(zero), zeros, zeros, 0 * directions(x))
+    rings = (params.season, slopes.season.swapaxes(0, 1)) if seasonal else ()
+    states = (params.level, params.trend, params.season[0])
+    start = (states, (slopes.level, slopes.trend, slopes.season[:, 0]), rings, blank)
+    sums = over_time(take_in, start, data.length, len(data.y))[-1]
+
+    variance = _floored(sums.squares / sums.points)
+    value = 0.5 * sums.points * jnp.log(variance) + sums.units.log()
+    return Evaluation(
+        jnp.where(sums.lowest > 0, value, np.inf),
+        jnp.where(relative[None], sums.d_units, 0) - sums.d_squares / variance[None],
+        sums.curvature * (1 / variance + 2 * relative.astype(x.dtype))[None, None],
+    )
+
+
+def _floored(variance: Array) -> Array:
+    """So that a perfect fit has a finite value, and the same one in every form."""
+    return variance + (ROUNDING * jnp.finfo(variance.dtype).eps) ** 2
+
+
+def seasonal_slopes(spec: None, x: Array, data: Series) -> tuple[Array, Array]:
+    """The gradient of `evaluate` for all initial seasonal states, and each one's direct weight.
+
+    Reverse mode makes its cost independent of the season's length.
+    """
+    params, form, counts = to_params(x, data), data.form, (~jnp.isnan(data.y)).astype(x.dtype)
+
+    def predict(season: Array) -> tuple[Array, Array]:
+        path = run_filter(form, params._replace(season=season), data.y)
+        return path.mean, path.level
+
+    mean, pull_back, level = jax.vjp(predict, params.season, has_aux=True)
+    errors, unit = innovations(form, data.y, mean)
+    variance = _floored(_total(errors**2) / _total(counts))[None]
+    relative = form.relative_error[None].astype(x.dtype)
+    (gradient,) = pull_back(
+        (counts * relative - errors * (1 + relative * errors) / variance) / unit
+    )
+    direct = counts * jnp.where(form.scaling_season[None], level, 1) / unit
+    return gradient, _total(in_cycles(direct**2, len(params.season), 0.0))
+
+
+def _total(values: Array) -> Array:
+    """A sum in order of time, whose rounding does not depend on the padding."""
+    return lax.scan(lambda total, one: (total + one, None), jnp.zeros_like(values[0]), values)[0]
