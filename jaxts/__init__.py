@@ -7,6 +7,7 @@ from jaxts import _former_paths, core
 from jaxts._data import read
 from jaxts._engine.cache import enable_cache
 from jaxts._models.arima.api import arima, auto_arima
+from jaxts._models.arima.fit import ArimaFit
 from jaxts._models.arima.outliers.api import ChenLiu
 from jaxts._models.custom.api import maximum_likelihood
 from jaxts._models.ets.api import auto_ets, ets
@@ -18,33 +19,40 @@ from jaxts._models.threshold.api import linearity_test, star, tar
 from jaxts._models.var.api import var
 from jaxts._models.vecm.api import engle_granger, engle_granger_pairs, johansen, vecm
 from jaxts._results.api import load
+from jaxts._results.findings import HypothesisTest, RestrictionTest
 from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
 from jaxts._results.status import FitError, FitWarning, Status
-from jaxts._statistics.tools.api import (
-    acf,
-    boxcox,
-    ccf,
-    difference,
-    fill_missing,
-    inv_boxcox,
-    ljung_box,
-    pacf,
-    partial_correlation,
-    undifference,
+from jaxts._statistics.correlations.api import acf, ccf, ljung_box, pacf, partial_correlation
+from jaxts._statistics.correlations.results import (
+    Autocorrelations,
+    Correlations,
+    PartialCorrelations,
 )
-from jaxts._statistics.unit_roots.api import adf, differencing_order, kpss
+from jaxts._statistics.transforms import boxcox, difference, inv_boxcox, undifference
+from jaxts._statistics.unit_roots.api import adf, kpss
 from jaxts._workflows.backtest.api import cross_validate
+from jaxts._workflows.backtest.result import Backtest
+from jaxts._workflows.differencing_order import DifferencingOrder, differencing_order
+from jaxts._workflows.fill_missing import fill_missing
 
 __version__ = "0.1.0"
 _former_paths.keep_alive()
 
 __all__ = [
+    "ArimaFit",
+    "Autocorrelations",
+    "Backtest",
     "ChenLiu",
+    "Correlations",
+    "DifferencingOrder",
     "Fit",
     "FitError",
     "FitWarning",
     "Forecast",
+    "HypothesisTest",
+    "PartialCorrelations",
+    "RestrictionTest",
     "Status",
     "acf",
     "adf",

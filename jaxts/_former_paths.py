@@ -8,22 +8,27 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
-# Former module: its classes, and the module that holds each now.
+# Former module: its classes, and the module that holds each now, with any new name after a colon.
 _MOVED = {
     "_data.calendar": {"Calendar": "_data.time.calendar"},
     "_data.clock": {"Clock": "_data.time.clock"},
     "_data.frequency": {"Frequency": "_data.time.frequency"},
     "_models.backtest.result": {"Backtest": "_workflows.backtest.result"},
+    # Only the arguments of these functions are still used.
+    "_models.box_jenkins.forecasting": dict.fromkeys(
+        ("exact_forecast", "recursive_forecast"), "imsl._estimators.forecasting:forecast"
+    ),
     "_models.cointegration.fit": {"VecmFit": "_models.vecm.fit"},
     "_models.cointegration.rank": {"JohansenTest": "_statistics.cointegration.rank"},
     "_models.cointegration.residual": {"EngleGrangerTest": "_statistics.cointegration.residual"},
     "_models.outliers.api": {"ChenLiu": "_models.arima.outliers.api"},
     "_models.tools.results": dict.fromkeys(
-        ("Autocorrelations", "Correlations", "PartialCorrelations"), "_statistics.tools.results"
+        ("Autocorrelations", "Correlations", "PartialCorrelations"),
+        "_statistics.correlations.results",
     ),
-    "_models.unit_roots.results": {"DifferencingOrder": "_statistics.unit_roots.results"},
+    "_models.unit_roots.results": {"DifferencingOrder": "_workflows.differencing_order"},
 }
-_FORMER_FOLDERS = ("backtest", "cointegration", "outliers", "tools", "unit_roots")
+_FORMER_FOLDERS = ("backtest", "box_jenkins", "cointegration", "outliers", "tools", "unit_roots")
 
 
 class _FormerModule(ModuleType):
@@ -31,7 +36,8 @@ class _FormerModule(ModuleType):
         classes = _MOVED.get(self.__name__.removeprefix("jaxts."), {})
         if name not in classes:
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"jaxts.{classes[name]}"), name)
+        module, _, renamed = classes[name].partition(":")
+        return getattr(import_module(f"jaxts.{module}"), renamed or name)
 
 
 def keep_alive() -> None:

@@ -11,6 +11,7 @@ Values: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mapping[Any, ArrayLike]  #
 Regressors: TypeAlias = Values | Sequence[str] | None  # values, or the names of a frame's columns
 Levels: TypeAlias = float | Sequence[float] | np.ndarray | None  # in percent
 Ids: TypeAlias = Hashable | Sequence[Hashable] | np.ndarray | None  # one id, or several
+Whole: TypeAlias = int | Sequence[int] | np.ndarray  # a whole number, or several
 OnError: TypeAlias = Literal["warn", "raise", "ignore"]
 
 # Results

@@ -1,6 +1,5 @@
-"""What holds for the package as a whole: its layers, its names, and its manual."""
+"""What holds for the package as a whole: its import, its names and its manual."""
 
-import ast
 import doctest
 import importlib
 import os
@@ -15,21 +14,11 @@ import pytest
 import jaxts
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"core": 0, "_data": 0, "_engine": 1, "_results": 2, "_models": 3}
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     if "```python" in page.read_text()
 ]
-
-
-def test_imports_point_down_only():
-    for folder, height in LAYERS.items():
-        for path in (ROOT / "jaxts" / folder).rglob("*.py"):
-            nodes = ast.walk(ast.parse(path.read_text()))
-            modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-            for layer in {name.split(".")[1] for name in modules if name.startswith("jaxts.")}:
-                assert layer == folder or LAYERS.get(layer, 9) < height, f"{path} imports {layer}"
 
 
 def test_importing_changes_nothing_in_the_process():

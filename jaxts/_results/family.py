@@ -100,6 +100,10 @@ class Family(PerSeries):
         """The season that a correlogram of the residuals should show."""
         return 1
 
+    def _portmanteau_df(self) -> np.ndarray | None:
+        """The degrees of freedom that `ljung_box` loses; None if plain residuals do not suit it."""
+        return None
+
     # What follows from them
 
     def _scores(self) -> Arrays:

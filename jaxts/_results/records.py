@@ -74,6 +74,16 @@ class Record:
                 found[name] = arrays[prefix + name]
         return cls(**found)
 
+    @classmethod
+    def unset(cls, count: int, **given: Any) -> Self:
+        """A field is NaN unless it is given, either whole or as the shape of one series' part."""
+        required = {field.name: () for field in fields(cls) if field.default is MISSING}
+        parts: dict[str, Any] = required | given
+        for name, part in parts.items():
+            if isinstance(part, tuple):
+                parts[name] = np.full((count, *part), np.nan)
+        return cls(**parts)
+
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
         return self.from_arrays({name: function(a) for name, a in self.to_arrays().items()})
 
@@ -110,13 +120,8 @@ class Estimates(Record):
         A field is NaN unless it is given, either whole or as the shape of one series' part.
         """
         count = len(codes)
-        required = {field.name: () for field in fields(cls) if field.default is MISSING}
         counts = {name: np.zeros(count, np.int64) for name in ("nobs", "n_params")}
-        parts: dict[str, Any] = required | counts | {"status": codes.astype(np.int8)} | given
-        for name, part in parts.items():
-            if isinstance(part, tuple):
-                parts[name] = np.full((count, *part), np.nan)
-        return cls(**parts)
+        return cls.unset(count, **counts | {"status": codes.astype(np.int8)} | given)
 
     def blank_failures(self) -> Self:
         """Set the parameters of series without a fit to NaN, in place."""

@@ -5,19 +5,40 @@ the manual's names, defaults and conventions: MA terms have a minus sign, and ti
 Each routine takes one series or a batch, and `errors`, `dtype`, `devices` and `progress`.
 """
 
-from jaxts.imsl._arma import arma, auto_uni_ar, max_arma
-from jaxts.imsl._correlation import autocorrelation, lack_of_fit, partial_autocorrelation
+from jaxts.imsl._arma import Arma, Autoregression, MaxArma, arma, auto_uni_ar, max_arma
+from jaxts.imsl._correlation import (
+    Autocorrelation,
+    LackOfFit,
+    PartialAutocorrelation,
+    autocorrelation,
+    lack_of_fit,
+    partial_autocorrelation,
+)
 from jaxts.imsl._errors import FatalError, ImslError, ImslWarning, TerminalError
-from jaxts.imsl._garch import garch
-from jaxts.imsl._missing import estimate_missing
-from jaxts.imsl._outliers import auto_arima, ts_outlier_identification
-from jaxts.imsl._transforms import box_cox_transform, difference
+from jaxts.imsl._garch import Garch, garch
+from jaxts.imsl._missing import Filled, estimate_missing
+from jaxts.imsl._outliers import AutoArima, Outliers, auto_arima, ts_outlier_identification
+from jaxts.imsl._record import Forecasts
+from jaxts.imsl._transforms import Differenced, Transformed, box_cox_transform, difference
 
 __all__ = [
+    "Arma",
+    "AutoArima",
+    "Autocorrelation",
+    "Autoregression",
+    "Differenced",
     "FatalError",
+    "Filled",
+    "Forecasts",
+    "Garch",
     "ImslError",
     "ImslWarning",
+    "LackOfFit",
+    "MaxArma",
+    "Outliers",
+    "PartialAutocorrelation",
     "TerminalError",
+    "Transformed",
     "arma",
     "auto_arima",
     "auto_uni_ar",

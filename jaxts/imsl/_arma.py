@@ -1,28 +1,30 @@
 """`arma`, `max_arma` and `auto_uni_ar`."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxts._data import MAX_ORDER, MAX_SEASON
-from jaxts._jobs.options import Options
+from jaxts._jobs.options import Data, Options
 from jaxts._results import checks
 from jaxts._results.status import Status, is_usable
-from jaxts._types import Arrays
+from jaxts._statistics.autoregression.least_squares import Controls
+from jaxts._statistics.roots import is_stable
+from jaxts._types import Arrays, ByPoint, BySeries, Whole
 from jaxts.core._arma.backcast import Lags
 from jaxts.core._arma.moments import NO_FACTOR, OUT_OF_ITERATIONS, SINGULAR, STALLED
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal
 from jaxts.imsl._estimators import fleet
-from jaxts.imsl._estimators.autoregression import MAX_LAG_TABLE
-from jaxts.imsl._estimators.forecasting import exact_forecast, recursive_forecast
 from jaxts.imsl._estimators.likelihood import has_unit_root
-from jaxts.imsl._estimators.moments import Controls, is_stable
+from jaxts.imsl._estimators.state import ArmaEstimates, Recursion
 from jaxts.imsl._record import ForecastingModel, Model, manual_coefficients
 
 MAX_ITERATIONS = 10**6
 MAX_BACKCAST = 10_000
+MAX_LAG_TABLE = 2**26  # values in one series' table of lags
 _OTHER_START = "the moment estimates gave no start, so the Yule-Walker autoregression did"
 _MOMENT_FAILURES = {
     OUT_OF_ITERATIONS: (
@@ -45,39 +47,41 @@ class Arma(ForecastingModel):
     """What `arma` finds. The last three outputs are None for the method of moments."""
 
     autocovariances: np.ndarray  # lags 0 to p + q + 1
-    residuals: Any  # n - the longest AR lag + the number of backcasts, theirs first
-    ss_residual: Any
-    covariance: Any  # of the mean (if there is a constant), the AR and the MA coefficients
+    residuals: ByPoint | None  # n - the longest AR lag + the number of backcasts, theirs first
+    ss_residual: BySeries | None
+    covariance: (
+        BySeries | None
+    )  # of the mean (if there is a constant), the AR and the MA coefficients
 
 
 class MaxArma(ForecastingModel):
     """What `max_arma` finds."""
 
-    minus_2_loglik: Any  # constants included
-    aic: Any
+    minus_2_loglik: BySeries  # constants included
+    aic: BySeries
 
 
 class Autoregression(Model):
     """What `auto_uni_ar` finds. In a batch, `ar` is padded with zeros."""
 
-    p: Any
-    mean: Any
-    shock_variance: Any
-    aic: Any
+    p: BySeries
+    mean: BySeries
+    shock_variance: BySeries
+    aic: BySeries
 
 
 def arma(
-    z: Any,
+    z: Data,
     p: int,
     q: int,
     method: str = "moments",
     *,
     constant: bool = True,
-    mean: Any = None,
-    ar_lags: Any = None,
-    ma_lags: Any = None,
-    initial_ar: Any = None,
-    initial_ma: Any = None,
+    mean: ArrayLike | None = None,
+    ar_lags: Whole | None = None,
+    ma_lags: Whole | None = None,
+    initial_ar: ArrayLike | None = None,
+    initial_ma: ArrayLike | None = None,
     max_backcast: int = 10,
     backcast_tolerance: float | None = None,
     convergence_tolerance: float | None = None,
@@ -111,13 +115,12 @@ def arma(
         lags = Lags(_lags("ar_lags", ar_lags, p), _lags("ma_lags", ma_lags, q), most)
         controls = iteration_controls(call, relative_error, convergence_tolerance, max_iterations)
         if backcast_tolerance is not None:
-            near = backcast_tolerance and checks.between(
-                "backcast_tolerance", backcast_tolerance, 0
-            )
+            near = backcast_tolerance
+            near = near and checks.between("backcast_tolerance", near, 0)
             controls = controls._replace(backcast_tolerance=near)
     start = _start(call, initial_ar, initial_ma, p, q)
-    subset = lags[:2] != (_lags("", None, p), _lags("", None, q))
-    if method == "moments" and (subset or initial_ar is not None or initial_ma is not None):
+    started = initial_ar is not None or initial_ma is not None
+    if method == "moments" and (fleet.is_subset(lags) or started):
         raise TerminalError(
             "method='moments' takes neither subset lags nor initial estimates. "
             "Use method='least_squares', or leave them out."
@@ -130,42 +133,42 @@ def arma(
     call.require_complete()
     call.require_variation()
 
-    extras: dict[str, Any] = dict.fromkeys(("residuals", "ss_residual", "covariance"))
     if method == "moments":
-        found = fleet.by_moments(call.fleet(centre), p, q, controls)
+        found, residuals = fleet.by_moments(call.fleet(centre), lags, controls), None
         for outcome, trouble in _MOMENT_FAILURES.items():
-            call.flag(found["outcome"] == outcome, Status.FAILED, *trouble)
+            call.flag(found.outcome == outcome, Status.FAILED, *trouble)
     else:
-        found, residuals = fleet.by_least_squares(
-            call.fleet(centre), lags, start, controls, constant
-        )
-        call.note(found["other_start"], _OTHER_START)
+        estimated = fleet.by_least_squares(call.fleet(centre), lags, start, controls, constant)
+        found, residuals, other_start = estimated
+        call.note(other_start, _OTHER_START)
         _absorb_least_squares(call, found)
-        call.note(~is_stable(-_by_lag(found["ma"], lags.ma)), "the MA part is not invertible")
-        signs, kept = np.repeat([1, -1], [1 + p, q]), slice(0 if constant else 1, None)
-        covariance = (found["covariance"] * np.outer(signs, signs))[:, kept, kept]
-        extras = {"residuals": residuals, "ss_residual": found["squares"], "covariance": covariance}
-    state = found | {"ar": _by_lag(found["ar"], lags.ar), "ma": _by_lag(found["ma"], lags.ma)}
+        call.note(~is_stable(-_by_lag(found.ma, lags.ma)), "the MA part is not invertible")
+    return _arma_record(call, found, lags, residuals, constant)
+
+
+def _arma_record(
+    call: Call, found: Recursion, lags: Lags, residuals: list[np.ndarray] | None, constant: bool
+) -> Arma:
+    dense = replace(found, ar=_by_lag(found.ar, lags.ar), ma=_by_lag(found.ma, lags.ma))
     explosive = "the AR part is not stationary, so forecasts can explode; try max_arma"
-    call.flag(~is_stable(state["ar"]), Status.DEGENERATE, explosive)
+    call.flag(~is_stable(dense.ar), Status.DEGENERATE, explosive)
     call.finish()
-    return Arma(
-        call,
-        partial(recursive_forecast, state, call.status, call.run),
-        **_estimates(found),
-        autocovariances=found["covariances"],
-        **extras,
-    )
+    if (covariance := found.covariance) is not None:
+        signs = np.repeat([1, -1], [1 + len(lags.ar), len(lags.ma)])
+        kept = slice(0 if constant else 1, None)
+        covariance = (covariance * np.outer(signs, signs))[:, kept, kept]
+    extras = {"residuals": residuals, "ss_residual": found.squares, "covariance": covariance}
+    return Arma(call, dense, **_estimates(found), autocovariances=found.covariances, **extras)
 
 
 def max_arma(
-    w: Any,
+    w: Data,
     p: int,
     q: int,
     *,
-    initial_ar: Any = None,
-    initial_ma: Any = None,
-    mean: Any = None,
+    initial_ar: ArrayLike | None = None,
+    initial_ma: ArrayLike | None = None,
+    mean: ArrayLike | None = None,
     max_iterations: int = 300,
     **options: Unpack[Options],
 ) -> MaxArma:
@@ -191,26 +194,21 @@ def max_arma(
     call.require_complete()
     call.require_variation()
 
-    found = fleet.by_likelihood(call.fleet(centre), p, q, start, limit)
-    call.note(found["other_start"] & (start.ar is None or start.ma is None), _OTHER_START)
+    found, other_start = fleet.by_likelihood(call.fleet(centre), p, q, start, limit)
+    call.note(other_start & (start.ar is None or start.ma is None), _OTHER_START)
     _absorb_likelihood(call, found)
     call.finish()
-    fit = found | {"model": np.tile([p, q, 1, 0], (len(call.panel), 1))}
-    return MaxArma(
-        call,
-        partial(exact_forecast, call.panel, fit, call.status, call.run),
-        **_estimates(found),
-        minus_2_loglik=-2 * found["loglik"],
-        aic=-2 * found["loglik"] + 2 * (p + q),
-    )
+    deviance = -2 * found.loglik
+    scores = {"minus_2_loglik": deviance, "aic": deviance + 2 * (p + q)}
+    return MaxArma(call, found, **_estimates(found), **scores)
 
 
 def auto_uni_ar(
-    z: Any,
+    z: Data,
     maxlag: int,
     method: int = 1,
     *,
-    mean: Any = None,
+    mean: ArrayLike | None = None,
     max_iterations: int = 300,
     **options: Unpack[Options],
 ) -> Autoregression:
@@ -231,19 +229,21 @@ def auto_uni_ar(
     call.require_complete()
     call.require_variation()
 
-    found = fleet.best_autoregression(call.fleet(centre), maxlag, name, limit)
+    found, order, aic = fleet.best_autoregression(call.fleet(centre), maxlag, name, limit)
     advice = f"the order chosen is past {MAX_ORDER}, which only method 0 can estimate"
-    call.flag(found["status"] == Status.TOO_LARGE, Status.TOO_LARGE, advice)
+    call.flag(found.status == Status.TOO_LARGE, Status.TOO_LARGE, advice)
     (_absorb_likelihood if name == "likelihood" else _absorb_least_squares)(call, found)
-    call.note(found["order"] == maxlag, "the order chosen is maxlag, so a higher one may be better")
+    call.note(order == maxlag, "the order chosen is maxlag, so a higher one may be better")
     call.finish()
-    longest = found["order"][is_usable(call.status)].max(initial=0)
-    found |= {"ar": found["ar"][:, :longest], "ma": found["ar"][:, :0]}
-    return Autoregression(call, p=found["order"], **_estimates(found), aic=found["aic"])
+    found = replace(found, ar=found.ar[:, : order[is_usable(call.status)].max(initial=0)])
+    return Autoregression(call, p=order, **_estimates(found), aic=aic)
 
 
 def iteration_controls(
-    call: Call, relative_error: Any, convergence_tolerance: Any, max_iterations: Any
+    call: Call,
+    relative_error: float | None,
+    convergence_tolerance: float | None,
+    max_iterations: int,
 ) -> Controls:
     given = {"relative_error": relative_error, "convergence_tolerance": convergence_tolerance}
     changes: dict[str, Any] = {
@@ -267,27 +267,25 @@ def _by_lag(coefficients: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
     return dense
 
 
-def _start(call: Call, ar: Any, ma: Any, p: int, q: int) -> fleet.Start:
+def _start(call: Call, ar: ArrayLike | None, ma: ArrayLike | None, p: int, q: int) -> fleet.Start:
     ar, ma = call.given("initial_ar", ar, p), call.given("initial_ma", ma, q)
     return fleet.Start(ar, None if ma is None else -ma)
 
 
-def _estimates(found: Arrays) -> Arrays:
-    return manual_coefficients(found) | {"mean": found["mean"], "shock_variance": found["sigma2"]}
+def _estimates(found: ArmaEstimates) -> Arrays:
+    return manual_coefficients(found) | {"mean": found.mean, "shock_variance": found.sigma2}
 
 
-def _absorb_least_squares(call: Call, found: Arrays) -> None:
+def _absorb_least_squares(call: Call, found: ArmaEstimates) -> None:
     stopped = "least squares stopped before it converged; the estimates are its last iterate"
-    status = found["status"]
-    call.flag(
-        status == Status.NOT_CONVERGED, Status.NOT_CONVERGED, stopped, "IMSLS_LEAST_SQUARES_FAILED"
-    )
+    status, code = found.status, "IMSLS_LEAST_SQUARES_FAILED"
+    call.flag(status == Status.NOT_CONVERGED, Status.NOT_CONVERGED, stopped, code)
     overflow = "the residuals overflow at the initial estimates; give an invertible MA part"
     call.flag(status == Status.FAILED, Status.FAILED, overflow)
     call.absorb(status)
 
 
-def _absorb_likelihood(call: Call, found: Arrays) -> None:
-    call.absorb(found["status"])
+def _absorb_likelihood(call: Call, found: ArmaEstimates) -> None:
+    call.absorb(found.status)
     advice = "the estimated AR part is not stationary; difference the series or try other orders"
-    call.flag(has_unit_root(found["ar"]), Status.FAILED, advice)
+    call.flag(has_unit_root(found.ar), Status.FAILED, advice)

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxts._data import ragged
-from jaxts._jobs.options import Options, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._results.status import Status, any_in_series, is_ok, is_usable, reasons, screen, warn
-from jaxts._statistics.tools.forms import per_series
+from jaxts._statistics.forms import per_series
 from jaxts.imsl._errors import FatalError, ImslWarning, TerminalError, logger, terminal
 from jaxts.imsl._estimators.fleet import Fleet
 
@@ -18,7 +19,7 @@ from jaxts.imsl._estimators.fleet import Fleet
 class Call:
     """The first fatal trouble of a series is the one that it keeps."""
 
-    def __init__(self, routine: str, name: str, data: Any, options: Options) -> None:
+    def __init__(self, routine: str, name: str, data: Data, options: Options) -> None:
         with terminal():
             panel, self.run, self.errors = open_job(data, options)
         self.routine, self.name = routine, name
@@ -82,7 +83,7 @@ class Call:
         first = panel.values[panel.offsets[ragged.rows_of(panel.lengths)]]
         self.flag(~any_in_series(panel, panel.values != first), Status.CONSTANT)
 
-    def given(self, name: str, value: Any, size: int | None = None) -> Any:
+    def given(self, name: str, value: ArrayLike | None, size: int | None = None) -> Any:
         """An optional argument of numbers, for each series."""
         with terminal():
             return None if value is None else per_series(name, value, self.panel, size)

@@ -1,14 +1,16 @@
 """`autocorrelation`, `partial_autocorrelation` and `lack_of_fit`."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxts._data import MAX_LENGTH, ragged
-from jaxts._jobs.options import Options
+from jaxts._jobs.options import Data, Options
 from jaxts._results import checks
 from jaxts._results.status import Status
-from jaxts._statistics.tools import correlations
+from jaxts._statistics.correlations import estimate
+from jaxts._types import BySeries
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal
 from jaxts.imsl._record import Record
@@ -22,8 +24,8 @@ class Autocorrelation(Record):
     _main = "autocorrelations"
     autocorrelations: np.ndarray  # lags 0 to lagmax
     autocovariances: np.ndarray
-    mean: Any
-    standard_errors: Any  # lags 1 to lagmax; None without `se_option`
+    mean: BySeries
+    standard_errors: BySeries | None  # lags 1 to lagmax; None without `se_option`
 
 
 class PartialAutocorrelation(Record):
@@ -37,9 +39,9 @@ class LackOfFit(Record):
     """What `lack_of_fit` finds."""
 
     _main = "_pair"
-    statistic: Any
-    pvalue: Any
-    df: Any
+    statistic: BySeries
+    pvalue: BySeries
+    df: BySeries
 
     @property
     def _pair(self) -> np.ndarray:
@@ -47,7 +49,11 @@ class LackOfFit(Record):
 
 
 def autocorrelation(
-    x: Any, lagmax: int, mean: Any = None, se_option: int | None = None, **options: Unpack[Options]
+    x: Data,
+    lagmax: int,
+    mean: ArrayLike | None = None,
+    se_option: int | None = None,
+    **options: Unpack[Options],
 ) -> Autocorrelation:
     """Autocorrelations and autocovariances about `mean`, by default the sample's, with divisor n.
 
@@ -61,20 +67,20 @@ def autocorrelation(
     centre = call.given("mean", mean)
     call.require_length(lagmax + 1, f"lagmax={lagmax}")
     call.require_complete()
-    found = correlations.autocorrelations(call.panel, call.status, call.run, lagmax, centre)
-    call.absorb(found["status"])
+    found = estimate.autocorrelations(call.panel, call.status, call.run, lagmax, centre)
+    call.absorb(found.status)
     call.finish()
     kind = (None, "bartlett_full", "moran")[option]
     return Autocorrelation(
         call,
-        autocorrelations=found["values"],
-        autocovariances=found["covariances"],
-        mean=found["mean"],
-        standard_errors=kind and correlations.autocorrelation_errors(found, kind, call.run),
+        autocorrelations=found.values,
+        autocovariances=found.covariances,
+        mean=found.mean,
+        standard_errors=kind and estimate.autocorrelation_errors(found, kind, call.run),
     )
 
 
-def partial_autocorrelation(cf: Any, **options: Unpack[Options]) -> PartialAutocorrelation:
+def partial_autocorrelation(cf: Data, **options: Unpack[Options]) -> PartialAutocorrelation:
     """Partial autocorrelations at lags 1 to K, from autocorrelations `cf` at lags 0 to K."""
     call = _correlation_call("partial_autocorrelation", cf, options)
     panel = call.panel
@@ -82,7 +88,7 @@ def partial_autocorrelation(cf: Any, **options: Unpack[Options]) -> PartialAutoc
     wrong_start = (ragged.ranges(0, panel.lengths) == 0) & (panel.values < 1 - _ROUNDING)
     call.flag_points(wrong_start, Status.FAILED, "but the autocorrelation at lag 0 is 1")
     table = panel.padded(np.arange(len(panel)), max(panel.lengths.max(), 2))
-    found = correlations.durbin(table, call.run)
+    found = estimate.durbin(table, call.run)
     impossible = ~(np.abs(found) <= 1 + _ROUNDING) & ~np.isnan(table[:, 1:])
     call.flag(impossible.any(1), Status.SINGULAR, "cf is not positive definite")
     call.finish()
@@ -90,8 +96,8 @@ def partial_autocorrelation(cf: Any, **options: Unpack[Options]) -> PartialAutoc
 
 
 def lack_of_fit(
-    n_observations: Any,
-    cf: Any,
+    n_observations: ArrayLike,
+    cf: Data,
     lagmax: int,
     npfree: int,
     lagmin: int = 1,
@@ -119,11 +125,11 @@ def lack_of_fit(
     table = call.panel.padded(rows, min(lagmax + 1, call.panel.lengths.max()))[:, lagmin:]
     pairs = n[:, None] - lagmin - np.arange(table.shape[1])
     df = np.full(len(rows), lagmax - lagmin + 1 - npfree)
-    statistic, pvalue = correlations.portmanteau(table.clip(-1, 1), n, pairs, df)
+    statistic, pvalue = estimate.portmanteau(table.clip(-1, 1), n, pairs, df)
     return LackOfFit(call, statistic=statistic, pvalue=pvalue, df=df)
 
 
-def _correlation_call(routine: str, cf: Any, options: Options) -> Call:
+def _correlation_call(routine: str, cf: Data, options: Options) -> Call:
     call = Call(routine, "cf", cf, options)
     call.require_complete()
     outside = np.abs(call.panel.values) > 1 + _ROUNDING

@@ -1,20 +1,22 @@
 """`estimate_missing`, and the gaps that time points imply."""
 
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxts._data import MAX_ORDER, Panel, ragged
-from jaxts._jobs.options import Options
+from jaxts._jobs.options import Data, Options
 from jaxts._results import checks
 from jaxts._results.status import Status, any_in_series, is_usable, screen
-from jaxts._statistics.tools import filling
-from jaxts._statistics.tools.forms import partners
+from jaxts._statistics import filling
+from jaxts._statistics.forms import partners
+from jaxts._types import ByPoint
 from jaxts.imsl._arma import iteration_controls
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal
-from jaxts.imsl._record import ByPoint, Record
+from jaxts.imsl._record import Aligned, Record
 
 LONGEST_GAP = 3
 
@@ -23,18 +25,18 @@ class Filled(Record):
     """What `estimate_missing` finds."""
 
     _main = "series"
-    series: Any
-    tpoints: Any
-    missing_indices: Any  # into `series`, from 0
+    series: ByPoint
+    tpoints: ByPoint
+    missing_indices: ByPoint  # into `series`, from 0
 
 
 def estimate_missing(
-    tpoints: Any,
-    z: Any,
+    tpoints: Data | None,
+    z: Data,
     method: int = 3,
     maxlag: int = 10,
     *,
-    mean: Any = None,
+    mean: ArrayLike | None = None,
     convergence_tolerance: float | None = None,
     relative_error: float | None = None,
     max_iterations: int = 200,
@@ -65,15 +67,15 @@ def estimate_missing(
     position, missing = ragged.ranges(0, panel.lengths), np.isnan(panel.values)
     return Filled(
         call,
-        series=ByPoint(filling.filled(panel, call.status, call.run, how)),
-        tpoints=ByPoint(ragged.ranges(first, panel.lengths)),
+        series=Aligned(filling.filled(panel, call.status, call.run, how)),
+        tpoints=Aligned(ragged.ranges(first, panel.lengths)),
         missing_indices=np.split(
             position[missing], ragged.offsets_of(missing)[panel.offsets[1:-1]]
         ),
     )
 
 
-def _times(call: Call, tpoints: Any) -> np.ndarray:
+def _times(call: Call, tpoints: Data | None) -> np.ndarray:
     panel = call.panel
     if tpoints is None:
         return ragged.ranges(1, panel.lengths).astype(float)
@@ -87,7 +89,7 @@ def _times(call: Call, tpoints: Any) -> np.ndarray:
     return given.values
 
 
-def open_gaps(call: Call, tpoints: Any) -> np.ndarray:
+def open_gaps(call: Call, tpoints: Data | None) -> np.ndarray:
     """Put NaN into the call's series where their time points jump; returns their first times."""
     panel, times = call.panel, _times(call, tpoints)
     starts = ragged.ranges(0, panel.lengths) == 0

@@ -1,24 +1,27 @@
 """`ts_outlier_identification` and `auto_arima`."""
 
+from dataclasses import replace
 from itertools import product
 from typing import Any, Unpack
 
 import numpy as np
 
 from jaxts._data import MAX_ORDER, MAX_SEASON
-from jaxts._jobs.options import Options
+from jaxts._jobs.options import Data, Options
 from jaxts._models.arima.api import MAX_DEGREE, MAX_DIFFERENCES
 from jaxts._models.arima.outliers.api import ChenLiu, RobustChenLiu
 from jaxts._results import checks
 from jaxts._results.status import Status, is_usable
-from jaxts._statistics.tools import filling
+from jaxts._statistics import filling
+from jaxts._statistics.autoregression.least_squares import Controls
+from jaxts._types import ByPoint, BySeries, Whole
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import terminal
 from jaxts.imsl._estimators import outliers
-from jaxts.imsl._estimators.forecasting import exact_forecast
-from jaxts.imsl._estimators.moments import Controls
+from jaxts.imsl._estimators.forecasting import forecast
+from jaxts.imsl._estimators.likelihood import has_unit_root
 from jaxts.imsl._missing import open_gaps
-from jaxts.imsl._record import ByPoint, Forecasts, Model, forecast_arguments, manual_coefficients
+from jaxts.imsl._record import Aligned, Forecasts, Model, forecast_arguments, manual_coefficients
 
 MAX_CANDIDATES = 10_000
 _RANGES = {
@@ -34,14 +37,14 @@ class Outliers(Model):
     """What `ts_outlier_identification` finds. With d > 0, the model is that of the differences."""
 
     _main = "outlier_free"
-    outlier_free: Any
-    residuals: Any  # NaN for the first s d points
-    residual_sigma: Any
-    n_outliers: Any
-    outlier_statistics: Any  # rows of time and code: 0 IO, 1 AO, 2 LS, 3 TC, 4 UI
-    t_values: Any
-    omegas: Any
-    aic: Any
+    outlier_free: ByPoint
+    residuals: ByPoint  # NaN for the first s d points
+    residual_sigma: BySeries
+    n_outliers: BySeries
+    outlier_statistics: ByPoint  # rows of time and code: 0 IO, 1 AO, 2 LS, 3 TC, 4 UI
+    t_values: ByPoint
+    omegas: ByPoint
+    aic: BySeries
 
 
 class AutoArima(Outliers):
@@ -49,15 +52,15 @@ class AutoArima(Outliers):
 
     _main = "parameters"
     model: np.ndarray  # p, q, s, d
-    aicc: Any
-    bic: Any
-    filled: Any
+    aicc: BySeries
+    bic: BySeries
+    filled: ByPoint
     outlier_forecast: Forecasts | None  # of the observed series; None unless `n_predict` > 0
     outlier_free_forecast: Forecasts | None
 
 
 def ts_outlier_identification(
-    w: Any,
+    w: Data,
     model: tuple[int, int, int, int],
     *,
     delta: float = 0.7,
@@ -87,20 +90,20 @@ def ts_outlier_identification(
     call.require_complete()
     found = _clean(call, models, "aic", rules)
     outputs = _outputs(found, np.ones(len(call.panel), np.int64), p, q)
-    return Outliers(call, **outputs, aic=found.criteria()["aic"])
+    return Outliers(call, **outputs, aic=outliers.criteria_of(found.fit)["aic"])
 
 
 def auto_arima(
-    tpoints: Any,
-    x: Any,
+    tpoints: Data | None,
+    x: Data,
     method: int = 1,
     *,
     maxlag: int = 10,
     model: tuple[int, int, int, int] | None = None,
-    p_initial: Any = None,
-    q_initial: Any = None,
-    s_initial: Any = None,
-    d_initial: Any = None,
+    p_initial: Whole | None = None,
+    q_initial: Whole | None = None,
+    s_initial: Whole | None = None,
+    d_initial: Whole | None = None,
     criterion: int = 0,
     delta: float = 0.7,
     critical: float = 3.0,
@@ -138,19 +141,19 @@ def auto_arima(
 
     found = _clean(call, models, name, rules)
     observed, free = _forecasts(call, found, h, level, delta) if h else (None, None)
-    p, q = found.fit["model"][is_usable(call.status), :2].max(0, initial=0)
+    p, q = found.fit.model[is_usable(call.status), :2].max(0, initial=0)
     return AutoArima(
         call,
-        model=found.fit["model"],
-        **found.criteria(),
+        model=found.fit.model,
+        **outliers.criteria_of(found.fit),
         **_outputs(found, first, p, q),
-        filled=ByPoint(call.panel.values),
+        filled=Aligned(call.panel.values),
         outlier_forecast=observed,
         outlier_free_forecast=free,
     )
 
 
-def _rules(delta: Any, critical: Any, epsilon: Any) -> ChenLiu:
+def _rules(delta: float, critical: float, epsilon: float) -> ChenLiu:
     return RobustChenLiu(
         critical=checks.between("critical", critical, 0),
         delta=checks.between("delta", delta, 0, 1),
@@ -166,7 +169,7 @@ def _given_model(model: Any) -> list[list[int]]:
     return [[checks.whole(f"model's {name}", value, *limits)] for (name, limits), value in parts]
 
 
-def _candidates(method: int, maxlag: Any, model: Any, lists: dict[str, Any]) -> np.ndarray:
+def _candidates(method: int, maxlag: int, model: Any, lists: dict[str, Any]) -> np.ndarray:
     maxlag = checks.whole("maxlag", maxlag, 0, MAX_ORDER)
     needs = {"p_initial": (lists["p"], 2), "q_initial": (lists["q"], 2), "model": (model, 3)}
     for name, (value, user) in needs.items():
@@ -198,10 +201,14 @@ def _clean(call: Call, models: np.ndarray, criterion: str, rules: ChenLiu) -> ou
     ranking = outliers.rank_models(call.panel, call.status, call.run, models, criterion)
     found = outliers.clean(call.panel, call.status, call.run, models, ranking, rules)
     advice = "the AR or MA part has a root on or inside the unit circle; try other orders"
-    call.flag(found.fit["unit_root"], Status.FAILED, advice)
-    call.absorb(found.fit["status"])
+    call.flag(
+        is_usable(found.fit.status) & has_unit_root(found.fit.ar, found.fit.ma),
+        Status.FAILED,
+        advice,
+    )
+    call.absorb(found.fit.status)
     best = ranking[:, 0]
-    replaced = (found.fit["model"] != models[best]).any(1)
+    replaced = (found.fit.model != models[best]).any(1)
     for index in np.unique(best[replaced]):
         model = tuple(models[index].tolist())
         text = f"the best model, {model}, failed once outliers were removed, so another was used"
@@ -212,12 +219,9 @@ def _clean(call: Call, models: np.ndarray, criterion: str, rules: ChenLiu) -> ou
 
 def _outputs(found: outliers.Cleaned, first: np.ndarray, p: int, q: int) -> dict[str, Any]:
     fit, tables = found.fit, found.outliers
-    constant = fit["mean"] * (1 - fit["ar"].sum(1))
     return {
-        **manual_coefficients(
-            {"constant": constant, "ar": fit["ar"][:, :p], "ma": fit["ma"][:, :q]}
-        ),
-        "residual_sigma": np.sqrt(fit["sigma2"]),
+        **manual_coefficients(replace(fit, ar=fit.ar[:, :p], ma=fit.ma[:, :q])),
+        "residual_sigma": np.sqrt(fit.sigma2),
         "n_outliers": np.array([len(table) for table in tables]),
         "outlier_statistics": [
             table[:, :2].astype(np.int64) + np.array([time, 0])
@@ -225,8 +229,8 @@ def _outputs(found: outliers.Cleaned, first: np.ndarray, p: int, q: int) -> dict
         ],
         "t_values": [table[:, 3] for table in tables],
         "omegas": [table[:, 2] for table in tables],
-        "outlier_free": ByPoint(found.values),
-        "residuals": ByPoint(found.residuals),
+        "outlier_free": Aligned(found.values),
+        "residuals": Aligned(found.residuals),
     }
 
 
@@ -235,8 +239,7 @@ def _forecasts(
 ) -> tuple[Forecasts, Forecasts]:
     """Of the observed series, and of the outlier-free one."""
     panel = call.panel.with_values(found.values)
-    free = exact_forecast(panel, found.fit, call.status, call.run, h)
-    effects = outliers.lasting_effects(found, panel.lengths, call.status, call.run, delta, h)
-    observed = free | {"values": free["values"] + effects}
-    sigma2 = found.fit["sigma2"]
-    return Forecasts.of(call, observed, sigma2, level), Forecasts.of(call, free, sigma2, level)
+    free, psi = forecast(found.fit, panel, call.status, call.run, h)
+    observed = free + outliers.lasting_effects(found, panel, call.status, call.run, delta, h)
+    rest = (psi, found.fit.sigma2, level)
+    return Forecasts.of(call, observed, *rest), Forecasts.of(call, free, *rest)

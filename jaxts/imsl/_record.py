@@ -1,24 +1,25 @@
 """The records that the routines return."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jaxts._data import MAX_HORIZON
 from jaxts._results import checks
 from jaxts._results.status import PerSeries, is_usable, read_only
 from jaxts._results.tables import Text
-from jaxts._types import Arrays
+from jaxts._types import Arrays, BySeries
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import terminal
-from jaxts.imsl._estimators.forecasting import standard_errors
+from jaxts.imsl._estimators.forecasting import forecast
+from jaxts.imsl._estimators.state import ArmaEstimates, Exact, Recursion
 
 
 @dataclass(frozen=True)
-class ByPoint:
+class Aligned:
     """An output that is aligned with the call's values, where others have the series first."""
 
     flat: np.ndarray
@@ -39,7 +40,7 @@ class Record(PerSeries):
 
     def _presented(self, value: Any) -> Any:
         usable = is_usable(self._codes)
-        if isinstance(value, ByPoint):
+        if isinstance(value, Aligned):
             return self._aligned(self._kept(value.flat, np.repeat(usable, self._panel.lengths)))
         if isinstance(value, list):
             pairs = zip(value, usable, strict=True)
@@ -56,16 +57,16 @@ class Record(PerSeries):
         return read_only(array)
 
     @property
-    def code(self) -> Any:
+    def code(self) -> BySeries:
         """The manual's code for each series' trouble, or None."""
         return self._shaped(self._call.code)
 
     @property
-    def reason(self) -> Any:
+    def reason(self) -> BySeries:
         """Each series' trouble in words."""
         return self._shaped(self._call.reason)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(getattr(self, self._main), dtype, copy=copy)
 
     def summary(self) -> str:
@@ -101,21 +102,24 @@ class Forecasts(Record):
     psi_weights: np.ndarray  # psi_1 to psi_n_predict
 
     @classmethod
-    def of(cls, call: Call, found: Arrays, sigma2: np.ndarray, confidence: float) -> "Forecasts":
+    def of(
+        cls, call: Call, values: np.ndarray, psi: np.ndarray, sigma2: np.ndarray, confidence: float
+    ) -> "Forecasts":
+        """`psi` runs from psi_0."""
         from scipy.special import ndtri
 
-        values, errors = found["values"], standard_errors(found["psi"], sigma2)
+        with np.errstate(over="ignore"):
+            errors = np.sqrt(sigma2[:, None] * np.cumsum(psi[:, :-1] ** 2, 1))
         widths = ndtri(0.5 + confidence / 200) * errors
         limits = {"half_widths": widths, "lower": values - widths, "upper": values + widths}
-        psi = found["psi"][:, 1:]
-        return cls(call, values=values, standard_errors=errors, **limits, psi_weights=psi)
+        return cls(call, values=values, standard_errors=errors, **limits, psi_weights=psi[:, 1:])
 
 
 class Model(Record):
     """`W_t = constant + sum ar_i W_{t-i} + a_t - sum ma_j a_{t-j}`."""
 
     _main = "parameters"
-    constant: Any
+    constant: BySeries
     ar: np.ndarray
     ma: np.ndarray
 
@@ -126,26 +130,36 @@ class Model(Record):
 
 
 class ForecastingModel(Model):
-    mean: Any
-    shock_variance: Any
+    mean: BySeries
+    shock_variance: BySeries
 
-    def __init__(self, call: Call, predict: Callable[[int], Arrays], **outputs: Any) -> None:
+    def __init__(self, call: Call, found: Exact | Recursion, **outputs: Any) -> None:
         super().__init__(call, **outputs)
-        self._predict, self._sigma2 = predict, outputs["shock_variance"]
+        self._found = found
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_predict" in state:  # the first release kept the estimates as an argument of that
+            arrays = next(one for one in state["_predict"].args if isinstance(one, dict))
+            kind = Exact if "model" in arrays else Recursion
+            self._found = kind.from_arrays({"nobs": self._panel.lengths} | arrays)
 
     def forecast(self, n_predict: int, confidence: float = 95) -> Forecasts:
         """The next `n_predict` values, with limits at `confidence` percent from the psi weights."""
         h, level = forecast_arguments(self._call, n_predict, confidence, 1)
-        return Forecasts.of(self._call, self._predict(h), self._sigma2, level)
+        values, psi = forecast(self._found, self._panel, self._codes, self._call.run, h)
+        return Forecasts.of(self._call, values, psi, self._found.sigma2, level)
 
 
-def forecast_arguments(call: Call, n_predict: Any, confidence: Any, low: int) -> tuple[int, float]:
+def forecast_arguments(
+    call: Call, n_predict: int, confidence: float, low: int
+) -> tuple[int, float]:
     most = min(MAX_HORIZON, checks.MAX_RESULT_VALUES // (6 * len(call.panel)))
     with terminal():
         h = checks.whole("n_predict", n_predict, low, most)
         return h, checks.between("confidence", confidence, 0, 100)
 
 
-def manual_coefficients(found: Arrays) -> Arrays:
+def manual_coefficients(found: ArmaEstimates) -> Arrays:
     """The estimates with the manual's MA sign."""
-    return {"constant": found["constant"], "ar": found["ar"], "ma": 0.0 - found["ma"]}
+    return {"constant": found.constant, "ar": found.ar, "ma": 0.0 - found.ma}

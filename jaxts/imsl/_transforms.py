@@ -1,24 +1,26 @@
 """`difference` and `box_cox_transform`."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxts._data import ragged
-from jaxts._jobs.options import Options
+from jaxts._jobs.options import Data, Options
 from jaxts._results import checks
 from jaxts._results.status import Status
-from jaxts._statistics.tools import transforms
+from jaxts._statistics import transforms
+from jaxts._types import ByPoint, Whole
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal
-from jaxts.imsl._record import ByPoint, Record
+from jaxts.imsl._record import Aligned, Record
 
 
 class Transformed(Record):
     """The transformed `series`, which `np.asarray` of this record also gives."""
 
     _main = "series"
-    series: Any
+    series: ByPoint
 
 
 class Differenced(Transformed):
@@ -28,9 +30,9 @@ class Differenced(Transformed):
 
 
 def difference(
-    z: Any,
-    periods: Any,
-    orders: Any = None,
+    z: Data,
+    periods: Whole,
+    orders: Whole | None = None,
     exclude_first: bool = False,
     **options: Unpack[Options],
 ) -> Differenced:
@@ -56,11 +58,15 @@ def difference(
     if exclude_first:
         values = values[ragged.ranges(0, panel.lengths) >= lost]
         call.panel = panel.head(panel.lengths - lost)
-    return Differenced(call, series=ByPoint(values), n_lost=lost)
+    return Differenced(call, series=Aligned(values), n_lost=lost)
 
 
 def box_cox_transform(
-    z: Any, power: Any, shift: Any = 0.0, inverse: bool = False, **options: Unpack[Options]
+    z: Data,
+    power: ArrayLike,
+    shift: ArrayLike = 0.0,
+    inverse: bool = False,
+    **options: Unpack[Options],
 ) -> Transformed:
     """`(z + shift)^power`, or `ln(z + shift)` at power 0: not the textbook form of `jaxts.boxcox`.
 
@@ -79,9 +85,13 @@ def box_cox_transform(
     if not inverse:
         advice = "but z + shift must be above zero; raise shift"
         call.flag_points(values + shift <= 0, Status.NOT_POSITIVE, advice, "IMSLS_ILLEGAL_SHIFT")
-    result = transforms.plain_power(values if inverse else values + shift, power, inverse)
+    logs, z = power == 0, values if inverse else values + shift
+    with np.errstate(all="ignore"):
+        if inverse:
+            result = np.where(logs, np.exp(z), z ** (1 / power))
+        else:
+            result = np.where(logs, np.log(z), z**power)
 
-    logs = power == 0
     kinds = {"I": logs, "I_ABS": ~logs & (values != 0)} if inverse else {"F": ~logs}
     extremes = {"underflow": np.abs(result) < limits.tiny, "overflow": np.abs(result) > limits.max}
     if inverse:
@@ -93,4 +103,4 @@ def box_cox_transform(
             call.flag_points(among & beyond, Status.FAILED, advice, code)
     call.flag_points(np.isnan(result), Status.NOT_POSITIVE, "which has no real root of this power")
     call.finish()
-    return Transformed(call, series=ByPoint(result - shift if inverse else result))
+    return Transformed(call, series=Aligned(result - shift if inverse else result))

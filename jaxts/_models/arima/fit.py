@@ -12,6 +12,7 @@ from jaxts._models.arima.estimate import estimate, screen_arima
 from jaxts._models.arima.outliers.patterns import KINDS
 from jaxts._models.arima.predict import Fitted, textbook_factor
 from jaxts._models.arima.state import (
+    ARMA_ORDERS,
     DRIFT,
     FIRST_EXOG,
     MEAN,
@@ -70,6 +71,9 @@ class ArimaFit(Fit):
 
     def _season(self) -> int:
         return self.season_length
+
+    def _portmanteau_df(self) -> np.ndarray:
+        return self._estimates.order[:, ARMA_ORDERS].sum(1)
 
     def _regressors_used(self) -> np.ndarray:
         return self._estimates.terms[:, FIRST_EXOG:]

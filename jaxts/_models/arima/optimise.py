@@ -10,6 +10,7 @@ from jaxts._engine import Kernel, Rows, solve, worker_order, worker_share
 from jaxts._models.arima.design import Design
 from jaxts._models.arima.filtering import block_width, difference_polynomials, state_size
 from jaxts._models.arima.state import ARMA_ORDERS
+from jaxts._statistics.roots import partial_autocorrelations
 from jaxts.core._arma.objective import (
     AR_BOUND,
     MA_BOUND,
@@ -94,16 +95,6 @@ def coefficients(slots: np.ndarray) -> tuple[np.ndarray, ...]:
     for j in range(1, slots.shape[2]):
         pacf[..., :j] -= pacf[..., j, None] * pacf[..., j - 1 :: -1]
     return tuple(sign * pacf[:, part] + 0.0 for part, sign in enumerate(_SIGNS))
-
-
-def partial_autocorrelations(ar: np.ndarray) -> np.ndarray:
-    """Along the last axis; past the first that leaves (-1, 1) they mean nothing."""
-    pacf = ar.copy()
-    with np.errstate(all="ignore"):
-        for j in range(ar.shape[-1] - 1, 0, -1):
-            last = pacf[..., j, None]
-            pacf[..., :j] = (pacf[..., :j] + last * pacf[..., j - 1 :: -1]) / (1 - last**2)
-    return pacf
 
 
 def slots_of(parts: tuple[np.ndarray, ...], lags: int) -> np.ndarray:

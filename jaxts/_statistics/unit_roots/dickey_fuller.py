@@ -16,7 +16,9 @@ from jaxts.core._unit_roots import DickeyFuller, dickey_fuller, engle_granger
 DETERMINISTIC = ("none", "constant", "trend")  # the index is the number of terms
 
 
-def lag_choice(lags: Any, max_lags: Any, fewest: int = 0) -> tuple[str | None, int | None]:
+def lag_choice(
+    lags: int | str, max_lags: int | None, fewest: int = 0
+) -> tuple[str | None, int | None]:
     """The criterion, if any, and the lags or their upper limit, if given."""
     if isinstance(lags, str):
         limit = None if max_lags is None else checks.whole("max_lags", max_lags, fewest, MAX_ORDER)
@@ -47,7 +49,7 @@ class Rules:
     lags: int | None
 
     @staticmethod
-    def checked(lags: Any, max_lags: Any, deterministic: Any) -> "Rules":
+    def checked(lags: int | str, max_lags: int | None, deterministic: str) -> "Rules":
         terms = DETERMINISTIC.index(checks.one_of("deterministic", deterministic, DETERMINISTIC))
         return Rules(terms, *lag_choice(lags, max_lags))
 

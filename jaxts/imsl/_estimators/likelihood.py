@@ -7,10 +7,10 @@ import numpy as np
 from jaxts._models.arima.optimise import Limits, Plan
 from jaxts._models.arima.regression import fit_orders
 from jaxts._models.arima.state import FIRST_EXOG, MEAN, starting_model
+from jaxts._statistics.roots import is_stable
 from jaxts._statistics.trimmed import Sample
-from jaxts._types import Arrays
 from jaxts.core._arma.objective import SOLVER
-from jaxts.imsl._estimators.moments import is_stable
+from jaxts.imsl._estimators.state import Exact
 
 # The solver stops at bounds just inside the unit circle; these margins take them in.
 _AR_MARGIN = 1e-6
@@ -35,7 +35,7 @@ def maximise_likelihood(
     start: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None,
     max_iterations: int = SOLVER.max_iterations,
     limits: Limits | None = None,
-) -> Arrays:
+) -> Exact:
     """Estimates for rows of (p, q), from `start = (mean, ar, ma)` or else from several starts.
 
     With `limits`, all orders share a few kernels.
@@ -48,8 +48,10 @@ def maximise_likelihood(
         first = starting_model(order, terms, (ar, ma, none, none), terms * mean[:, None])
     plan = Plan(limits=limits, solver=replace(SOLVER, max_iterations=max_iterations))
     found = fit_orders(sample, order, terms, 1, plan, first)[0]
-    mean = found.beta[:, MEAN]
-    kept = {
-        name: getattr(found, name) for name in ("ar", "ma", "sigma2", "loglik", "nobs", "status")
-    }
-    return kept | {"mean": mean, "constant": mean * (1 - found.ar.sum(1))}
+    mean, kept = found.beta[:, MEAN], ("status", "ar", "ma", "sigma2", "loglik", "nobs")
+    return Exact(
+        model=np.column_stack([orders, np.tile([1, 0], (len(orders), 1))]),
+        mean=mean,
+        constant=mean * (1 - found.ar.sum(1)),
+        **{name: getattr(found, name) for name in kept},
+    )

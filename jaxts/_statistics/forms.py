@@ -1,23 +1,44 @@
 """Lines up a second argument with the data, and hands series back in the form they came in."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxts._data import Panel, as_panel, ragged
 from jaxts._data.observations import find_stamps
 from jaxts._data.regressors import Regressors, by_stamp
 from jaxts._data.table import Table, as_floats, is_frame
+from jaxts._jobs.options import Data, Job
+from jaxts._results.status import Status, announce, reasons, warn
+from jaxts._types import Frame
+
+LikeData: TypeAlias = Any  # an array, a list, a dict or a frame: whichever the data came as
 
 
 def _points(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     return ragged.rows_of(panel.lengths), ragged.ranges(0, panel.lengths)
 
 
-def in_form_of(data: Any, panel: Panel, flat: np.ndarray) -> Any:
+def handed_back(
+    data: Data | None, job: Job, values: np.ndarray, codes: np.ndarray | None = None
+) -> LikeData:
+    """The values in the data's form. That has no statuses, so the warning names the series."""
+    panel = job.panel
+    codes = np.zeros(len(panel), np.int8) if codes is None else codes
+    codes[list(panel.problems)] = Status.BAD_TIME
+    announce(panel, codes, "raise" if job.errors == "raise" else "ignore")
+    if job.errors == "warn" and len(rows := np.flatnonzero(codes)):
+        shown = zip(panel.ids[rows[:3]].tolist(), reasons(panel, codes)[rows], strict=False)
+        listed = "; ".join(f"{id!r} ({reason})" for id, reason in shown)
+        warn(f"Of {len(panel):,} series, {len(rows):,} got no result, among them {listed}.")
+    return _in_form_of(data, panel, values)
+
+
+def _in_form_of(data: Data | None, panel: Panel, flat: np.ndarray) -> LikeData:
     """Values aligned with the panel, as the kind of object that `data` is."""
     if isinstance(data, Panel):
         return panel.with_values(flat)
@@ -28,7 +49,7 @@ def in_form_of(data: Any, panel: Panel, flat: np.ndarray) -> Any:
         return pd.Series(flat, _index(data.index, panel), name=data.name)
     if isinstance(data, Mapping):
         if panel.columns.time in data and panel.columns.value in data:
-            return in_form_of(pd.DataFrame(data), panel, flat)
+            return _in_form_of(pd.DataFrame(data), panel, flat)
         return dict(zip(data, _items(list(data.values()), panel, flat), strict=True))
     if isinstance(data, list | tuple) and not panel.single:
         return _items(list(data), panel, flat)
@@ -54,7 +75,7 @@ def _index(given: pd.Index, panel: Panel) -> pd.Index:
     return pd.Index(panel.stamps(0, np.arange(length)), name=given.name)
 
 
-def _frame(data: Any, panel: Panel, flat: np.ndarray) -> Any:
+def _frame(data: Frame, panel: Panel, flat: np.ndarray) -> Frame:
     names = panel.columns
     table = Table(data, "data", (names.id,))
     time = find_stamps(table, names.time, [names.id])[0]
@@ -71,7 +92,7 @@ def _frame(data: Any, panel: Panel, flat: np.ndarray) -> Any:
     return nw.from_native(frame).drop("unique_id").to_native()
 
 
-def per_series(name: str, value: Any, panel: Panel, size: int | None = None) -> np.ndarray:
+def per_series(name: str, value: ArrayLike, panel: Panel, size: int | None = None) -> np.ndarray:
     """A finite number, or `size` of them, for each series; given once for all or series first."""
     array, one = as_floats(value, name), () if size is None else (size,)
     if array.shape not in (one, (len(panel), *one)) or not np.isfinite(array).all():
@@ -83,7 +104,7 @@ def per_series(name: str, value: Any, panel: Panel, size: int | None = None) -> 
     return np.array(np.broadcast_to(array, (len(panel), *one)))
 
 
-def partners(name: str, other: Any, panel: Panel, options: Mapping[str, Any]) -> Panel:
+def partners(name: str, other: Data, panel: Panel, options: Mapping[str, Any]) -> Panel:
     """The series of `other` that goes with each of the panel's: the only one, or that of its id."""
     reading = {key: options[key] for key in ("id_col", "time_col", "value_col") if key in options}
     try:

@@ -1,21 +1,18 @@
-"""Series as the estimators take them, and a way to run one over a fleet."""
+"""Series that are centred and scaled, as sample moments take them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
+import jax
 import numpy as np
 
-from jaxts._data import Panel
-from jaxts._engine import Kernel, Run, apply, merge, over_chunks
-from jaxts._results.status import is_usable
+from jaxts._engine import Kernel, apply
+from jaxts._results.records import Record
 from jaxts._statistics.trimmed import slide
-from jaxts._types import Arrays
 from jaxts.core._numerics.correlations import lagged_products
 
 
-@dataclass(frozen=True)
-class Centred:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Centred(Record):
     """`z` is `(y - centre) / scale`, of mean square 1 if it varies, and 0 where y is NaN."""
 
     z: np.ndarray  # (series, time)
@@ -24,7 +21,11 @@ class Centred:
     count: np.ndarray
 
     @classmethod
-    def of(cls, y: np.ndarray, centre: np.ndarray | None = None) -> "Centred":
+    def of(
+        cls, y: np.ndarray, means: np.ndarray | None = None, rows: np.ndarray | None = None
+    ) -> "Centred":
+        """About its own means, or about those that `rows` picks from `means`."""
+        centre = None if means is None else means[rows]
         known = ~np.isnan(y)
         count, z = np.count_nonzero(known, 1), np.where(known, y, 0)
         largest = np.maximum(np.abs(z).max(1), 0 if centre is None else np.abs(centre))
@@ -42,13 +43,10 @@ class Centred:
         z -= offset[:, None] * known
         size = np.sqrt(np.einsum("rt,rt->r", z, z) / np.maximum(count, 1))
         z /= np.where(size > 0, size, 1)[:, None]
-        return cls(z, centre, size * unit, count)
+        return cls(z=z, centre=centre, scale=size * unit, count=count)
 
     def __len__(self) -> int:
         return len(self.z)
-
-    def take(self, rows: np.ndarray) -> "Centred":
-        return Centred(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def in_squared_units(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -61,7 +59,7 @@ class Centred:
             return products / products[:, :1]
 
 
-def _own_products(_: None, z: Any) -> Any:
+def _own_products(_: None, z: jax.Array) -> jax.Array:
     return lagged_products(z, z)[: len(z)]
 
 
@@ -78,27 +76,3 @@ def widened(table: np.ndarray, width: int) -> np.ndarray:
 def latest_first(table: np.ndarray, length: np.ndarray, count: int) -> np.ndarray:
     """The last `count` of each row's `length` values, zero before its start."""
     return slide(table, length - count, 0.0, count)[:, ::-1]
-
-
-def over_series(
-    work: Callable[[np.ndarray, int], Arrays],
-    lengths: np.ndarray,
-    codes: np.ndarray,
-    run: Run,
-    label: str,
-    blank: Mapping[str, Any],
-    weight: float = 1.0,
-) -> Arrays:
-    """The arrays that `work(rows, padded)` gives for the usable series; the rest get `blank`."""
-    sound = np.flatnonzero(is_usable(codes))
-    parts = over_chunks(
-        lambda chunk, padded: work(sound[chunk], padded), lengths[sound], run, label, weight=weight
-    )
-    count = len(codes)
-    unset = {name: np.broadcast_to(one, (count, *np.shape(one))) for name, one in blank.items()}
-    placed = [(sound[chunk], {name: found[name] for name in blank}) for chunk, found in parts]
-    return merge([(np.arange(count), unset), *placed], count)
-
-
-def centred_rows(panel: Panel, rows: np.ndarray, padded: int, mean: np.ndarray | None) -> Centred:
-    return Centred.of(panel.padded(rows, padded), None if mean is None else mean[rows])

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from jaxts._data import Panel, ragged
-from jaxts._engine import Run, over_chunks
-from jaxts._results.status import any_in_series, is_usable
-from jaxts._statistics.tools.transforms import write_rows
+from jaxts._engine import Run
+from jaxts._jobs.chunks import Chunk, over_series
+from jaxts._results.status import Status, any_in_series
+from jaxts._statistics.autoregression.least_squares import Controls, least_squares_ar
+from jaxts._statistics.autoregression.moments import choose_order, match_autoregression
+from jaxts._statistics.centred import Centred, latest_first
+from jaxts._statistics.roots import is_stable
 from jaxts._statistics.trimmed import load
-from jaxts.imsl._estimators.autoregression import choose_order, least_squares_ar
-from jaxts.imsl._estimators.moments import Controls, is_stable, match_autoregression
-from jaxts.imsl._estimators.series import Centred, latest_first
 
 METHODS = ("median", "spline", "ar1", "ar")
 _NEIGHBOURS = 4
@@ -32,16 +33,14 @@ class Filling:
 def filled(panel: Panel, codes: np.ndarray, run: Run, how: Filling) -> np.ndarray:
     """The panel's values with every gap after a usable series' first observation filled."""
     result = panel.values.copy()
-    gapped = np.flatnonzero(is_usable(codes) & any_in_series(panel, np.isnan(panel.values)))
 
-    def work(chunk: np.ndarray, padded: int) -> None:
-        rows = gapped[chunk]
-        sample = load(panel, rows, padded)
-        mean = None if how.mean is None else how.mean[rows]
-        _fill(sample.y, panel.lengths[rows] - sample.first, how, mean)
-        write_rows(result, panel, rows, sample.first, sample.y)
+    def work(chunk: Chunk) -> None:
+        sample = load(panel, chunk.rows, chunk.padded)
+        _fill(sample.y, chunk.lengths - sample.first, how, chunk.rows)
+        chunk.scatter(sample.y, result, sample.first)
 
-    over_chunks(work, panel.lengths[gapped], run, "fill_missing", weight=4)
+    gapped = any_in_series(panel, np.isnan(panel.values))
+    over_series(work, panel, np.where(gapped, codes, Status.NO_DATA), run, "fill_missing", weight=4)
     return result
 
 
@@ -53,7 +52,7 @@ def _in_turns(rows: np.ndarray) -> Iterator[np.ndarray]:
         yield first[counts > turn] + turn
 
 
-def _fill(y: np.ndarray, length: np.ndarray, how: Filling, mean: np.ndarray | None) -> None:
+def _fill(y: np.ndarray, length: np.ndarray, how: Filling, in_fleet: np.ndarray) -> None:
     missing = np.isnan(y) & (np.arange(y.shape[1]) < length[:, None])
     rows, edges = np.nonzero(np.diff(missing, prepend=False, append=False))
     rows, start, size = rows[::2], edges[::2], edges[1::2] - edges[::2]
@@ -66,7 +65,7 @@ def _fill(y: np.ndarray, length: np.ndarray, how: Filling, mean: np.ndarray | No
     for turn in _in_turns(rows):
         row, time = rows[turn], times[turn]
         past = np.where(np.arange(y.shape[1]) < time[:, None], y[row], np.nan)
-        series = Centred.of(past, None if mean is None else mean[row])
+        series = Centred.of(past, how.mean, in_fleet[row])
         y[row, time] = series.centre
         if len(varied := np.flatnonzero(series.scale > 0)):
             step = _next_value(series.take(varied), max_lag[turn][varied], how)
@@ -78,14 +77,13 @@ def _next_value(series: Centred, max_lag: np.ndarray, how: Filling) -> np.ndarra
     if how.method == "ar":
         size = min(how.max_lag, series.z.shape[1] // 2)
         order = choose_order(series, max_lag, size)[0]
-    found = least_squares_ar(series, order, size, how.controls, estimate_mean=how.mean is None)
+    estimate = partial(least_squares_ar, size=size, estimate_mean=how.mean is None)
+    found = estimate(series, order, controls=how.controls)
     x, converged = found.x, found.converged
     # Backcasts presume a stationary model, and pull the estimates for a trend past the unit root.
     if len(rows := np.flatnonzero(~is_stable(x[:, 1:]))):
         plain = how.controls._replace(max_backcast=0)
-        again = least_squares_ar(
-            series.take(rows), order[rows], size, plain, estimate_mean=how.mean is None
-        )
+        again = estimate(series.take(rows), order[rows], controls=plain)
         x[rows], converged[rows] = again.x, again.converged
     recent = latest_first(series.z, series.count, size)
     value = x[:, 0] + np.einsum("ri,ri->r", x[:, 1:], recent)

@@ -1,21 +1,34 @@
 """Minimises the sum of squared shocks, backcasts included."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxts._engine import Kernel, apply, solve
 from jaxts._results.errors import covariances
-from jaxts._results.status import Status
-from jaxts._types import Arrays
+from jaxts._statistics.autoregression.moments import match_autoregression
+from jaxts._statistics.centred import Centred
 from jaxts.core._arma.backcast import Lags, Stretch, linearised, sum_of_squares
 from jaxts.core._numerics.solver import Newton
-from jaxts.imsl._estimators.moments import Controls
-from jaxts.imsl._estimators.series import Centred
 
 _ROUNDS = 4
 _USUAL_BACKCAST_TOLERANCE = 0.01
+
+
+class Controls(NamedTuple):
+    """When iterations stop, and how far to backcast."""
+
+    relative_error: float
+    convergence_tolerance: float
+    max_iterations: int = 200
+    max_backcast: int = 10
+    backcast_tolerance: float | None = None  # in the data's units; None: 0.01 standard deviations
+
+    @classmethod
+    def usual(cls, dtype: str) -> "Controls":
+        epsilon = float(np.finfo(dtype).eps)
+        return cls(100 * epsilon, epsilon ** (2 / 3))
 
 
 @dataclass(frozen=True)
@@ -32,27 +45,17 @@ class LeastSquares:
     information: np.ndarray
 
     @property
-    def _squares(self) -> np.ndarray:
+    def squares(self) -> np.ndarray:
         return np.einsum("rt,rt->r", self.shocks, self.shocks)
 
     @property
-    def _variance(self) -> np.ndarray:
+    def variance(self) -> np.ndarray:
         unexplained = np.maximum(self.data.reach - self.data.backcasts, 0)
-        return self._squares / np.maximum(self.series.count - unexplained - self.free.sum(1), 1)
+        return self.squares / np.maximum(self.series.count - unexplained - self.free.sum(1), 1)
 
-    def estimates(self) -> Arrays:
-        """In the data's units."""
-        series, (ar, ma) = self.series, np.split(self.x[:, 1:], [len(self.lags.ar)], 1)
-        outcomes = [~np.isfinite(self._squares), ~self.converged]
-        return {
-            "ar": ar,
-            "ma": ma,
-            "mean": series.centre + series.scale * _level(self.x, self.lags),
-            "constant": series.centre * (1 - ar.sum(1)) + series.scale * self.x[:, 0],
-            "sigma2": series.in_squared_units(self._variance),
-            "squares": series.in_squared_units(self._squares),
-            "status": np.select(outcomes, [Status.FAILED, Status.NOT_CONVERGED], Status.OK),
-        }
+    @property
+    def level(self) -> np.ndarray:
+        return _level(self.x, self.lags)
 
     def covariance(self) -> np.ndarray:
         """Of the mean, the AR part and the MA part."""
@@ -61,8 +64,8 @@ class LeastSquares:
         slopes = np.tile(np.eye(self.x.shape[1]), (len(self.x), 1, 1))
         with np.errstate(all="ignore"):
             slopes[:, 0, 0] = self.series.scale / (1 - self.x[:, ar].sum(1))
-            slopes[:, 0, ar] = (slopes[:, 0, 0] * _level(self.x, self.lags))[:, None]
-            return self._variance[:, None, None] * (slopes @ inverse @ slopes.swapaxes(1, 2))
+            slopes[:, 0, ar] = (slopes[:, 0, 0] * self.level)[:, None]
+            return self.variance[:, None, None] * (slopes @ inverse @ slopes.swapaxes(1, 2))
 
     def residuals(self) -> list[np.ndarray]:
         """Each series' shocks in the data's units, those of its backcasts first."""
@@ -113,22 +116,27 @@ def minimise_squares(
         return found[0], found[3], np.cumprod(~negligible, 1).sum(1)
 
     rows, converged = np.arange(count), np.zeros(count, bool)
+    kernel = Kernel(sum_of_squares, lags, width=width)
+    solver = Newton(controls.max_iterations + 1, max_step=1.0)
     shocks, information, wanted = examine(rows)
     for _ in range(_ROUNDS):
         data.backcasts[rows] = wanted[rows]
         upper = np.where(free[rows], np.inf, 0)
-        tolerance: Any = 0.5 * series.count[rows] * controls.convergence_tolerance
+        tolerance = 0.5 * series.count[rows] * controls.convergence_tolerance
         solution = solve(
-            Kernel(sum_of_squares, lags, width=width),
-            x[rows],
-            -upper,
-            upper,
-            part(rows),
-            solver=Newton(controls.max_iterations + 1, max_step=1.0),
-            tolerance=tolerance,
+            kernel, x[rows], -upper, upper, part(rows), solver=solver, tolerance=tolerance
         )
         x[rows], converged[rows] = solution.x, solution.converged
         shocks[rows], information[rows], wanted[rows] = examine(rows)
         if not len(rows := np.flatnonzero(converged & (wanted != data.backcasts))):
             break
     return LeastSquares(series, lags, x, free, data, converged, shocks, information)
+
+
+def least_squares_ar(
+    series: Centred, order: np.ndarray, size: int, controls: Controls, *, estimate_mean: bool
+) -> LeastSquares:
+    """Least squares from the Yule-Walker estimates, with the coefficients padded to `size`."""
+    start = match_autoregression(series, order, size)[0]
+    lags = Lags(tuple(range(1, size + 1)), (), controls.max_backcast)
+    return minimise_squares(series, lags, start, controls, estimate_mean=estimate_mean, order=order)

@@ -1,0 +1,1 @@
+"""Quick estimators of ARMA coefficients, which need no likelihood."""

@@ -1,0 +1,1 @@
+"""Sample correlations, and the tests that are made from them."""

@@ -1,1 +1,0 @@
-"""Correlations, tests, transforms and gap filling for a fleet."""
