@@ -136,7 +136,7 @@ def arma(
     if method == "moments":
         found, residuals = fleet.by_moments(call.fleet(centre), lags, controls), None
         for outcome, trouble in _MOMENT_FAILURES.items():
-            call.flag(found.outcome == outcome, Status.FAILED, *trouble)
+            call.flag(np.asarray(found.outcome) == outcome, Status.FAILED, *trouble)
     else:
         estimated = fleet.by_least_squares(call.fleet(centre), lags, start, controls, constant)
         found, residuals, other_start = estimated

@@ -49,3 +49,9 @@ def test_old_forecasts_and_statistics_open():
     assert results.pop("chen_liu") == jaxts.ChenLiu(critical=4)
     for name, result in results.items():
         assert len(result.to_frame()), name
+
+
+def test_old_results_of_the_manuals_routines_still_forecast():
+    for old, upper in unpickled("imsl").values():
+        for result in (old, pickle.loads(pickle.dumps(old))):
+            np.testing.assert_allclose(result.forecast(3).upper, upper, rtol=1e-9)

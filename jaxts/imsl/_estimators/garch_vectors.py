@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, apply
+from jaxts._jobs.chunks import Chunk, over_series
 from jaxts._models.garch.optimise import Problem, on_bound
 from jaxts._models.garch.pipeline import fit_panel, stored_params
 from jaxts._models.garch.sample import build_design, load
@@ -13,7 +14,6 @@ from jaxts._types import Arrays
 from jaxts.core._garch.filter import Params
 from jaxts.core._garch.objective import garch_information
 from jaxts.core._garch.space import split, to_vector
-from jaxts.imsl._estimators.series import over_series
 
 
 def fit_vectors(panel: Panel, settings: Settings, run: Run, start: np.ndarray | None) -> Arrays:
@@ -28,7 +28,10 @@ def fit_vectors(panel: Panel, settings: Settings, run: Run, start: np.ndarray | 
         previous |= {"kind": np.zeros(len(panel), int), "lags": np.tile(lags, (len(panel), 1))}
     arrays = fit_panel(panel, settings, run, previous)
 
-    def work(rows: np.ndarray, padded: int) -> Arrays:
+    found = np.full((len(panel), 1 + sum(lags), 1 + sum(lags)), np.nan)
+
+    def work(chunk: Chunk) -> None:
+        rows, padded = chunk.rows, chunk.padded
         design = build_design(load(panel, rows, padded), settings)
         params = design.standardise(spec, stored_params(spec, arrays, rows))
         x = apply(Kernel(to_vector, spec, lanes_last=True), params)
@@ -40,8 +43,8 @@ def fit_vectors(panel: Panel, settings: Settings, run: Run, start: np.ndarray | 
         omega = moves.omega * design.scale[:, None] ** 2
         slopes = np.concatenate([omega, moves.alpha, moves.beta]).swapaxes(0, 1)
         with np.errstate(over="ignore", invalid="ignore"):
-            return {"covariance": slopes @ covariance @ slopes.swapaxes(1, 2)}
+            found[rows] = slopes @ covariance @ slopes.swapaxes(1, 2)
 
-    blank = {"covariance": np.full((1 + sum(lags),) * 2, np.nan)}
-    found = over_series(work, panel.lengths, arrays["status"], run, "garch", blank)
-    return arrays | found | {"x": np.hstack([arrays[name] for name in ("omega", "alpha", "beta")])}
+    over_series(work, panel, arrays["status"], run, "garch")
+    x = np.hstack([arrays[name] for name in ("omega", "alpha", "beta")])
+    return arrays | {"x": x, "covariance": found}
