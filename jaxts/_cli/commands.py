@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from jaxts._cli import files
 from jaxts._cli.arguments import ARIMA, CHOICE, GARCH, GRID, READ, SEARCH, UsageError, given, refuse
 from jaxts._cli.messages import say, tell, tell_statuses
 from jaxts._data import Panel, ragged
-from jaxts._models.garch.prices import warn_of_prices
+from jaxts._statistics.prices import warn_of_prices
 from jaxts._results import checks, tables
 from jaxts._results.fit import Fit
 from jaxts._results.status import describe_trouble, is_usable, reasons, status_names
@@ -58,7 +59,7 @@ def volatility(args: Namespace) -> None:
     for suspicion in suspicions:
         say(f"warning: {str(suspicion.message).partition(' Pass ')[0]} If so, give --prices.")
     fit = jaxts.garch(panel, **given(args, GARCH), errors="ignore")
-    fit._settings["from_prices"] = bool(args.prices)
+    fit._settings = replace(fit._settings, from_prices=bool(args.prices))
     if args.horizon is not None:
         _forecast_from(fit, None, args)
         return
@@ -142,7 +143,7 @@ def _saved_fit(args: Namespace) -> tuple[Fit, Any]:
     fit = jaxts.load(args.load or args.file)
     exog = list(fit._panel.exog_names)
     if args.load:
-        if fit._settings.get("from_prices"):
+        if isinstance(fit, jaxts.GarchFit) and fit._settings.from_prices:
             raise ValueError(
                 f"{args.load} was fitted with --prices, and holds only their returns. "
                 "Run jaxts volatility again, on all the prices."

@@ -112,6 +112,12 @@ def accelerated() -> bool:
     return worker is not None and worker.card is not None
 
 
+def stop_if_cancelled() -> None:
+    """For a long loop on the host, so that Ctrl-C ends it."""
+    if worker := current_worker():
+        worker.check()
+
+
 def report(fraction: float) -> None:
     """Tell the progress bar how much of the chunk in hand is done."""
     if worker := current_worker():

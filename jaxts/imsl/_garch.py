@@ -1,14 +1,16 @@
 """`garch`."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxts._data import MAX_ORDER
-from jaxts._jobs.options import Options
-from jaxts._models.garch.settings import garch_settings
+from jaxts._jobs.options import Data, Options
+from jaxts._models.garch.state import GarchSettings
 from jaxts._results import checks
 from jaxts._results.status import is_usable
+from jaxts._types import BySeries
 from jaxts.imsl._call import Call
 from jaxts.imsl._errors import TerminalError, terminal
 from jaxts.imsl._estimators.garch_vectors import fit_vectors
@@ -20,13 +22,13 @@ class Garch(Record):
 
     _main = "x"
     x: np.ndarray  # the variance constant, q ARCH coefficients, p GARCH coefficients
-    loglik: Any
-    aic: Any
+    loglik: BySeries
+    aic: BySeries
     covariance: np.ndarray  # of x, from the Hessian; zero for a parameter on its bound
 
 
 def garch(
-    p: int, q: int, y: Any, xguess: Any = None, max_sigma: float = 10, **options: Unpack[Options]
+    p: int, q: int, y: Data, xguess: ArrayLike | None = None, max_sigma: float = 10, **options: Unpack[Options]
 ) -> Garch:
     """Fit a GARCH model with zero mean and normal errors by maximum likelihood.
 
@@ -50,15 +52,14 @@ def garch(
         )
     call.require_complete()
     panel = call.panel.head(call.panel.lengths * is_usable(call.status))
-    found = fit_vectors(panel, garch_settings(q, p, mean="zero", max_omega=bound), call.run, start)
-    call.absorb(found["status"])
-    at_bound = np.isclose(found["x"][:, 0], bound, atol=0)
+    settings = GarchSettings(models=(("garch", q, p),), mean="zero", max_omega=bound)
+    found, x, covariance = fit_vectors(panel, settings, call.run, start)
+    call.absorb(found.status)
+    at_bound = np.isclose(x[:, 0], bound, atol=0)
     call.note(at_bound, "the variance constant is max_sigma; raise that, or rescale y")
     call.finish()
-    aic = -2 * found["loglik"] + 2 * (p + q + 1)
-    return Garch(
-        call, x=found["x"], loglik=found["loglik"], aic=aic, covariance=found["covariance"]
-    )
+    aic = -2 * found.loglik + 2 * (p + q + 1)
+    return Garch(call, x=x, loglik=found.loglik, aic=aic, covariance=covariance)
 
 
 def _is_feasible(x: np.ndarray, bound: float) -> bool:

@@ -2,26 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
-from jaxts._data import MAX_ORDER
-from jaxts._jobs.options import Job, Options, open_job
-from jaxts._models.garch.engle import engle_test
+from jaxts._data import MAX_ORDER, Panel
+from jaxts._jobs.options import Data, Job, Options, open_job
 from jaxts._models.garch.fit import GarchFit
-from jaxts._models.garch.prices import warn_of_prices
-from jaxts._models.garch.settings import KINDS, Settings, garch_settings
+from jaxts._models.garch.state import GarchSettings
 from jaxts._results import checks
 from jaxts._results.findings import HypothesisTest
 from jaxts._results.fit import Fit
 from jaxts._results.status import announce, is_usable
+from jaxts._statistics.arch_effects import engle_test
+from jaxts._statistics.prices import warn_of_prices
+from jaxts._types import Optimizer, Regressors
+from jaxts.core._garch.functions import DISTRIBUTIONS, KINDS
 
 MAX_SEARCH_LAGS = 10
 
 
 def garch(
-    data: Any,
+    data: Data,
     arch_lags: int = 1,
     garch_lags: int = 1,
     kind: str = "garch",
@@ -29,10 +31,10 @@ def garch(
     mean: str = "constant",
     *,
     arma: tuple[int, int] = (0, 0),
-    exog: Any = None,
+    exog: Regressors = None,
     in_mean: bool | str = False,
     presample: float | str | None = None,
-    optimizer: Any = None,
+    optimizer: Optimizer = None,
     trace: bool = False,
     **options: Unpack[Options],
 ) -> GarchFit:
@@ -59,7 +61,7 @@ def garch(
 
 
 def auto_garch(
-    data: Any,
+    data: Data,
     kinds: Sequence[str] = ("garch", "gjr", "egarch"),
     *,
     max_arch_lags: int = 2,
@@ -68,7 +70,7 @@ def auto_garch(
     dist: str = "normal",
     mean: str = "constant",
     arma: tuple[int, int] = (0, 0),
-    exog: Any = None,
+    exog: Regressors = None,
     in_mean: bool | str = False,
     presample: float | str | None = None,
     **options: Unpack[Options],
@@ -85,26 +87,26 @@ def auto_garch(
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
     listed = kinds if isinstance(kinds, list | tuple) else [kinds]
-    models = [
-        [kind, arch_lags + 1, garch_lags]
+    most_shocks = checks.whole("max_arch_lags", max_arch_lags, 1, MAX_SEARCH_LAGS)
+    most_variances = checks.whole("max_garch_lags", max_garch_lags, 0, MAX_SEARCH_LAGS)
+    models = tuple(
+        (kind, arch_lags, garch_lags)
         for kind in dict.fromkeys(checks.one_of("kinds", kind, KINDS) for kind in listed)
-        for arch_lags in range(checks.whole("max_arch_lags", max_arch_lags, 1, MAX_SEARCH_LAGS))
-        for garch_lags in range(
-            kind == "igarch", checks.whole("max_garch_lags", max_garch_lags, 0, MAX_SEARCH_LAGS) + 1
-        )
-    ]
+        for arch_lags in range(1, most_shocks + 1)
+        for garch_lags in range(kind == "igarch", most_variances + 1)
+    )
     if not models:
         raise ValueError(
             f"kinds={kinds!r} with max_garch_lags={max_garch_lags} leaves no model to try. "
             "Name a kind, and allow IGARCH a lagged variance."
         )
     settings = garch_settings(1, 1, "garch", dist, mean, arma, in_mean, presample)
-    settings["models"] = models
-    settings["criterion"] = checks.one_of("criterion", criterion, ("aic", "aicc", "bic"))
-    return _fit(open_job(data, options, exog=exog), settings)
+    checks.one_of("criterion", criterion, ("aic", "aicc", "bic"))
+    search = replace(settings, models=models, criterion=criterion)
+    return _fit(open_job(data, options, exog=exog), search)
 
 
-def arch_test(data: Any, lags: int = 5, **options: Unpack[Options]) -> HypothesisTest:
+def arch_test(data: Data | Fit, lags: int = 5, **options: Unpack[Options]) -> HypothesisTest:
     """Engle's (1982) test that squared values cannot be predicted from their own past.
 
     Args:
@@ -114,26 +116,61 @@ def arch_test(data: Any, lags: int = 5, **options: Unpack[Options]) -> Hypothesi
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
     lags = checks.whole("lags", lags, 1, MAX_ORDER)
-    fit = data if isinstance(data, Fit) else None
-    if fit is not None:
-        residuals = fit._filtered.get("residuals")
-        if residuals is None or residuals.ndim > 1:
-            raise ValueError(
-                f"data={fit!r} has no residuals with one value a step. Pass the series to test."
-            )
-        if isinstance(fit, GarchFit):
-            residuals = residuals / np.sqrt(fit._filtered["variance"])
-        data = replace(fit._panel, values=residuals, exog=None, exog_names=())
-    panel, run, errors = open_job(data, options)
-    arrays = engle_test(panel, lags, run)
-    if fit is not None:
-        arrays["status"] = np.where(is_usable(fit._codes), arrays["status"], fit._codes)
-    announce(panel, arrays["status"], errors)
-    return HypothesisTest("arch_test", panel, arrays)
+    panel, run, errors = open_job(_shocks(data) if isinstance(data, Fit) else data, options)
+    test = engle_test(panel, lags, run)
+    if isinstance(data, Fit):
+        np.copyto(test._codes, data._codes, where=~is_usable(data._codes))
+    announce(panel, test._codes, errors)
+    return test
 
 
-def _fit(job: Job, settings: Settings) -> GarchFit:
+def garch_settings(
+    arch_lags: int = 1,
+    garch_lags: int = 1,
+    kind: str = "garch",
+    dist: str = "normal",
+    mean: str = "constant",
+    arma: tuple[int, int] = (0, 0),
+    in_mean: bool | str = False,
+    presample: float | str | None = None,
+) -> GarchSettings:
+    """The arguments of `garch`, checked."""
+    checks.one_of("kind", kind, KINDS)
+    arch_lags = checks.whole("arch_lags", arch_lags, 1, MAX_ORDER)
+    garch_lags = checks.whole("garch_lags", garch_lags, 0, MAX_ORDER)
+    if kind == "igarch" and not garch_lags:
+        raise ValueError("kind='igarch' needs a lagged variance, but garch_lags=0. Use 1 or more.")
+    if isinstance(arma, str) or not hasattr(arma, "__len__") or len(arma) != 2:
+        raise ValueError(f"arma={arma!r} must be two whole numbers (p, q), such as (1, 0).")
+    p, q = (checks.whole(f"arma[{i}]", arma[i], 0, MAX_ORDER) for i in range(2))
+    if presample is None or isinstance(presample, str):
+        checks.one_of("presample", presample, (None, "backcast"))
+    else:
+        presample = checks.between("presample", presample, 0)
+    return GarchSettings(
+        models=((kind, arch_lags, garch_lags),),
+        dist=checks.one_of("dist", dist, DISTRIBUTIONS),
+        mean=checks.one_of("mean", mean, ("zero", "constant")),
+        arma=(p, q),
+        in_mean=checks.one_of("in_mean", in_mean, (False, "variance", "std")),
+        presample=presample,
+    )
+
+
+def _shocks(fit: Fit) -> Panel:
+    try:
+        shocks = fit._standardised if isinstance(fit, GarchFit) else fit._filtered.residuals
+    except (AttributeError, NotImplementedError):
+        shocks = None
+    if shocks is None or shocks.ndim > 1:
+        raise ValueError(
+            f"data={fit!r} has no residuals with one value a step. Pass the series to test."
+        )
+    return replace(fit._panel, values=shocks, exog=None, exog_names=())
+
+
+def _fit(job: Job, settings: GarchSettings) -> GarchFit:
     # An AR term or a regressor can account for a level that wanders.
-    if job.errors != "ignore" and not settings["arma"][0] and job.panel.exog is None:
+    if job.errors != "ignore" and not settings.arma[0] and job.panel.exog is None:
         warn_of_prices(job.panel)
     return GarchFit._fitted_to(job.panel, settings, job.run, job.errors)

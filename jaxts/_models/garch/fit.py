@@ -1,158 +1,149 @@
 """The result of `garch` and `auto_garch`."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from dataclasses import replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from jaxts._engine import merge, over_chunks
+from jaxts._engine import worker_order
+from jaxts._jobs.chunks import Chunk, over_blank, over_series
+from jaxts._models.garch.estimate import estimate
 from jaxts._models.garch.forecast import GarchForecast, count_outputs, forecast_table, is_senseless
-from jaxts._models.garch.pipeline import PADDING, fit_panel, parameter_errors
-from jaxts._models.garch.predict import Fitted, over_fitted
+from jaxts._models.garch.predict import Fitted, GarchInSample, filtered
 from jaxts._models.garch.sample import build_design, load
-from jaxts._models.garch.settings import KINDS
+from jaxts._models.garch.state import KINDS, GarchEstimates, GarchSettings, Model
+from jaxts._models.garch.uncertainty import parameter_errors
 from jaxts._results import checks
+from jaxts._results.family import distinct_labels
 from jaxts._results.fit import Fit
-from jaxts._results.requests import generators
+from jaxts._results.requests import SimulationRequest, generators
 from jaxts._results.status import Status, announce, is_ok, is_usable
-from jaxts._types import Arrays
-from jaxts.core._garch.filter import Params
+from jaxts._types import Arrays, ByPoint, BySeries, Frame, Levels, Regressors
 
 _SCALARS = ("mean", "in_mean", "omega", "nu", "skew")
-_MOST_PATH_VALUES = 2**26  # of one series, which are held at once
+MOST_PATH_VALUES = 2**26  # of one series, which are held at once
 
 
 class GarchFit(Fit):
     """A model of the conditional variance for each series."""
 
     _family = "garch"
-    _padding: ClassVar[dict[str, Any]] = PADDING
-    _estimate = staticmethod(fit_panel)  # type: ignore[assignment]
+    _estimate = staticmethod(estimate)
+    _settings: GarchSettings
+    _estimates: GarchEstimates
 
     def _over(self, work: Callable[[Fitted], None], label: str, extra: int = 0) -> None:
-        over_fitted(work, self._panel, self._settings, self._arrays, self._run, label, extra)
+        """Filter each usable series and hand it to `work`, which needs `extra` values for each."""
+
+        def by_kind(chunk: Chunk) -> None:
+            kinds = self._estimates.kind[chunk.rows]
+            for kind in worker_order(np.unique(kinds)):
+                alike = replace(chunk, rows=chunk.rows[kinds == kind])
+                work(filtered(alike, self._settings, self._estimates.take(alike.rows)))
+
+        panel = self._panel
+        weight = 2 + len(panel.exog_names) + extra / max(panel.lengths.max(initial=0), 128)
+        over_series(by_kind, panel, self._codes, self._run, label, weight=weight)
 
     @property
-    def kind(self) -> Any:
+    def kind(self) -> BySeries:
         """Each series' kind: "garch", "igarch", "gjr" or "egarch"."""
-        return self._shaped(np.array(KINDS, object)[self._arrays["kind"]])
+        return self._shaped(np.array(KINDS, object)[self._estimates.kind])
 
     @property
-    def order(self) -> Any:
+    def order(self) -> BySeries:
         """(arch_lags, garch_lags) of each series."""
-        lags = self._shaped(self._arrays["lags"].astype(np.int64))
-        return tuple(lags.tolist()) if self._panel.single else lags
+        lags = self._shaped(self._estimates.lags.astype(np.int64))
+        return cast(BySeries, tuple(lags.tolist())) if self._panel.single else lags
 
     @property
-    def conditional_variance(self) -> Any:
+    def conditional_variance(self) -> ByPoint:
         """The variance of each value given the earlier ones, aligned with the input."""
-        return self._aligned(self._filtered["variance"])
+        return self._aligned(self._filtered.variance)
 
     @property
-    def standardized_residuals(self) -> Any:
+    def standardized_residuals(self) -> ByPoint:
         """The residuals over their conditional standard deviations, aligned with the input."""
-        return self._aligned(self._filtered["residuals"] / np.sqrt(self._filtered["variance"]))
+        return self._aligned(self._standardised)
 
     @property
-    def persistence(self) -> Any:
+    def persistence(self) -> BySeries:
         """The sum of the weights by which expected variance (EGARCH: its log) carries forward."""
-        alpha, gamma, beta = (self._arrays[name].sum(1) for name in ("alpha", "gamma", "beta"))
-        skewed = self._settings["dist"] == "skewt" and self._arrays["gamma"].size
-        falls = self._filtered["negative_share"] if skewed else 0.5
-        in_logs = self._arrays["kind"] == KINDS.index("egarch")
-        return self._shaped(np.where(in_logs, beta, np.minimum(alpha + falls * gamma + beta, 1)))
+        found = self._estimates
+        skewed = self._settings.dist == "skewt" and found.gamma.size
+        falls, beta = self._filtered.negative_share if skewed else 0.5, found.beta.sum(1)
+        total = found.alpha.sum(1) + falls * found.gamma.sum(1) + beta
+        return self._shaped(np.where(found.in_logs, beta, np.minimum(total, 1)))
 
     @property
-    def candidates(self) -> Any:
+    def candidates(self) -> Frame:
         """A frame of the models that `auto_garch` tried; the criterion is NaN where one failed."""
-        if not self._settings["criterion"]:
+        criterion, scores = self._settings.criterion, self._estimates.scores
+        if criterion is None or scores is None:
             raise AttributeError("Only auto_garch has candidates: this fit's model was given")
-        rows, places = (index.ravel() for index in np.indices(self._arrays["scores"].shape))
-        kind, arch_lags, garch_lags = zip(*self._settings["models"], strict=True)
-        columns = {
-            "kind": np.array(kind, object)[places],
-            "arch_lags": np.array(arch_lags)[places],
-            "garch_lags": np.array(garch_lags)[places],
-            self._settings["criterion"]: self._arrays["scores"].flatten(),
-        }
-        return self._panel.frame(columns, rows)
+        rows, places = (index.ravel() for index in np.indices(scores.shape))
+        kind, arch_lags, garch_lags = np.array(self._settings.models, object)[places].T
+        lags = {"arch_lags": arch_lags.astype(int), "garch_lags": garch_lags.astype(int)}
+        return self._panel.frame({"kind": kind, **lags, criterion: scores.flatten()}, rows)
 
-    def _named(self, arrays: Arrays, no_mean: np.ndarray) -> Arrays:
+    def _named(self, model: Model, no_mean: np.ndarray) -> Arrays:
         named = {"mean": no_mean}
-        for name in Params._fields:
+        for name, part in model.params._asdict().items():
             if name not in _SCALARS:
-                named[name] = arrays[name]
-            elif arrays[name].shape[1]:
-                named[name] = arrays[name][:, 0]
+                named[name] = part
+            elif part.shape[1]:
+                named[name] = part[:, 0]
         return named
 
     def _parameters(self) -> Arrays:
-        return self._named(self._arrays, np.where(is_usable(self._codes), 0.0, np.nan))
+        return self._named(self._estimates, np.where(is_usable(self._codes), 0.0, np.nan))
+
+    def _regressors_used(self) -> np.ndarray:
+        return self._estimates.exog != 0
 
     def _standard_errors(self, kind: str) -> Arrays:
-        usable = np.flatnonzero(is_usable(self._codes))
-
-        def work(chunk: np.ndarray, padded: int) -> Arrays:
-            design = build_design(load(self._panel, usable[chunk], padded), self._settings)
-            arrays = {name: array[usable[chunk]] for name, array in self._arrays.items()}
-            return parameter_errors(design, self._settings, arrays, kind)
+        def work(chunk: Chunk) -> GarchEstimates:
+            design = build_design(load(chunk), self._settings)
+            return parameter_errors(design, self._settings, self._estimates.take(chunk.rows), kind)
 
         weight = 1 + len(self._panel.exog_names)
-        parts = over_chunks(work, self._panel.lengths[usable], self._run, "stderr", weight=weight)
-        blank = {name: np.full_like(self._arrays[name], np.nan) for name in Params._fields}
-        placed = [(np.arange(len(self)), blank), *((usable[rows], part) for rows, part in parts)]
-        return self._named(merge(placed, len(self)), np.full(len(self), np.nan))
+        parts = over_series(work, self._panel, self._codes, self._run, "stderr", weight=weight)
+        return self._named(over_blank(self._estimates, parts), np.full(len(self), np.nan))
 
-    def _filter(self) -> Arrays:
-        panel = self._panel
-        curves = {
-            name: np.full(len(panel.values), np.nan) for name in ("fitted", "residuals", "variance")
-        }
-        scores: Arrays = {name: np.full(len(self), np.nan) for name in ("loglik", "negative_share")}
-        scores["nobs"] = np.zeros(len(self), np.int64)
+    @cached_property
+    def _filtered(self) -> GarchInSample:
+        variance, share = np.full(len(self._panel.values), np.nan), np.full(len(self), np.nan)
+        whole = GarchInSample.blank(self._panel, variance=variance, negative_share=share)
+        self._over(lambda part: part.write_in_sample(whole), "residuals")
+        return whole
 
-        def work(part: Fitted) -> None:
-            found = part.in_sample() | {"negative_share": part.path.law.negative_share}
-            for name, array in scores.items():
-                array[part.rows] = found[name]
-            ends = panel.offsets[part.rows + 1].tolist()
-            for at, (end, length) in enumerate(zip(ends, part.sample.length.tolist(), strict=True)):
-                for name, flat in curves.items():
-                    flat[end - length : end] = found[name][at, :length]
+    @property
+    def _standardised(self) -> np.ndarray:
+        return self._filtered.residuals / np.sqrt(self._filtered.variance)
 
-        self._over(work, "residuals")
-        return curves | scores
-
-    def _curves(self) -> dict[str, dict[str, np.ndarray]]:
-        return {"volatility": {"volatility": np.sqrt(self._filtered["variance"])}}
+    def _curves(self) -> dict[str, Arrays]:
+        return {"volatility": {"volatility": np.sqrt(self._filtered.variance)}}
 
     def _labels(self) -> np.ndarray:
         settings = self._settings
-        table = np.column_stack([self._arrays["kind"], self._arrays["lags"]])
-        distinct, index = np.unique(table, axis=0, return_inverse=True)
-        before = "ARMA({},{})-".format(*settings["arma"]) if any(settings["arma"]) else ""
-        after = "-M" if settings["in_mean"] else ""
-        after += "" if settings["dist"] == "normal" else f" {settings['dist']}"
+        before = "ARMA({},{})-".format(*settings.arma) if any(settings.arma) else ""
+        after = "-M" if settings.in_mean else ""
+        after += "" if settings.dist == "normal" else f" {settings.dist}"
 
         def label(kind: int, arch_lags: int, garch_lags: int) -> str:
             if KINDS[kind] == "garch" and not garch_lags:
                 return f"{before}ARCH({arch_lags}){after}"
             return f"{before}{KINDS[kind].upper()}({arch_lags},{garch_lags}){after}"
 
-        return np.array([label(*row) for row in distinct.tolist()], object)[index.ravel()]
-
-    def _future(self, exog: Any, h: int) -> tuple[np.ndarray, np.ndarray]:
-        """The regressors as (series, h, regressors), and the statuses once they are checked."""
-        future = self._panel.future_exog(exog, h)
-        absent = ~np.isfinite(future)
-        missing = (absent.any(1) & (self._arrays["exog"] != 0)).any(1)
-        return np.where(absent, np.nan, future), self._codes_without_regressors(missing)
+        return distinct_labels(np.column_stack([self._estimates.kind, self._estimates.lags]), label)
 
     def forecast(
         self,
         h: int,
-        level: Any = (80, 95),
-        exog: Any = None,
+        level: Levels = (80, 95),
+        exog: Regressors = None,
         bias_adjust: bool = False,
         *,
         tails: str = "scaled",
@@ -162,49 +153,45 @@ class GarchFit(Fit):
         """The next `h` steps: mean, variance, and intervals and risk at each `level` in percent.
 
         Args:
+            h: The number of steps.
+            level: In percent.
             exog: The regressors' next `h` values.
             bias_adjust: Has no effect: the mean is an expectation already.
             tails: Beyond the first step, which is exact, "scaled" stretches the shocks' quantiles
                 by `std`. "simulated" also captures the fatter tails of an uncertain variance.
             paths, seed: For simulated tails, and for moments that have no formula.
         """
-        levels, seed = checks.levels(level), checks.whole("seed", seed)
-        h = checks.horizon(h, len(self) * (1 + len(levels)))
-        checks.flag("bias_adjust", bias_adjust)
+        request = self._request(h, level, exog, bias_adjust, 1 + len(checks.levels(level)))
+        found, h, levels = self._estimates, request.h, request.levels
         simulated = checks.one_of("tails", tails, ("scaled", "simulated")) == "simulated"
-        in_logs = (self._arrays["kind"] == KINDS.index("egarch")).any()
-        draws = simulated or self._settings["in_mean"] or (in_logs and self._arrays["nu"].size)
-        paths = checks.whole("paths", paths, 2, _MOST_PATH_VALUES // h if draws else None)
-        future, codes = self._future(exog, h)
+        draws = simulated or self._settings.in_mean or (found.in_logs.any() and found.nu.size)
+        paths = checks.whole("paths", paths, 2, MOST_PATH_VALUES // h if draws else None)
+        seed = checks.whole("seed", seed)
         table = np.full((count_outputs(levels), len(self), h), np.nan)
         senseless = np.zeros(len(self), bool)
 
         def work(part: Fitted) -> None:
-            streams = generators(self._panel, part.rows, seed)
-            found = forecast_table(part, future[part.rows], levels, streams, paths, simulated)
-            table[:, part.rows] = found
-            in_logs = self._arrays["kind"][part.rows] == KINDS.index("egarch")
-            senseless[part.rows] = is_senseless(found, part.scale, in_logs)
+            rows = part.chunk.rows
+            future, streams = request.exog[rows], generators(self._panel, rows, seed)
+            table[:, rows] = own = forecast_table(part, future, levels, streams, paths, simulated)
+            senseless[rows] = is_senseless(own, part.scale, found.in_logs[rows])
 
         self._over(work, "forecast", h * len(table))
-        senseless &= is_ok(codes)
-        announce(self._panel, np.where(senseless, Status.DEGENERATE, 0))
-        return GarchForecast(self, table, levels, np.where(senseless, Status.DEGENERATE, codes))
+        flagged = np.where(senseless & is_ok(request.codes), Status.DEGENERATE, Status.OK)
+        announce(self._panel, flagged)
+        return GarchForecast(self, table, levels, np.maximum(flagged, request.codes))
 
-    def simulate(self, h: int, paths: int = 1, seed: int = 0, exog: Any = None) -> np.ndarray:
-        """Random futures of the series themselves, of shape (series, paths, h)."""
-        paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed)
-        h = checks.horizon(h, len(self) * paths)
-        checks.whole("paths", paths, 1, _MOST_PATH_VALUES // h)
-        future, _ = self._future(exog, h)
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        h, paths = request.h, checks.whole("paths", request.paths, 1, MOST_PATH_VALUES // request.h)
         result = np.full((len(self), paths, h), np.nan)
 
         def work(part: Fitted) -> None:
-            level = part.regression(future[part.rows])[:, None]
-            streams = generators(self._panel, part.rows, seed)
-            for rows, (values, _) in part.simulations(streams, h, paths):
-                moves = part.scale[rows, None, None] * values.transpose(1, 2, 0)
-                result[part.rows[rows]] = level[rows] + moves
+            rows = part.chunk.rows
+            level = part.regression(request.exog[rows])[:, None]
+            streams = generators(self._panel, rows, request.seed)
+            for some, (values, _) in part.simulations(streams, h, paths):
+                moves = part.scale[some, None, None] * values.transpose(1, 2, 0)
+                result[rows[some]] = level[some] + moves
 
         self._over(work, "simulate", h)
-        return result[0] if self._panel.single else result
+        return result

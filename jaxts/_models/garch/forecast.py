@@ -1,17 +1,19 @@
 """Forecasts of the mean, the variance and the tails."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from jaxts._models.garch.predict import Fitted
 from jaxts._models.garch.shocks import lower_tail
+from jaxts._results.family import Family
 from jaxts._results.forecast import ByLevel, Forecast
+from jaxts.core._numerics.distributions import Law
 
 _RARE = 1e-4
 _LOWEST_RATIO, _HIGHEST_RATIO = 1e-3, 30
 MEAN, STD, VARIANCE = range(3)
+TAILS = slice(3, None)  # four for each level:
 LOWER, UPPER, QUANTILE, TAIL_MEAN = (slice(first, None, 4) for first in range(3, 7))
 
 
@@ -29,7 +31,7 @@ def is_senseless(table: np.ndarray, scale: np.ndarray, in_logs: np.ndarray) -> n
 class GarchForecast(Forecast):
     """A forecast with the variance of each step's shock and the risk in its lower tail."""
 
-    def __init__(self, fit: Any, table: np.ndarray, levels: list[float], codes: np.ndarray) -> None:
+    def __init__(self, fit: Family, table: np.ndarray, levels: list[float], codes: np.ndarray) -> None:
         limits = zip(table[LOWER], table[UPPER], strict=True)
         super().__init__(
             fit, table[MEAN], table[STD], dict(zip(levels, limits, strict=True)), codes
@@ -75,8 +77,8 @@ def forecast_table(
 ) -> np.ndarray:
     """Every output as (outputs, series, h). The first step is always exact."""
     spec, h = part.spec, future.shape[1]
-    table = np.empty((count_outputs(levels), len(part.rows), h))
-    table[MEAN], assumed = part.walk(np.zeros((h, len(part.rows), 1)), False)[..., 0].mT
+    table = np.empty((count_outputs(levels), len(part.chunk), h))
+    table[MEAN], assumed = part.walk(np.zeros((h, len(part.chunk), 1)), False)[..., 0].mT
     table[VARIANCE] = assumed
     if spec.kind == "egarch" and spec.dist == "normal":
         with np.errstate(over="ignore"):
@@ -88,8 +90,11 @@ def forecast_table(
         # Uncapped, the expectation is infinite, and one rare draw would swamp its estimate.
         cap = _rare_shock(part) if no_variance else None
         for rows, walks in part.simulations(generators, h, paths, cap):
-            found = _describe(walks[0, 1:], walks[1, 1:], levels if simulate_tails else [])
-            sampled[: len(found), rows] = found.mT
+            values, variances = walks[:, 1:]
+            # In place of the mean goes the mean volatility, which an in-mean term needs.
+            found = [np.sqrt(variances).mean(-1), values.std(-1), variances.mean(-1)]
+            found += sampled_tails(values, levels if simulate_tails else [])
+            sampled[: len(found), rows] = np.array(found).mT
     if no_variance:
         table[VARIANCE, :, 1:] = sampled[VARIANCE]
     table[STD] = np.sqrt(_error_variance(part, table[VARIANCE]))
@@ -99,17 +104,14 @@ def forecast_table(
         risk, power = (sampled[MEAN], 0.5) if spec.in_mean == "std" else (table[VARIANCE, :, 1:], 1)
         table[MEAN, :, 1:] += part.params.in_mean * (risk - assumed[:, 1:] ** power)
 
-    for at, level in enumerate(levels):
-        law, outside = part.path.law, 1 - level / 100
-        limits = [lower_tail(law, p)[0] for p in (outside / 2, 1 - outside / 2)]
-        points = np.array([*limits, *lower_tail(law, outside)])
-        table[3 + 4 * at : 7 + 4 * at] = table[MEAN] + points[..., None] * table[STD]
+    table[TAILS] = scaled_tails(part.path.law, table[MEAN], table[STD], levels)
     if simulate_tails:
-        table[3:, :, 1:] = sampled[3:]
+        table[TAILS, :, 1:] = sampled[TAILS]
 
     table *= part.scale[:, None]
     table[VARIANCE] *= part.scale[:, None]
-    table[[MEAN, *range(3, len(table))]] += part.regression(future)
+    for locations in (MEAN, TAILS):
+        table[locations] += part.regression(future)
     return table
 
 
@@ -117,14 +119,22 @@ def _rare_shock(part: Fitted) -> np.ndarray:
     return np.abs([lower_tail(part.path.law, p)[0] for p in (_RARE, 1 - _RARE)]).max(0)
 
 
-def _describe(values: np.ndarray, variances: np.ndarray, levels: list[float]) -> np.ndarray:
-    """A table from paths on the last axis. In place of the mean it has the mean volatility."""
-    rows = [np.sqrt(variances).mean(-1), values.std(-1), variances.mean(-1)]
-    for level in levels:
-        outside = 1 - level / 100
+def scaled_tails(law: Law, mean: np.ndarray, std: np.ndarray, levels: list[float]) -> np.ndarray:
+    """A table's tails, for values (series, h) whose errors have the shocks' law."""
+    points: list[np.ndarray] = []
+    for outside in 1 - np.array(levels) / 100:
+        points += [lower_tail(law, p)[0] for p in (outside / 2, 1 - outside / 2)]
+        points += lower_tail(law, outside)
+    return mean + np.reshape(points, (-1, len(mean), 1)) * std
+
+
+def sampled_tails(values: np.ndarray, levels: list[float]) -> list[np.ndarray]:
+    """A table's tails, from paths on the last axis; NaN where any path is."""
+    tails = []
+    for outside in 1 - np.array(levels) / 100:
         limits = np.quantile(values, [outside / 2, 1 - outside / 2, outside], axis=-1)
-        rows += [*limits, np.mean(values, -1, where=values <= limits[2][..., None])]
-    return np.array(rows)
+        tails += [*limits, np.mean(values, -1, where=~(values > limits[2][..., None]))]
+    return tails
 
 
 def _responses(feedback: np.ndarray, impulse: np.ndarray, h: int) -> np.ndarray:

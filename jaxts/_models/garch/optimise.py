@@ -7,10 +7,11 @@ import numpy as np
 
 from jaxts._engine import Kernel, Solution, apply, solve
 from jaxts._models.garch.sample import Design
+from jaxts._models.garch.state import Candidate, GarchSettings, Model
 from jaxts._results.status import Status, is_ok
-from jaxts.core._garch.filter import Spec
+from jaxts.core._garch.filter import Params, Spec
 from jaxts.core._garch.objective import NORMAL_LOSS, SOLVER, TOLERANCE, evaluate, is_degenerate
-from jaxts.core._garch.space import STARTS, bounds, split, starting_point
+from jaxts.core._garch.space import STARTS, bounds, split, starting_point, to_params, to_vector
 
 _MOST_PARAMETERS_IN_LANES = 24
 _CLEAR_GAIN = 15.0  # in log-likelihood over a constant variance; below it, optima are often several
@@ -29,51 +30,64 @@ class Optimum(NamedTuple):
 @dataclass(frozen=True)
 class Problem:
     design: Design
-    spec: Spec
-    kind: str
-    lags: tuple[int, int]
-    max_omega: float | None = None
+    settings: GarchSettings
+    model: Candidate
+
+    @property
+    def spec(self) -> Spec:
+        return self.settings.spec(self.model[0], self.design.kept.shape[1])
+
+    def position(self, model: Model) -> np.ndarray:
+        """The solver's vector for parameters in the data's units."""
+        params = self.design.standardise(self.spec, model.params_for(self.spec))
+        return apply(Kernel(to_vector, self.spec, lanes_last=True), params)
+
+    def params(self, x: np.ndarray) -> Params:
+        """The inverse of `position`."""
+        params = apply(Kernel(to_params, self.spec, lanes_last=True), x)
+        return self.design.restore(self.spec, params)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        box = bounds(self.spec, self.kind, self.lags)
+        box = bounds(self.spec, self.model[0], self.model[1:])
         lower, upper = np.repeat(box[:, None], len(self.design.y), 1)
         for side in (lower, upper):
             split(self.spec, side.T).exog[~self.design.kept.T] = 0
-        if self.max_omega is not None:
+        if self.settings.max_omega is not None:
             floor, ceiling = (split(self.spec, side.T).omega for side in (lower, upper))
-            ceiling[:] = self.max_omega / self.design.scale**2
+            ceiling[:] = self.settings.max_omega / self.design.scale**2
             floor[:] = np.minimum(floor, ceiling / 2)
         return lower, upper
 
 
 def optimise(problem: Problem, given: np.ndarray | None, reports: bool) -> Optimum:
-    design, (lower, upper) = problem.design, problem.bounds()
-    everyone = np.arange(len(design.y))
-    starts, baseline = _starts(problem, lower, upper)
+    design, box = problem.design, np.array(problem.bounds())
+    starts, baseline = _starts(problem, box)
     if given is not None:
         starts = [np.where(np.isfinite(given), given, starts[0]), *starts]
-    best = _descend(problem, everyone, starts[0], lower, upper, reports=reports)
+    best = _descend(problem, np.arange(len(design.y)), starts[0], box, reports=reports)
 
     doubtful = (best.status != Status.OK) | (baseline - best.value < _CLEAR_GAIN)
     rows = np.flatnonzero(doubtful | (design.largest > _OUTLIER_SHARE * design.nobs))
     if not len(rows):
         return best
-    target = np.where(is_ok(best.status), best.value, np.inf)
-    tasks = np.tile(rows, len(starts) - 1)
+    tasks, target = np.tile(rows, len(starts) - 1), np.where(is_ok(best.status), best.value, np.inf)
     start = np.concatenate([start[rows] for start in starts[1:]])
-    others = _descend(problem, tasks, start, lower[tasks], upper[tasks], target=target[tasks])
+    others = _descend(problem, tasks, start, box, target=target[tasks])
 
-    longest = max(best.trace.shape[1], others.trace.shape[1])
-    pairs = zip(_widen(best, longest), _widen(others, longest), strict=True)
-    both = Optimum(*map(np.concatenate, pairs))
     # A later start must be clearly better, so that rounding never decides.
-    rank = both.value + 1e-6 * (np.arange(len(both.value)) >= len(everyone))
-    rank += 1e-3 * (both.status == Status.NOT_CONVERGED)
-    if problem.kind == "egarch":
-        rank += 1e9 * (both.status == Status.DEGENERATE)
-    entries = np.concatenate([rows, len(everyone) + np.arange(len(tasks))]).reshape(-1, len(rows))
-    everyone[rows] = entries[rank[entries].argmin(0), np.arange(len(rows))]
-    return Optimum(*(array[everyone] for array in both))
+    ranks = _rank(problem, others).reshape(-1, len(rows))
+    better = ranks.min(0) + 1e-6 < _rank(problem, best)[rows]
+    winners = np.arange(len(tasks)).reshape(ranks.shape)[ranks.argmin(0), np.arange(len(rows))]
+    longest = max(best.trace.shape[1], others.trace.shape[1])
+    best, others = _widen(best, longest), _widen(others, longest)
+    for array, other in zip(best, others, strict=True):
+        array[rows[better]] = other[winners[better]]
+    return best
+
+
+def _rank(problem: Problem, optimum: Optimum) -> np.ndarray:
+    spurious = (optimum.status == Status.DEGENERATE) & (problem.spec.kind == "egarch")
+    return optimum.value + 1e-3 * (optimum.status == Status.NOT_CONVERGED) + 1e9 * spurious
 
 
 def _widen(optimum: Optimum, iterations: int) -> Optimum:
@@ -81,24 +95,21 @@ def _widen(optimum: Optimum, iterations: int) -> Optimum:
     return optimum._replace(trace=np.pad(optimum.trace, extra, constant_values=np.nan))
 
 
-def _starts(
-    problem: Problem, lower: np.ndarray, upper: np.ndarray
-) -> tuple[list[np.ndarray], np.ndarray]:
+def _starts(problem: Problem, box: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """The starting points, and the loss at a constant variance, from which they take their mean."""
-    spec, count = problem.spec, len(lower)
+    spec, count = problem.spec, box.shape[1]
 
     def point(kind: str, alpha: float, beta: float) -> np.ndarray:
-        return np.tile(starting_point(spec, kind, problem.lags, alpha, beta), (count, 1))
+        return np.tile(starting_point(spec, kind, problem.model[1:], alpha, beta), (count, 1))
 
-    starts = [point(problem.kind, *weights) for weights in STARTS]
+    starts = [point(problem.model[0], *weights) for weights in STARTS]
     if not (spec.ar_lags or spec.ma_lags or spec.dist != "normal"):
         return starts, NORMAL_LOSS * problem.design.nobs
 
-    lower, upper = lower.copy(), upper.copy()
-    for side in (lower, upper):
-        part = split(spec, side.T)
-        part.alpha[:] = part.gamma[:] = part.beta[:] = part.in_mean[:] = 0
-    steady = _solve(problem, np.arange(count), point(spec.kind, 0, 0), lower, upper, tolerance=1e-2)
+    box = box.copy()
+    part = split(spec, box.T)
+    part.alpha[:] = part.gamma[:] = part.beta[:] = part.in_mean[:] = 0
+    steady = _solve(problem, np.arange(count), point(spec.kind, 0, 0), box, tolerance=1e-2)
     found = split(spec, steady.x.T)
     for start in starts:
         part = split(spec, start.T)
@@ -115,29 +126,19 @@ def _starts(
 
 
 def _solve(
-    problem: Problem,
-    rows: np.ndarray,
-    start: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
-    **options: Any,
+    problem: Problem, rows: np.ndarray, start: np.ndarray, box: np.ndarray, **options: Any
 ) -> Solution:
     width = 32 if start.shape[1] <= _MOST_PARAMETERS_IN_LANES else 1
     kernel = Kernel(evaluate, problem.spec, lanes_last=True, fuse=True, width=width)
-    data = problem.design.series(rows)
+    data, (lower, upper) = problem.design.series(rows), box[:, rows]
     return solve(kernel, start, lower, upper, data, solver=SOLVER, **options)
 
 
 def _descend(
-    problem: Problem,
-    rows: np.ndarray,
-    start: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
-    **options: Any,
+    problem: Problem, rows: np.ndarray, start: np.ndarray, box: np.ndarray, **options: Any
 ) -> Optimum:
-    spec = problem.spec
-    found = _solve(problem, rows, start, lower, upper, tolerance=TOLERANCE, **options)
+    spec, (lower, upper) = problem.spec, box[:, rows]
+    found = _solve(problem, rows, start, box, tolerance=TOLERANCE, **options)
     edge = (on_bound(found.x, lower, upper) & (lower < upper)).any(1)
     status = np.where(found.converged, edge * Status.BOUNDARY, Status.NOT_CONVERGED)
 

@@ -1,14 +1,14 @@
 """A chunk's data as the kernels want it, and parameters to and from the data's own units."""
 
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._data import Panel
 from jaxts._engine import Rows
-from jaxts._models.garch.settings import Settings
-from jaxts._results.status import Status
+from jaxts._jobs.chunks import Chunk
+from jaxts._models.garch.state import GarchSettings
+from jaxts._results.status import Status, first_status
 from jaxts.core._garch.filter import Params, Series, Spec
 
 _STAGGER = 8  # rows a power of two apart share a cache set, which slows turning them into lanes
@@ -27,8 +27,8 @@ class Sample(NamedTuple):
     length: np.ndarray
 
 
-def load(panel: Panel, rows: np.ndarray, padded: int) -> Sample:
-    padded += _STAGGER
+def load(chunk: Chunk) -> Sample:
+    panel, rows, padded = chunk.panel, chunk.rows, chunk.padded + _STAGGER
     y = np.full((len(rows), padded), np.nan)
     exog = np.zeros((len(rows), padded, len(panel.exog_names)))
     first, length = np.zeros((2, len(rows)), np.int32)
@@ -107,10 +107,10 @@ def rescaled(spec: Spec, params: Params, factor: np.ndarray, offset: float = 1) 
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def build_design(sample: Sample, settings: Settings) -> Design:
+def build_design(sample: Sample, settings: GarchSettings) -> Design:
     missing = np.isnan(sample.y)
     nobs = missing.shape[1] - missing.sum(1, np.int32).astype(np.int64)
-    count, constant = np.maximum(nobs, 1), settings["mean"] == "constant"
+    count, constant = np.maximum(nobs, 1), settings.mean == "constant"
     y = np.where(missing, 0, sample.y)
     average = y.sum(1) / count
     centre, exog_centre = average * constant, sample.exog.sum(1) / count[:, None] * constant
@@ -128,12 +128,12 @@ def build_design(sample: Sample, settings: Settings) -> Design:
         flat |= largest <= (1 + _ROUNDING) * np.abs(average)
     in_range = (scale > 1 / _SCALE_LIMIT) & (scale < _SCALE_LIMIT)
     faults = {Status.NO_DATA: nobs == 0, Status.CONSTANT: flat, Status.FAILED: ~in_range}
-    status = np.select(list(faults.values()), list(faults)).astype(np.int8)
+    status = first_status(faults)
     scale = np.where(status == Status.OK, scale, 1)
     y *= 1 / scale[:, None]
     np.copyto(y, np.nan, where=missing)
 
-    series = (y, columns, sample.length, _presample(settings["presample"], y, scale))
+    series = (y, columns, sample.length, _presample(settings.presample, y, scale))
     kept = np.diagonal(basis, axis1=1, axis2=2) != 0
     scaling = (centre, scale, exog_centre, basis, projection, kept)
     return Design(*series, nobs, status, (largest / scale) ** 2, *scaling)
@@ -157,8 +157,8 @@ def _orthonormal(
     return columns, basis
 
 
-def _presample(rule: Any, y: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    if rule != "backcast":
+def _presample(rule: float | str | None, y: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    if not isinstance(rule, str):
         return (np.nan if rule is None else rule) / scale / scale
     head = y[:, : len(_BACKCAST_WEIGHTS)]
     weights = np.maximum(~np.isnan(head) @ _BACKCAST_WEIGHTS, 1)

@@ -4,8 +4,10 @@ import numpy as np
 
 from jaxts.core._numerics.distributions import Law
 
+_LEAST_PROBABILITY = 2.0**-53
 
-def lower_tail(law: Law, probability: float) -> tuple[np.ndarray, np.ndarray]:
+
+def lower_tail(law: Law, probability: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each series' quantile, and the mean of the shocks below it."""
     from scipy.special import ndtri, stdtrit
 
@@ -33,3 +35,24 @@ def draw(law: Law, row: int, generator: np.random.Generator, shape: tuple[int, i
     skew = law.skew[row]
     side = np.where(generator.random(shape) < (1 - skew) / 2, -1, 1)
     return ((side + skew) * np.abs(z) - law.shift[row]) / law.stretch[row]
+
+
+def normal_scores(law: Law, z: np.ndarray) -> np.ndarray:
+    """The normal quantiles at the probabilities that a t or a skewed t gives `z`."""
+    from scipy.special import ndtri, stdtr
+
+    width: np.ndarray | int = 1
+    if law.skew is not None:
+        z = law.stretch * z + law.shift
+        width = 1 + np.sign(z) * law.skew
+    # The nearer tail keeps its digits.
+    tail = width * stdtr(law.nu, -np.abs(z) / width * np.sqrt(law.nu / (law.nu - 2)))
+    return np.where(z < 0, 1, -1) * ndtri(np.maximum(tail, np.finfo(float).tiny))
+
+
+def from_normal_scores(law: Law, scores: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtr
+
+    if law.nu is None:
+        return scores
+    return lower_tail(law, np.clip(ndtr(scores), _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))[0]

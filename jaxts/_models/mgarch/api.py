@@ -3,20 +3,27 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
-from jaxts._jobs.options import Options, open_job
-from jaxts._models.garch.prices import warn_of_prices
+from jaxts._jobs.options import Data, Options, open_job
+from jaxts._models.garch.api import garch_settings
+from jaxts._models.garch.state import GarchSettings
 from jaxts._models.mgarch.fit import MgarchFit
 from jaxts._models.mgarch.margins import by_variable
-from jaxts._models.mgarch.settings import check_size, mgarch_settings, spec_of
+from jaxts._models.mgarch.state import MgarchSettings
+from jaxts._results import checks
+from jaxts._statistics.prices import warn_of_prices
+from jaxts.core._mgarch.filter import CORRELATION_KINDS, COVARIANCE_KINDS, Spec
+
+MAX_VARIABLES = {"vec": 3, "bekk": 6, "dvec": 10, "dbekk": 15}
+_MARGIN_KEYS = ("kind", "arch_lags", "garch_lags", "dist")
 
 
 def mgarch(
-    data: Any,
+    data: Data,
     kind: str = "dcc",
     dist: str = "normal",
     mean: str = "constant",
     *,
-    margins: Mapping[str, Any] | None = None,
+    margins: Mapping[str, str | int] | None = None,
     **options: Unpack[Options],
 ) -> MgarchFit:
     """Fit a model of the conditional covariance to each system of returns, in any units.
@@ -32,9 +39,53 @@ def mgarch(
             copula, dist. The default is GARCH(1,1), with t shocks under a copula.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    settings = mgarch_settings(kind, dist, mean, margins)
+    settings = MgarchSettings(
+        kind=checks.one_of("kind", kind, COVARIANCE_KINDS + CORRELATION_KINDS),
+        dist=checks.one_of("dist", dist, ("normal", "t")),
+        mean=checks.one_of("mean", mean, ("zero", "constant")),
+        margins=_first_stage(kind, mean, margins),
+    )
     panel, run, errors = open_job(data, options, multivariate=True)
-    check_size(spec_of(panel, settings))
+    _check_size(settings.spec(panel))
     if errors != "ignore":
         warn_of_prices(by_variable(panel))
     return MgarchFit._fitted_to(panel, settings, run, errors)
+
+
+def _first_stage(kind: str, mean: str, margins: object) -> GarchSettings | None:
+    if kind in COVARIANCE_KINDS:
+        if margins is not None:
+            raise ValueError(
+                f"margins={margins!r} has no use with kind={kind!r}, which models the variances "
+                f"itself. Leave it out, or use one of {', '.join(map(repr, CORRELATION_KINDS))}."
+            )
+        return None
+    given = {} if margins is None else margins
+    if not isinstance(given, Mapping) or not given.keys() <= set(_MARGIN_KEYS):
+        raise ValueError(
+            f"margins={margins!r} must be a dict with some of the keys {', '.join(_MARGIN_KEYS)}, "
+            "such as {'kind': 'gjr'}."
+        )
+    if kind != "copula" and given.get("dist", "normal") != "normal":
+        raise ValueError(
+            f"margins={margins!r} names a distribution, but with kind={kind!r} `dist` sets that of "
+            "all variables. Use dist='t', or kind='copula'."
+        )
+    arguments: dict[str, Any] = {"dist": "t" if kind == "copula" else "normal", **given}
+    try:
+        return garch_settings(mean=mean, **arguments)
+    except ValueError as error:
+        raise ValueError(f"In margins, {error}") from None
+
+
+def _check_size(spec: Spec) -> None:
+    if spec.size < 2:
+        raise ValueError(
+            f"data has {spec.size} variable, and mgarch needs at least 2. "
+            "Pass (time, variable), or use jaxts.garch."
+        )
+    if spec.size > MAX_VARIABLES.get(spec.kind, spec.size):
+        raise ValueError(
+            f"kind={spec.kind!r} has a limit of {MAX_VARIABLES[spec.kind]} variables, and data "
+            f"has {spec.size}. Use fewer, or kind='dcc'."
+        )

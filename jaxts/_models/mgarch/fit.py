@@ -1,37 +1,35 @@
 """The result of `mgarch`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._engine import merge, over_chunks
-from jaxts._models.garch.forecast import GarchForecast
-from jaxts._models.mgarch import process
-from jaxts._models.mgarch.forecast import (
-    MgarchForecast,
-    checked_weights,
-    sampled_table,
-    scaled_intervals,
-    scaled_table,
-)
-from jaxts._models.mgarch.margins import Margins, normal_scores
-from jaxts._models.mgarch.pipeline import fit_panel, over_systems, parameter_errors, stored_params
-from jaxts._models.mgarch.sample import Sample, correlation, scaled, screen_systems, spreads
-from jaxts._models.mgarch.settings import spec_of
+from jaxts._engine import merge
+from jaxts._jobs.chunks import Chunk
+from jaxts._models.garch.fit import MOST_PATH_VALUES
+from jaxts._models.garch.forecast import GarchForecast, count_outputs, sampled_tails, scaled_tails
+from jaxts._models.garch.shocks import lower_tail, normal_scores
+from jaxts._models.mgarch import predict
+from jaxts._models.mgarch.estimate import estimate, over_systems, screen_systems
+from jaxts._models.mgarch.forecast import MgarchForecast, Weights, checked_weights
+from jaxts._models.mgarch.margins import Margins
+from jaxts._models.mgarch.sample import Sample, correlation, load, scaled, spreads
+from jaxts._models.mgarch.state import MgarchEstimates, MgarchSettings
+from jaxts._models.mgarch.uncertainty import parameter_errors
 from jaxts._results import checks
 from jaxts._results.fit import Fit
-from jaxts._results.requests import generators
+from jaxts._results.requests import SimulationRequest, generators
 from jaxts._results.status import Status, announce, is_usable, warn
-from jaxts._types import Arrays
+from jaxts._types import Arrays, ByPoint, BySeries, Levels, OnError, Regressors, Values
 from jaxts.core._mgarch.filter import Params, Spec, recursion_of, vech
-from jaxts.core._mgarch.space import widths
 from jaxts.core._numerics.distributions import Law
 
-_MOST_PATH_VALUES = 2**26  # of one system, which are held at once
+T = TypeVar("T")
 _PATH_VALUES_AT_ONCE = 2**23
 _PLOTTED_VARIABLES = 4
 
@@ -40,39 +38,35 @@ class MgarchFit(Fit):
     """A model of the conditional covariance for each system."""
 
     _family = "mgarch"
-    _estimate = staticmethod(fit_panel)  # type: ignore[assignment]
+    _estimate = staticmethod(estimate)
+    _settings: MgarchSettings
+    _estimates: MgarchEstimates
 
     @property
     def _spec(self) -> Spec:
-        return spec_of(self._panel, self._settings)
-
-    def _stored(self, rows: Any = slice(None)) -> Params:
-        return stored_params(self._spec, self._arrays, rows)
+        return self._settings.spec(self._panel)
 
     @cached_property
-    def _margins(self) -> Margins:
-        return Margins(self._panel, self._settings["margins"], self._arrays, self._run)
+    def _margins(self) -> Margins | None:
+        settings, models = self._settings.margins, self._estimates.margins
+        return Margins(self._panel, settings, models, self._run) if settings and models else None
 
     @cached_property
-    def _driver(self) -> tuple[np.ndarray, Any]:
+    def _driver(self) -> tuple[np.ndarray, np.ndarray]:
         """The values that the matrix recursion sees, and the log-Jacobian from the data to them."""
-        if self._spec.two_stage:
+        if self._margins:
             return self._margins.shocks(self._spec.kind == "copula")
-        return self._panel.values, 0
+        return self._panel.values, np.zeros(len(self))
 
-    def _over(self, work: Any, label: str, dtype: str | None = None) -> list:
-        run = replace(self._run, dtype=dtype or self._run.dtype)
-        return over_systems(work, self._panel, self._driver[0], self._codes, run, label)
+    def _over(
+        self, work: Callable[[Chunk, Params, Sample], T], label: str, dtype: str | None = None
+    ) -> list[tuple[np.ndarray, T]]:
+        flat, run = self._driver[0], replace(self._run, dtype=dtype or self._run.dtype)
 
-    def _place(
-        self, flat: np.ndarray, rows: np.ndarray, sample: Sample, found: Any, first: int
-    ) -> None:
-        """Write (systems, steps, ...) from step `first` on into an array aligned with the panel."""
-        steps = first + np.arange(found.shape[1])
-        inside = steps < sample.length[:, None]
-        flat[((self._panel.offsets[rows + 1] - sample.length)[:, None] + steps)[inside]] = found[
-            inside
-        ]
+        def on_chunk(chunk: Chunk) -> T:
+            return work(chunk, self._estimates.params(chunk.rows), load(chunk, flat))
+
+        return over_systems(on_chunk, self._panel, self._codes, run, label)
 
     def _screen(self, panel: Panel) -> np.ndarray:
         return screen_systems(panel)
@@ -80,32 +74,28 @@ class MgarchFit(Fit):
     def _mean(self) -> np.ndarray:
         return self._parameters()["mean"]
 
-    def _named(self, own: Arrays, first_stage: Arrays) -> Arrays:
-        unused = ("a", "b") if self._spec.kind == "ccc" else ()
-        names = [name for name in widths(self._spec) if name not in unused]
-        return first_stage | {name: own[name] for name in (*names, "correlation") if name in own}
-
     def _parameters(self) -> Arrays:
-        if self._spec.two_stage:
-            own = self._arrays | {"correlation": correlation(self._arrays["moment"])}
-            return self._named(own, self._margins.named(self._margins.fit._parameters()))
-        zero = np.where(is_usable(self._codes)[:, None], np.zeros(self._spec.size), np.nan)
-        return self._named(self._arrays, {"mean": zero})
+        found, margins = self._estimates, self._margins
+        own = found.params()._replace(moment=None, fall_moment=None)
+        if not margins:
+            zero = np.where(is_usable(self._codes)[:, None], np.zeros(self._spec.size), np.nan)
+            return {"mean": zero} | own.present()
+        own = own._replace(a=None, b=None) if self._spec.kind == "ccc" else own
+        first_stage = margins.named(margins.fit._parameters())
+        return first_stage | own.present() | {"correlation": correlation(found.moment)}
 
     def _standard_errors(self, kind: str) -> Arrays:
-        spec, margins = self._spec, self._margins if self._spec.two_stage else None
-        blank = {name: np.full_like(value, np.nan) for name, value in self._parameters().items()}
-
-        def work(sample: Sample, rows: np.ndarray) -> Arrays:
-            return parameter_errors(spec, sample, self._stored(rows), kind)
+        def work(_: Chunk, params: Params, sample: Sample) -> Arrays:
+            return parameter_errors(self._spec, sample, params, kind)
 
         # Differences of gradients need every digit.
-        own = merge(self._over(work, "stderr", "float64"), len(self))
-        first_stage = margins.named(margins.fit._standard_errors(kind)) if margins else {}
-        return blank | self._named(own, first_stage)
+        errors = merge(self._over(work, "stderr", "float64"), len(self))
+        if self._margins:
+            errors |= self._margins.named(self._margins.fit._standard_errors(kind))
+        return {name: errors.get(name, np.nan * part) for name, part in self._parameters().items()}
 
     def _parameter_names(self, name: str, shape: tuple[int, ...]) -> list[str]:
-        names: Any = self._panel.variables
+        names = list(self._panel.variables)
         if name in ("alpha", "gamma", "beta"):
             return [f"{name}{lag + 1}[{names[i]}]" for i, lag in np.ndindex(shape)]
         if self._spec.kind == "vec" and name != "mean":
@@ -114,38 +104,31 @@ class MgarchFit(Fit):
         return [f"{name}[{text}]" if text else name for text in inner]
 
     def _labels(self) -> np.ndarray:
-        kind, dist, margins = (self._settings[name] for name in ("kind", "dist", "margins"))
+        kind, dist, margins = self._settings.kind, self._settings.dist, self._settings.margins
         label = f"{dist} copula" if kind == "copula" else kind.upper() + " t" * (dist == "t")
         if margins:
-            label += " on {}({},{})".format(
-                margins["models"][0][0].upper(), *margins["models"][0][1:]
-            )
-            label += "" if margins["dist"] == "normal" else f" {margins['dist']}"
+            label += " on {}({},{})".format(margins.models[0][0].upper(), *margins.models[0][1:])
+            label += "" if margins.dist == "normal" else f" {margins.dist}"
         return np.full(len(self), label, object)
 
-    def _filter(self) -> Arrays:
-        spec, panel = self._spec, self._panel
-        spread = np.full(panel.values.shape, np.nan)
+    @cached_property
+    def _filtered(self) -> predict.MgarchInSample:
+        panel, state = self._panel, np.nan * vech(self._estimates.moment)
+        volatility, definite = np.full(panel.values.shape, np.nan), np.ones(len(self), bool)
+        whole = predict.MgarchInSample.blank(
+            panel, volatility=volatility, state=state, definite=definite
+        )
 
-        def work(sample: Sample, rows: np.ndarray) -> Arrays:
-            found = process.run_filter(spec, self._stored(rows), sample)
-            self._place(spread, rows, sample, found.pop("spread"), 0)
-            return found | {"nobs": sample.nobs}
+        def work(chunk: Chunk, params: Params, sample: Sample) -> None:
+            rows, found = chunk.rows, predict.run_filter(self._spec, params, sample)
+            loglik, spread, state[rows], definite[rows] = found
+            whole.loglik[rows], whole.nobs[rows] = loglik + self._driver[1][rows], sample.nobs
+            chunk.scatter(spread, volatility, chunk.lengths - sample.length)
 
-        blank = {
-            "loglik": np.full(len(self), np.nan),
-            "nobs": np.zeros(len(self), np.int64),
-            "definite": np.ones(len(self), bool),
-            "state": np.nan * vech(self._arrays["moment"]),
-        }
-        found = merge([(np.arange(len(self)), blank), *self._over(work, "residuals")], len(self))
-        fitted = np.repeat(self._mean(), panel.lengths, 0)
-        return found | {
-            "loglik": found["loglik"] + self._driver[1],
-            "fitted": fitted,
-            "residuals": panel.values - fitted,
-            "volatility": self._margins.volatility if spec.two_stage else spread,
-        }
+        self._over(work, "residuals")
+        whole.fitted[:] = np.repeat(self._mean(), panel.lengths, 0)
+        whole.residuals[:] = panel.values - whole.fitted
+        return replace(whole, volatility=self._margins.volatility) if self._margins else whole
 
     @cached_property
     def _matrices(self) -> np.ndarray:
@@ -158,22 +141,23 @@ class MgarchFit(Fit):
             )
         flat = np.full(shape, np.nan)
 
-        def work(sample: Sample, rows: np.ndarray) -> None:
-            params = self._stored(rows)
-            shocks = process.shocks_of(spec, params, sample)
-            for block, states in process.walk(spec, params, vech(params["moment"]), shocks):
-                self._place(flat, rows, sample, process.matrices_of(spec, states), block.start)
+        def work(chunk: Chunk, params: Params, sample: Sample) -> None:
+            shocks = predict.shocks_of(spec, params, sample)
+            for block, states in predict.walk(spec, params, vech(params.moment), shocks):
+                first = chunk.lengths - sample.length + block.start
+                steps = np.clip(sample.length - block.start, 0, states.shape[1])
+                chunk.scatter(predict.matrices_of(spec, states), flat, first, steps)
 
         self._over(work, "covariance")
         return flat
 
-    def _curves(self) -> dict[str, dict[str, np.ndarray]]:
+    def _curves(self) -> dict[str, Arrays]:
         names, matrices = self._panel.variables, correlation(self._matrices)
         shown = range(min(size := len(names), _PLOTTED_VARIABLES))
         pairs = {f"{names[i]}, {names[j]}": matrices[:, i, j] for i, j in combinations(shown, 2)}
         if size > _PLOTTED_VARIABLES:
             pairs["mean of all pairs"] = (matrices.sum((1, 2)) - size) / (size * (size - 1))
-        volatility = {names[i]: self._filtered["volatility"][:, i] for i in shown}
+        volatility = {names[i]: self._filtered.volatility[:, i] for i in shown}
         return {"volatility": volatility, "correlation": pairs}
 
     @property
@@ -182,45 +166,44 @@ class MgarchFit(Fit):
         return self._panel.variables
 
     @property
-    def conditional_covariance(self) -> Any:
+    def conditional_covariance(self) -> ByPoint:
         """Each row's covariance given the earlier ones: (time, variable, variable) by system."""
-        if self._spec.two_stage:
+        if self._margins:
             return self._aligned(scaled(self._matrices, self._margins.volatility))
         return self._aligned(self._matrices)
 
     @property
-    def conditional_correlation(self) -> Any:
+    def conditional_correlation(self) -> ByPoint:
         """`conditional_covariance`, scaled to correlations."""
         return self._aligned(correlation(self._matrices))
 
     @property
-    def standardized_residuals(self) -> Any:
+    def standardized_residuals(self) -> ByPoint:
         """Each variable's residuals over its conditional standard deviation; still correlated."""
-        return self._aligned(self._filtered["residuals"] / self._filtered["volatility"])
+        return self._aligned(self._filtered.residuals / self._filtered.volatility)
 
     @property
-    def persistence(self) -> Any:
+    def persistence(self) -> BySeries:
         """The factor by which the expected covariance (DCC: correlation) nears its long-run value.
 
         At 1 or more there is none.
         """
-        recursion, usable = recursion_of(self._spec, self._stored()), is_usable(self._codes)
+        recursion = recursion_of(self._spec, self._estimates.params())
         weights = recursion.a + recursion.b
         if self._spec.full:
             weights = np.linalg.eigvals(np.nan_to_num(weights))
-        return self._shaped(np.where(usable, np.abs(weights).max(1), np.nan))
+        return self._shaped(np.where(is_usable(self._codes), np.abs(weights).max(1), np.nan))
 
     def update(
-        self, new_data: Any, *, exog: Any = None, refit: bool = False, errors: str = "warn"
+        self, new_data: Values, *, exog: Regressors = None, refit: bool = False, errors: OnError = "warn"
     ) -> Self:
         fit = super().update(new_data, exog=exog, refit=refit, errors=errors)
         if refit or self._spec.always_definite:
             return fit
-        lost = ~fit._filtered["definite"] & (fit._codes != Status.DEGENERATE)
-        if not lost.any():
-            return fit
-        arrays = fit._arrays | {"status": fit._flagged(lost, errors)}
-        return type(self)(fit._panel, self._settings, arrays, self._run)
+        lost = ~fit._filtered.definite & (fit._codes != Status.DEGENERATE)
+        if lost.any():
+            fit._codes[:] = fit._flagged(lost, errors)
+        return fit
 
     update.__doc__ = Fit.update.__doc__
 
@@ -231,76 +214,62 @@ class MgarchFit(Fit):
         return np.where(lost, np.int8(Status.DEGENERATE), self._codes)
 
     def forecast(
-        self, h: int, level: Any = (80, 95), exog: Any = None, bias_adjust: bool = False
+        self, h: int, level: Levels = (80, 95), exog: Regressors = None, bias_adjust: bool = False
     ) -> MgarchForecast:
         """The next `h` steps: means, covariances, and each variable's intervals at each `level`.
 
         Past the first step, intervals stretch the shocks' quantiles by `std`. The model has no
         regressors and no transform, so `exog` must be None and `bias_adjust` changes nothing.
         """
-        spec, params = self._spec, self._stored()
-        h, levels = checks.horizon(h, len(self) * spec.size**2), checks.levels(level)
-        checks.flag("bias_adjust", bias_adjust)
-        self._panel.future_exog(exog, h)
-        covariance = process.expected(spec, params, self._filtered["state"], h)
-        mean = np.repeat(self._mean()[:, None], h, 1)
-
-        def arranged(array: np.ndarray) -> np.ndarray:
-            return self._margins.grouped(array).mT
-
-        if spec.two_stage:
-            alone = self._margins.fit.forecast(h, levels)
-            covariance = scaled(covariance, arranged(alone._std))
-        if spec.kind == "copula":
-            pairs = alone._intervals.items()
-            intervals = {level: (arranged(low), arranged(high)) for level, (low, high) in pairs}
-        else:
-            intervals = scaled_intervals(process.law_of(params), mean, spreads(covariance), levels)
-        codes = self._flagged(np.isnan(process.cholesky(covariance)[..., 0, 0]).any(1))
+        spec, params, margins = self._spec, self._estimates.params(), self._margins
+        request = self._request(h, level, exog, bias_adjust, spec.size**2)
+        covariance = predict.expected(spec, params, self._filtered.state, request.h)
+        mean, intervals = np.repeat(self._mean()[:, None], request.h, 1), {}
+        if margins:
+            alone = margins.fit.forecast(request.h, request.levels)
+            covariance = scaled(covariance, margins.grouped(alone._std).mT)
+        for key in request.levels:
+            if margins and spec.kind == "copula":
+                lower, upper = (margins.grouped(limit).mT for limit in alone._intervals[key])
+            else:
+                point = lower_tail(predict.law_of(params), 0.5 - key / 200)[0][:, None, None]
+                lower, upper = (mean + side * point * spreads(covariance) for side in (1, -1))
+            intervals[key] = lower, upper
+        codes = self._flagged(np.isnan(predict.cholesky(covariance)[..., 0, 0]).any(1))
         return MgarchForecast(self, mean, covariance, intervals, codes)
 
     def _paths(self, h: int, paths: int, seed: int) -> np.ndarray:
-        spec, usable = self._spec, np.flatnonzero(is_usable(self._codes))
-        shocks, state = np.full((len(self), paths, h, spec.size), np.nan), self._filtered["state"]
+        spec, state = self._spec, self._filtered.state
+        shocks = np.full((len(self), paths, h, spec.size), np.nan)
 
-        def work(chunk: np.ndarray, _: int) -> None:
-            streams = generators(self._panel, usable[chunk], seed)
-            for row, generator in zip(usable[chunk], streams, strict=True):
-                params = self._stored(row)
-                shocks[row] = process.random_shocks(spec, params, state[row], generator, (paths, h))
+        def work(chunk: Chunk) -> None:
+            streams = generators(self._panel, chunk.rows, seed)
+            for row, generator in zip(chunk.rows, streams, strict=True):
+                params = self._estimates.params(row)
+                shocks[row] = predict.random_shocks(spec, params, state[row], generator, (paths, h))
                 if spec.t_copula:
-                    shocks[row] = normal_scores(Law(None, None, None, params["nu"]), shocks[row])
+                    shocks[row] = normal_scores(Law(None, None, None, params.nu), shocks[row])
 
-        over_chunks(work, np.full(len(usable), h), self._run, "simulate", fewest=1)
-        if spec.two_stage:
+        over_systems(work, self._panel, self._codes, self._run, "simulate")
+        if self._margins:
             return self._margins.returns(shocks, spec.kind == "copula")
         return shocks + self._mean()[:, None, None]
 
-    def _checked_paths(self, paths: Any, h: int, fewest: int) -> int:
-        return checks.whole("paths", paths, fewest, _MOST_PATH_VALUES // (h * self._spec.size))
-
-    def simulate(self, h: int, paths: int = 1, seed: int = 0, exog: Any = None) -> np.ndarray:
-        """Random futures, of shape (system, paths, h, variable).
-
-        A path of a VEC model is NaN from the step at which its covariance is no longer positive
-        definite, with a warning.
-        """
-        paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed)
-        h = checks.horizon(h, len(self) * paths * self._spec.size)
-        self._panel.future_exog(exog, h)
-        result = self._paths(h, self._checked_paths(paths, h, 1), seed)
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        most = MOST_PATH_VALUES // (request.h * self._spec.size)
+        result = self._paths(request.h, checks.whole("paths", request.paths, 1, most), request.seed)
         if lost := np.count_nonzero(np.isnan(result[is_usable(self._codes), :, -1, 0])):
             warn(
                 f"{lost:,} paths end in NaN, as their covariance ceased to be positive definite. "
                 "BEKK and DCC models never do that."
             )
-        return result[0] if self._panel.single else result
+        return result
 
     def portfolio(
         self,
-        weights: Any,
+        weights: Weights,
         h: int = 1,
-        level: Any = (95, 99),
+        level: Levels = (95, 99),
         *,
         tails: str = "scaled",
         paths: int = 20_000,
@@ -319,27 +288,29 @@ class MgarchFit(Fit):
         spec, panel, seed = self._spec, self._panel, checks.whole("seed", seed)
         weights, levels = checked_weights(weights, panel), checks.levels(level)
         simulated = checks.one_of("tails", tails, ("scaled", "simulated")) == "simulated"
-        h = checks.horizon(h, len(self) * max(spec.size**2, 3 + 4 * len(levels)))
+        h = checks.horizon(h, len(self) * max(spec.size**2, count_outputs(levels)))
         exact = 0 if spec.kind == "copula" else 1 if simulated else h
-        paths = self._checked_paths(paths, h, 2) if exact < h else checks.whole("paths", paths, 2)
+        most = MOST_PATH_VALUES // (h * spec.size) if exact < h else None
+        paths = checks.whole("paths", paths, 2, most)
 
         ahead = self.forecast(h, None)
         mean = np.einsum("shk,sk->sh", ahead._mean, weights)
         variance = np.einsum("shij,si,sj->sh", ahead._covariance, weights, weights)
         std = np.sqrt(np.where(variance >= 0, variance, np.nan))
-        table = scaled_table(process.law_of(self._stored()), mean, std, levels)
+        law = predict.law_of(self._estimates.params())
+        table = np.array([mean, std, std**2, *scaled_tails(law, mean, std, levels)])
         group = max(1, _PATH_VALUES_AT_ONCE // (paths * h * spec.size))
         for first in range(0, len(self) if exact < h else 0, group):
             rows = np.arange(first, min(first + group, len(self)))
             futures = (self if group >= len(self) else self._take(rows))._paths(h, paths, seed)
-            values = np.einsum("sphk,sk->sph", futures, weights[rows])
-            table[:, rows, exact:] = sampled_table(mean[rows], values, levels)[..., exact:]
+            values = np.einsum("sphk,sk->shp", futures[:, :, exact:], weights[rows])
+            moments = [mean[rows, exact:], values.std(-1), values.var(-1)]
+            table[:, rows, exact:] = moments + sampled_tails(values, levels)
         lost = np.isnan(table).any((0, 2)) & (ahead._codes != Status.DEGENERATE)
         codes = np.maximum(ahead._codes, self._flagged(lost))
 
         # Plots and frames show the portfolio's own history.
         history = np.einsum("tk,tk->t", panel.values, np.repeat(weights, panel.lengths, 0))
         held = replace(panel, values=history, variables=())
-        return GarchForecast(
-            type(self)(held, self._settings, self._arrays, self._run), table, levels, codes
-        )
+        shown = type(self)(held, self._settings, self._estimates, self._run)
+        return GarchForecast(shown, table, levels, codes)

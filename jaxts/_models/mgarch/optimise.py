@@ -1,12 +1,13 @@
 """The optimum of one model for each system of a design, from several starts."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxts._engine import Kernel, Rows, solve
 from jaxts._models.garch.optimise import on_bound
-from jaxts._models.mgarch.process import shocks_of, walk
+from jaxts._models.mgarch.predict import shocks_of, walk
 from jaxts._models.mgarch.sample import Sample, correlation
 from jaxts._results.status import Status, is_ok
 from jaxts.core._mgarch.filter import Params, Spec, recursion_of, unvech, vech
@@ -15,7 +16,6 @@ from jaxts.core._mgarch.space import bounds, split, to_params, to_vector
 from jaxts.core._numerics.solver import Newton
 
 _SOLVER = Newton(max_iterations=600, max_step=0.25)
-_TOLERANCE = 1e-7
 # Weights on the latest shock and on the latest matrix.
 _COVARIANCE_STARTS = ((0.05, 0.92), (0.15, 0.6), (0.015, 0.98))
 _CORRELATION_STARTS = ((0.01, 0.97), (0.05, 0.5), (0.002, 0.996))
@@ -50,12 +50,9 @@ def optimise(spec: Spec, data: System, given: Params | None = None) -> Optimum:
     fixed = _CORRELATION_STARTS if spec.two_stage else _COVARIANCE_STARTS
     starts += [_scalar(spec, data, *weights) for weights in fixed[: 1 if spec.kind == "ccc" else 3]]
 
-    everyone, best = np.arange(len(data.y)), None
-    for start in starts:
-        x = to_vector(spec, start, data.fall_weight)
-        if best is None:
-            best = _descend(spec, data, everyone, x, np.inf)
-            continue
+    first, *others = (to_vector(spec, start, data.fall_weight) for start in starts)
+    best = _descend(spec, data, everyone := np.arange(len(data.y)), first, np.inf)
+    for x in others:
         rows = everyone[(best.status != Status.OK) | (spec.size <= _FEW_VARIABLES)]
         target = np.where(is_ok(best.status), best.value, np.inf)[rows]
         other = _descend(spec, data, rows, x[rows], target)
@@ -63,7 +60,6 @@ def optimise(spec: Spec, data: System, given: Params | None = None) -> Optimum:
         better = _rank(spec, other) < _rank(spec, best)[rows] - 1e-5
         for array, found in zip(best, other, strict=True):
             array[rows[better]] = found[better]
-    assert best is not None
     return best
 
 
@@ -82,12 +78,11 @@ def _constant_correlation(spec: Spec, data: System) -> Optimum:
 def _scalar(spec: Spec, data: System, a: float, b: float) -> Params:
     """The model in which every entry has these two weights, and the sample's moment as its mean."""
     ones = np.ones(len(data.y))
-    common = {"mean": np.zeros((len(ones), spec.size)), "nu": _START_NU * ones}
+    common = Params(mean=np.zeros((len(ones), spec.size)), nu=_START_NU * ones)
     if spec.two_stage:
-        return common | {"a": a * ones, "g": a * ones / 4 / data.fall_weight.clip(1), "b": b * ones}
-    c = np.linalg.cholesky((1 - a - b) * data.moment)
-    each = np.ones_like(common["mean"])
-    diagonal = common | {"c": c, "a": np.sqrt(a) * each, "b": np.sqrt(b) * each}
+        return common._replace(a=a * ones, g=a * ones / 4 / data.fall_weight.clip(1), b=b * ones)
+    c, each = np.linalg.cholesky((1 - a - b) * data.moment), np.ones_like(common.mean)
+    diagonal = common._replace(c=c, a=np.sqrt(a) * each, b=np.sqrt(b) * each)
     return widened(spec._replace(kind="dbekk"), spec.kind, diagonal)
 
 
@@ -95,14 +90,12 @@ def widened(spec: Spec, kind: str, params: Params) -> Params:
     """The same model, as one of a `kind` that nests it."""
     if kind == spec.kind:
         return params
-    c, a, b = recursion_of(spec, params)[:3]
+    c, a, b = (params.c, params.a, params.b) if kind == "bekk" else recursion_of(spec, params)[:3]
     if kind == "dvec":
-        return params | {"c": unvech(c), "a": unvech(a), "b": unvech(b)}
-    if kind == "bekk":
-        c, a, b = (params[name] for name in "cab")
-    if not spec.full:
+        c, a, b = map(unvech, (c, a, b))
+    elif not spec.full:
         a, b = (weights[..., None] * np.eye(weights.shape[-1]) for weights in (a, b))
-    return params | {"c": c, "a": a, "b": b}
+    return params._replace(c=c, a=a, b=b)
 
 
 def _nested(spec: Spec, kind: str, data: System) -> Params:
@@ -112,26 +105,25 @@ def _nested(spec: Spec, kind: str, data: System) -> Params:
 
 def _jittered(params: Params) -> list[Params]:
     """The same few displacements for every system: BEKK's spillovers have several optima."""
-    size = params["a"].shape[-1]
+    size = params.a.shape[-1]
     moves = np.random.default_rng(0).normal(size=(_JITTERED_STARTS, 2, size, size)) / size**0.5
-    return [
-        params | {"a": params["a"] + 0.15 * a, "b": 0.95 * params["b"] + 0.04 * b} for a, b in moves
-    ]
+    return [params._replace(a=params.a + 0.15 * a, b=0.95 * params.b + 0.04 * b) for a, b in moves]
 
 
-def _descend(spec: Spec, data: System, rows: np.ndarray, start: np.ndarray, target: Any) -> Optimum:
+def _descend(spec: Spec, data: System, rows: np.ndarray, start: np.ndarray, target: ArrayLike) -> Optimum:
     lower, upper = bounds(spec)
     shared = System(*(Rows(array, rows) for array in data))
-    options = {"solver": _SOLVER, "tolerance": _TOLERANCE, "target": target}
-    x, value, converged, *_ = solve(kernel_of(spec), start, lower, upper, shared, **options)
+    x, value, converged, *_ = solve(
+        kernel_of(spec), start, lower, upper, shared, solver=_SOLVER, tolerance=1e-7, target=target
+    )
     part, at_edge = split(spec, x), on_bound(x, lower, upper) & (lower < upper)
     status = np.where(converged, at_edge.any(1) * Status.BOUNDARY, Status.NOT_CONVERGED)
     if spec.two_stage:
         # Without news the matrix never moves, whatever b is.
-        part["b"][(part["a"] == 0) & (part.get("g", 0) == 0)] = 0
+        part.b[(part.a == 0) & (part.g is None or part.g == 0)] = 0
     elif spec.always_definite:
-        for name in "ab":
-            part[name] *= np.where(part[name][:, :1] < 0, -1, 1)
+        for weights in (part.a, part.b):
+            weights *= np.where(weights[:, :1] < 0, -1, 1)
     elif len(rows):
         status[_collapses(spec, x, System(*(array[rows] for array in data)))] = Status.DEGENERATE
     if spec.dist == "t":
@@ -142,7 +134,7 @@ def _descend(spec: Spec, data: System, rows: np.ndarray, start: np.ndarray, targ
 
 def first_moment(spec: Spec, params: Params, data: System) -> np.ndarray:
     """The mean outer product of the residuals."""
-    return data.moment + (params["mean"][:, None] * params["mean"][..., None] if spec.mean else 0)
+    return data.moment + (params.mean[:, None] * params.mean[..., None] if spec.mean else 0)
 
 
 def _collapses(spec: Spec, x: np.ndarray, data: System) -> np.ndarray:

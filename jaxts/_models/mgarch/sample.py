@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._data import Panel
-from jaxts._results.status import Status, any_in_series, screen
+from jaxts._jobs.chunks import Chunk
+from jaxts._results.status import Status, first_status
 from jaxts.core._mgarch.filter import Params, Spec, products
 from jaxts.core._mgarch.objective import System
 from jaxts.core._mgarch.space import widths
@@ -28,26 +28,15 @@ class Sample(NamedTuple):
         return self.observed.sum(1)
 
 
-def complete_rows(values: np.ndarray) -> np.ndarray:
-    """The values, with NaN throughout each row that lacks a finite one."""
-    return np.where(np.isfinite(values).all(1, keepdims=True), values, np.nan)
-
-
-def screen_systems(panel: Panel) -> np.ndarray:
-    codes = screen(panel)
-    some = any_in_series(panel, ~np.isnan(panel.values).any(1))
-    return np.where((codes == Status.OK) & ~some, np.int8(Status.TOO_SHORT), codes)
-
-
-def load(panel: Panel, flat: np.ndarray, rows: np.ndarray, padded: int) -> Sample:
+def load(chunk: Chunk, flat: np.ndarray) -> Sample:
     """`flat` is aligned with the panel."""
-    y = panel.padded(rows, padded, flat)
+    y = chunk.panel.padded(chunk.rows, chunk.padded, flat)
     observed = ~np.isnan(y).any(2)
     first = observed.argmax(1)
     y[~observed] = 0
     for at in np.flatnonzero(first):
         y[at], observed[at] = np.roll(y[at], -first[at], 0), np.roll(observed[at], -first[at])
-    return Sample(y, observed, (panel.lengths[rows] - first).astype(np.int32))
+    return Sample(y, observed, (chunk.lengths - first).astype(np.int32))
 
 
 def mean_product(y: np.ndarray, nobs: np.ndarray) -> np.ndarray:
@@ -69,7 +58,7 @@ def faults(spec: Spec, sample: Sample) -> np.ndarray:
         Status.SINGULAR: flat | (np.linalg.eigvalsh(correlation(moment))[:, 0] < _COLLINEAR),
         Status.FAILED: ~in_range,
     }
-    return np.select(list(found.values()), list(found)).astype(np.int8)
+    return first_status(found)
 
 
 def spreads(matrices: np.ndarray) -> np.ndarray:
@@ -97,11 +86,11 @@ class Design(NamedTuple):
     def restore(self, spec: Spec, params: Params) -> Params:
         """Parameters in the data's units."""
         params = _rescaled(spec, params, self.scale)
-        return params | {"mean": params["mean"] + self.centre} if spec.mean else params
+        return params._replace(mean=params.mean + self.centre) if spec.mean else params
 
     def standardise(self, spec: Spec, params: Params) -> Params:
         """The inverse of `restore`."""
-        centred = params | {"mean": params["mean"] - self.centre} if spec.mean else params
+        centred = params._replace(mean=params.mean - self.centre) if spec.mean else params
         return _rescaled(spec, centred, 1 / self.scale)
 
 
@@ -112,11 +101,10 @@ def build_design(spec: Spec, sample: Sample, stored: Params | None = None) -> De
     y = np.where(sample.observed[..., None], y - centre[:, None], 0)
     scale = np.ones_like(centre) if spec.two_stage else spreads(mean_product(y, nobs))
     y /= scale[:, None]
-    targets = stored if stored and spec.two_stage else {}
-    moment = targets.get("moment", mean_product(y, nobs))
+    moment = stored.moment if stored and spec.two_stage else mean_product(y, nobs)
     falls, weight = np.zeros_like(moment), np.ones(len(y))
     if spec.kind == "adcc":
-        falls = targets.get("fall_moment", mean_product(np.minimum(y, 0), nobs))
+        falls = stored.fall_moment if stored else mean_product(np.minimum(y, 0), nobs)
         whiten = np.linalg.inv(np.linalg.cholesky(moment))
         weight = np.maximum(np.linalg.eigvalsh(whiten @ falls @ whiten.mT)[:, -1], _COLLINEAR)
     return Design(System(y, sample.observed, sample.length, moment, falls, weight), centre, scale)
@@ -126,15 +114,14 @@ def _rescaled(spec: Spec, params: Params, factor: np.ndarray) -> Params:
     """The model of variables `factor` times as large."""
     if spec.two_stage:
         return params
-    moved = {"mean": params["mean"] * factor} if spec.mean else {}
+    if spec.mean:
+        params = params._replace(mean=params.mean * factor)
     if spec.kind == "vec":
         factor = products(factor)
-        moved["c"] = params["c"] * factor
-    elif spec.kind == "dvec":
-        moved["c"] = scaled(params["c"], factor)
-    else:
-        moved["c"] = params["c"] * factor[:, :, None]
     if spec.full:
         ratio = factor[:, :, None] / factor[:, None]
-        moved |= {name: params[name] * (ratio if spec.kind == "vec" else ratio.mT) for name in "ab"}
-    return params | moved
+        ratio = ratio if spec.kind == "vec" else ratio.mT
+        params = params._replace(a=params.a * ratio, b=params.b * ratio)
+    if spec.kind == "dvec":
+        return params._replace(c=scaled(params.c, factor))
+    return params._replace(c=params.c * (factor if spec.kind == "vec" else factor[:, :, None]))

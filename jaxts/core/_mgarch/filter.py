@@ -12,9 +12,21 @@ import numpy as np
 COVARIANCE_KINDS = ("vec", "dvec", "bekk", "dbekk")
 CORRELATION_KINDS = ("ccc", "dcc", "adcc", "copula")
 
-# Some of mean, c, a, g, b and nu; `moment`, the shocks' mean outer product, which starts the
-# recursion and is the target of a correlation; and `fall_moment`, that of their negative parts.
-Params = dict[str, Any]
+
+class Params(NamedTuple):
+    """None where the model has no such term. The first six are in the order of the solver's."""
+
+    mean: Any = None
+    c: Any = None
+    a: Any = None
+    g: Any = None
+    b: Any = None
+    nu: Any = None
+    moment: Any = None  # the shocks' mean outer product: the start, and a correlation's target
+    fall_moment: Any = None  # that of their negative parts
+
+    def present(self) -> dict[str, Any]:
+        return {name: part for name, part in self._asdict().items() if part is not None}
 
 
 class Spec(NamedTuple):
@@ -86,15 +98,15 @@ def _congruence(matrix: Any) -> Any:
 
 
 def recursion_of(spec: Spec, params: Params) -> Recursion:
-    a, b = params["a"], params["b"]
+    a, b = params.a, params.b
     if spec.two_stage:
         a, b = a[..., None], b[..., None]
-        constant = (1 - a - b) * vech(params["moment"])
+        constant = (1 - a - b) * vech(params.moment)
         if spec.kind != "adcc":
             return Recursion(constant, a, b)
-        g, falls = params["g"][..., None], vech(params["fall_moment"])
+        g, falls = params.g[..., None], vech(params.fall_moment)
         return Recursion(constant - g * falls, a, b, g, falls)
-    c = params["c"]
+    c = params.c
     if spec.kind == "vec":
         return Recursion(c, a, b)
     if spec.kind == "dvec":

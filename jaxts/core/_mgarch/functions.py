@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxts.core._mgarch.filter import COVARIANCE_KINDS, Spec
+from jaxts.core._mgarch.filter import COVARIANCE_KINDS, Params, Spec
 from jaxts.core._mgarch.objective import System, begin, run_block
 from jaxts.core._numerics.lanes import as_floats
 
@@ -50,7 +50,8 @@ def mgarch_loglik(
     y = jnp.where(observed[:, None], y, 0)
     count = jnp.sum(observed, dtype=y.dtype)
     moment, fall_moment = (part.T @ part / count for part in (y, jnp.minimum(y, 0)))
-    model, state = begin(spec, params, System(y, observed, len(y), moment, fall_moment, None))
+    data = System(y, observed, len(y), moment, fall_moment, None)
+    model, state = begin(spec, Params(**params), data)
     return jnp.sum(run_block(spec, model, state, y, observed)[1])
 
 

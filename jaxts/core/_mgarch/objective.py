@@ -101,7 +101,7 @@ def _forms_slope(values: tuple, moves: tuple) -> tuple:
 def begin(spec: Spec, params: Params, data: System) -> tuple[_Model, Array]:
     """The model, and the state before the first step."""
     dtype = data.y.dtype
-    moment, mean, nu = data.moment, params.get("mean"), params.get("nu")
+    moment, mean, nu = data.moment, params.mean, params.nu
     if mean is not None:
         moment = moment + mean[:, None] * mean[None]
     law, log_constant = None, jnp.asarray(-spec.size / 2 * np.log(2 * np.pi), dtype)
@@ -113,7 +113,7 @@ def begin(spec: Spec, params: Params, data: System) -> tuple[_Model, Array]:
         chain = t_law(nu + jnp.arange(spec.size, dtype=dtype))
         log_constant = jnp.sum(chain.log_constant + 0.5 * jnp.log((chain.nu - 2) / (nu - 2)))
         law = jax.tree.map(lambda part: part[0], chain)
-    recursion = recursion_of(spec, params | {"moment": moment, "fall_moment": data.fall_moment})
+    recursion = recursion_of(spec, params._replace(moment=moment, fall_moment=data.fall_moment))
     return _Model(recursion, mean, law, log_constant), vech(moment)
 
 

@@ -35,66 +35,62 @@ def split(spec: Spec, x: Any) -> Params:
     """The blocks of a vector, as views."""
     counts = widths(spec)
     ends = dict(zip(counts, np.cumsum(list(counts.values())).tolist(), strict=True))
-    return {name: x[..., ends[name] - count : ends[name]] for name, count in counts.items()}
+    return Params(**{name: x[..., ends[name] - n : ends[name]] for name, n in counts.items()})
 
 
 def to_params(spec: Spec, x: Any, fall_weight: Any) -> Params:
     """`fall_weight` is how much of the stick a unit of g takes."""
-    params = split(spec, x)
-    if "nu" in params:
-        params["nu"] = 1 / params["nu"][..., 0]
+    mean, c, a, g, b, nu, *_ = split(spec, x)
     if spec.two_stage:
-        params["a"] = params["a"][..., 0]
-        left = 1 - params["a"]
-        if "g" in params:
-            share = params["g"][..., 0]
-            params["g"], left = left * share / fall_weight, left * (1 - share)
-        params["b"] = left * params["b"][..., 0]
+        a = a[..., 0]
+        left = 1 - a
+        if g is not None:
+            g, left = left * g[..., 0] / fall_weight, left * (1 - g[..., 0])
+        b = left * b[..., 0]
     elif spec.kind == "dvec":
-        params |= {name: unvech(params[name]) for name in "cab"}
+        c, a, b = map(unvech, (c, a, b))
     elif spec.kind != "vec":
-        roots = params["c"][..., places(spec.size).diagonal()] ** 0.5
+        roots = c[..., places(spec.size).diagonal()] ** 0.5
         below, unit = np.tri(spec.size, k=-1, dtype=x.dtype), np.eye(spec.size, dtype=x.dtype)
-        params["c"] = (unvech(params["c"]) * below + unit) * roots[..., None, :]
+        c = (unvech(c) * below + unit) * roots[..., None, :]
     if spec.full:
-        side = params["c"].shape[-1]
-        params |= {name: params[name].reshape(*x.shape[:-1], side, side) for name in "ab"}
-    return params
+        a, b = (part.reshape(*x.shape[:-1], c.shape[-1], c.shape[-1]) for part in (a, b))
+    return Params(mean, c, a, g, b, None if nu is None else 1 / nu[..., 0])
 
 
 def to_vector(spec: Spec, params: Params, fall_weight: np.ndarray) -> np.ndarray:
     """The inverse of `to_params`, for NumPy arrays with one leading axis."""
-    raw = dict(params)
-    if spec.dist == "t":
-        raw["nu"] = 1 / params["nu"]
+    mean, c, a, g, b, nu, *_ = params
     if spec.two_stage:
-        left = 1 - params["a"]
+        left = 1 - a
         if spec.kind == "adcc":
-            raw["g"] = params["g"] * fall_weight / left
-            left = left * (1 - raw["g"])
-        raw["b"] = params["b"] / left
+            g = g * fall_weight / left
+            left = left * (1 - g)
+        b = b / left
     elif spec.kind == "dvec":
-        raw |= {name: vech(params[name]) for name in "cab"}
+        c, a, b = map(vech, (c, a, b))
     elif spec.kind != "vec":
-        roots = np.diagonal(params["c"], axis1=1, axis2=2)[:, None]
-        raw["c"] = vech(np.where(np.eye(spec.size), roots**2, params["c"] / roots))
-    return np.hstack([raw[name].reshape(-1, count) for name, count in widths(spec).items()])
+        roots = np.diagonal(c, axis1=1, axis2=2)[:, None]
+        c = vech(np.where(np.eye(spec.size), roots**2, c / roots))
+    raw = Params(mean, c, a, g, b, 1 / nu if spec.dist == "t" else None)
+    return np.hstack([getattr(raw, name).reshape(-1, n) for name, n in widths(spec).items()])
 
 
 def bounds(spec: Spec) -> np.ndarray:
     """Lower and upper bounds, (2, parameters)."""
     box = np.tile([[-np.inf], [np.inf]], sum(widths(spec).values()))
     part, diagonal = split(spec, box), places(spec.size).diagonal()
-    if "nu" in part:
-        part["nu"][:, 0] = 1 / MAX_NU, 1 / MIN_NU
+    if part.nu is not None:
+        part.nu[:, 0] = 1 / MAX_NU, 1 / MIN_NU
     if spec.two_stage:
-        for name in part.keys() - {"nu"}:
-            part[name][:, 0] = 0, _MAX_SHARE * (spec.kind != "ccc")
+        for share in (part.a, part.g, part.b):
+            if share is not None:
+                share[:, 0] = 0, _MAX_SHARE * (spec.kind != "ccc")
         return box
     if spec.kind != "vec":
-        part["c"][0, diagonal] = _MIN_PIVOT
+        part.c[0, diagonal] = _MIN_PIVOT
     if spec.kind == "dvec":
-        part["a"][0, diagonal] = part["b"][0, diagonal] = 0
+        part.a[0, diagonal] = part.b[0, diagonal] = 0
     if not spec.full:
-        part["b"][0], part["b"][1] = np.maximum(part["b"][0], -1), 1
+        part.b[0], part.b[1] = np.maximum(part.b[0], -1), 1
     return box

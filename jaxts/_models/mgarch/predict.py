@@ -1,12 +1,13 @@
 """Fitted recursions run on the host: over the data, on their expectation, and on random shocks."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from jaxts._engine.workers import current_worker
+from jaxts._engine.workers import stop_if_cancelled
 from jaxts._models.mgarch.sample import Sample, correlation, spreads
+from jaxts._results.family import InSample
 from jaxts.core._mgarch.filter import Params, Spec, advance, news_of, recursion_of, unvech, vech
 from jaxts.core._mgarch.t_scores import MAX_SCORE
 from jaxts.core._numerics.distributions import Law
@@ -14,7 +15,14 @@ from jaxts.core._numerics.distributions import Law
 _BLOCK_VALUES = 2**18  # of matrices at once, to stay in the cache
 
 
-def _log_constant(nu: Any, size: int) -> Any:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MgarchInSample(InSample):
+    volatility: np.ndarray  # aligned with the panel's values
+    state: np.ndarray  # by system, after its last step
+    definite: np.ndarray  # whether every matrix is positive definite, the next step's included
+
+
+def _log_constant(nu: np.ndarray, size: int) -> np.ndarray:
     from scipy.special import gammaln
 
     return gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(np.pi * (nu - 2))
@@ -22,9 +30,9 @@ def _log_constant(nu: Any, size: int) -> Any:
 
 def law_of(params: Params) -> Law:
     """The law of one variable's shocks, and of any weighted sum of them, scaled to variance 1."""
-    if "nu" in params:
-        return Law(_log_constant(params["nu"], 1), None, None, params["nu"])
-    return Law(np.full(len(params["a"]), -np.log(2 * np.pi) / 2), None, None)
+    if params.nu is not None:
+        return Law(_log_constant(params.nu, 1), None, None, params.nu)
+    return Law(np.full(len(params.a), -np.log(2 * np.pi) / 2), None, None)
 
 
 def copula_scores(scores: np.ndarray, nu: np.ndarray) -> np.ndarray:
@@ -53,11 +61,6 @@ def matrices_of(spec: Spec, states: np.ndarray) -> np.ndarray:
     return correlation(unvech(states)) if spec.two_stage else unvech(states)
 
 
-def _check_cancelled() -> None:
-    if worker := current_worker():
-        worker.check()
-
-
 def walk(
     spec: Spec, params: Params, state: np.ndarray, sample: Sample
 ) -> Iterator[tuple[slice, np.ndarray]]:
@@ -68,7 +71,7 @@ def walk(
     recursion, longest = recursion_of(spec, params), int(sample.length.max())
     steps = max(1, _BLOCK_VALUES // state.size)
     for first in range(0, longest, steps):
-        _check_cancelled()
+        stop_if_cancelled()
         block = slice(first, min(first + steps, longest))
         states = np.empty((block.stop - first, *state.shape))
         inside = np.arange(first, block.stop)[:, None, None] < sample.length[:, None]
@@ -94,8 +97,8 @@ def expected(spec: Spec, params: Params, state: np.ndarray, h: int) -> np.ndarra
 def shocks_of(spec: Spec, params: Params, sample: Sample) -> Sample:
     """What drives the recursion."""
     if spec.t_copula:
-        return sample._replace(y=copula_scores(sample.y, params["nu"]))
-    return sample._replace(y=sample.y - params["mean"][:, None]) if spec.mean else sample
+        return sample._replace(y=copula_scores(sample.y, params.nu))
+    return sample._replace(y=sample.y - params.mean[:, None]) if spec.mean else sample
 
 
 def log_densities(params: Params, factor: np.ndarray, shocks: np.ndarray) -> np.ndarray:
@@ -106,9 +109,9 @@ def log_densities(params: Params, factor: np.ndarray, shocks: np.ndarray) -> np.
         white[..., at] = (shocks[..., at] - known) / factor[:, :, at, at]
     distance = np.sum(white**2, 2)
     log_spread = np.log(np.diagonal(factor, axis1=2, axis2=3)).sum(2)
-    if "nu" not in params:
+    if params.nu is None:
         return -log_spread - (size * np.log(2 * np.pi) + distance) / 2
-    nu = params["nu"][:, None]
+    nu = params.nu[:, None]
     return _log_constant(nu, size) - log_spread - (nu + size) / 2 * np.log1p(distance / (nu - 2))
 
 
@@ -118,12 +121,9 @@ def normal_loglik(sample: Sample) -> np.ndarray:
     return -(np.sum(sample.y**2, (1, 2)) + values * np.log(2 * np.pi)) / 2
 
 
-def run_filter(spec: Spec, params: Params, sample: Sample) -> dict[str, np.ndarray]:
-    """The likelihood of `sample.y`, the last state and each step's spreads.
-
-    `definite` says whether every matrix is positive definite, the next step's included.
-    """
-    shocks, state = shocks_of(spec, params, sample), vech(params["moment"])
+def run_filter(spec: Spec, params: Params, sample: Sample) -> tuple[np.ndarray, ...]:
+    """The likelihood of `sample.y`, each step's spreads, the last state, and `definite`."""
+    shocks, state = shocks_of(spec, params, sample), vech(params.moment)
     loglik, definite = np.zeros(len(state)), np.ones(len(state), bool)
     spread = np.empty_like(sample.y)
     for block, states in walk(spec, params, state, shocks):
@@ -138,7 +138,7 @@ def run_filter(spec: Spec, params: Params, sample: Sample) -> dict[str, np.ndarr
     if spec.t_copula:
         loglik += normal_loglik(sample)
     definite &= ~np.isnan(cholesky(unvech(state))[:, 0, 0])
-    return {"loglik": loglik, "state": state, "spread": spread, "definite": definite}
+    return loglik, spread, state, definite
 
 
 def random_shocks(
@@ -146,14 +146,14 @@ def random_shocks(
 ) -> np.ndarray:
     """One system's shocks, (paths, h, variable); NaN from a matrix that is not definite on."""
     draws = generator.standard_normal((*shape, spec.size))
-    if "nu" in params:
-        draws *= np.sqrt((params["nu"] - 2) / generator.chisquare(params["nu"], (*shape, 1)))
+    if params.nu is not None:
+        draws *= np.sqrt((params.nu - 2) / generator.chisquare(params.nu, (*shape, 1)))
     recursion, paths = recursion_of(spec, params), max(1, _BLOCK_VALUES // spec.size**2)
     with np.errstate(over="ignore", invalid="ignore"):
         for first in range(0, len(draws), paths):
             block, now = draws[first : first + paths], state[None]
             for step in range(shape[1]):
-                _check_cancelled()
+                stop_if_cancelled()
                 if step:
                     now = advance(spec, recursion, now, news_of(spec, block[:, step - 1]), True)
                 factor = cholesky(matrices_of(spec, now))

@@ -11,9 +11,10 @@ from scipy import stats
 
 from jaxts import core
 from jaxts._models.mgarch.optimise import widened
-from jaxts._models.mgarch.process import run_filter
+from jaxts._models.mgarch.predict import run_filter
 from jaxts._models.mgarch.sample import Sample, build_design
 from jaxts.core._mgarch.filter import Spec, advance, news_of, recursion_of, unvech, vech
+from jaxts.core._mgarch.filter import Params
 from jaxts.core._mgarch.objective import evaluate
 from jaxts.core._mgarch.space import bounds, to_params, to_vector
 from jaxts.core._mgarch.t_scores import t_scores
@@ -24,14 +25,14 @@ LENGTH = 45
 Y = np.random.default_rng(0).standard_normal((64, 3)) @ (np.eye(3) + 0.3)
 Y[[7, 30, 31]] = Y[LENGTH:] = np.nan
 SAMPLE = Sample(np.nan_to_num(Y)[None], ~np.isnan(Y[None, :, 0]), np.array([LENGTH], np.int32))
-DBEKK = {
-    "mean": np.array([[0.1, -0.2, 0.05]]),
-    "c": np.array([[[0.4, 0, 0], [0.1, 0.5, 0], [-0.1, 0.2, 0.45]]]),
-    "a": np.array([[0.3, 0.2, 0.25]]),
-    "b": np.array([[0.8, 0.9, 0.85]]),
-    "nu": np.array([6.0]),
-}
-DCC = {"a": np.array([0.06]), "g": np.array([0.04]), "b": np.array([0.8]), "nu": np.array([6.0])}
+DBEKK = Params(
+    mean=np.array([[0.1, -0.2, 0.05]]),
+    c=np.array([[[0.4, 0, 0], [0.1, 0.5, 0], [-0.1, 0.2, 0.45]]]),
+    a=np.array([[0.3, 0.2, 0.25]]),
+    b=np.array([[0.8, 0.9, 0.85]]),
+    nu=np.array([6.0]),
+)
+DCC = Params(a=np.array([0.06]), g=np.array([0.04]), b=np.array([0.8]), nu=np.array([6.0]))
 SPECS = [
     Spec("vec", "normal", 3),
     Spec("dvec", "normal", 3, True),
@@ -53,7 +54,7 @@ def first(tree):
 
 
 def slow_loglik(spec, x, data):
-    params = to_params(spec, x, data.fall_weight) | {"fall_moment": data.fall_moment}
+    params = to_params(spec, x, data.fall_weight).present() | {"fall_moment": data.fall_moment}
     shocks = np.where(data.observed[:, None], data.y - params.get("mean", 0), np.nan)[:LENGTH]
     alone = 0
     if spec.t_copula:
@@ -80,7 +81,8 @@ def test_value_and_gradient_match_the_textbook(spec):
 def test_the_public_likelihood_and_its_gradient_match_the_textbook(spec):
     params = DCC if spec.two_stage else widened(spec._replace(kind="dbekk"), spec.kind, DBEKK)
     unused = {"mean", "g" * (spec.kind != "adcc"), "nu" * (spec.dist != "t")}
-    params, y = {name: value[0] for name, value in params.items() if name not in unused}, Y[:LENGTH]
+    params = {name: value[0] for name, value in params.present().items() if name not in unused}
+    y = Y[:LENGTH]
     seen = y[SAMPLE.observed[0, :LENGTH]]
     parts = {"moment": seen, "fall_moment": np.minimum(seen, 0)}
     moments = {name: part.T @ part / len(seen) for name, part in parts.items()}
@@ -117,9 +119,9 @@ def test_an_indefinite_covariance_has_no_likelihood():
     spec = SPECS[1]
     data = build_design(spec, SAMPLE).data
     params = widened(spec._replace(kind="dbekk"), "dvec", DBEKK)
-    params["c"] = params["c"] + 2 * (1 - np.eye(3))
+    params = params._replace(c=params.c + 2 * (1 - np.eye(3)), moment=data.moment)
     assert np.isnan(compiled(spec)(to_vector(spec, params, 1)[0], first(data)).value)
-    assert not run_filter(spec, params | {"moment": data.moment}, SAMPLE)["definite"][0]
+    assert not run_filter(spec, params, SAMPLE)[-1][0]
 
 
 @pytest.mark.parametrize("dist", ["normal", "t"])
@@ -128,20 +130,21 @@ def test_an_indefinite_covariance_has_no_likelihood():
 )
 def test_a_restricted_model_has_its_parents_likelihood(chain, dist):
     def loglik(kind, params):
-        params = {name: value for name, value in params.items() if name != "nu" or dist == "t"}
+        params = params if dist == "t" else params._replace(nu=None)
         targets = {"moment": np.eye(3)[None] + 0.2, "fall_moment": np.eye(3)[None] / 2}
-        return run_filter(Spec(kind, dist, 3), params | targets, SAMPLE)["loglik"][0]
+        return run_filter(Spec(kind, dist, 3), params._replace(**targets), SAMPLE)[0][0]
 
     if chain[0] == "ccc":
-        still = DCC | {"a": np.zeros(1)}
-        assert loglik("dcc", still) == pytest.approx(loglik("ccc", still | {"b": still["a"]}))
-        assert loglik("adcc", DCC | {"g": np.zeros(1)}) == pytest.approx(loglik("dcc", DCC))
+        still = DCC._replace(a=np.zeros(1))
+        assert loglik("dcc", still) == pytest.approx(loglik("ccc", still._replace(b=still.a)))
+        assert loglik("adcc", DCC._replace(g=np.zeros(1))) == pytest.approx(loglik("dcc", DCC))
         assert loglik("adcc", DCC) != pytest.approx(loglik("dcc", DCC))
         return
     params = DBEKK
     for inner, outer in pairwise(chain):
         if inner == "bekk":
-            params = params | {name: params[name] + 0.02 * np.tri(3, k=-1) for name in "ab"}
+            spillover = 0.02 * np.tri(3, k=-1)
+            params = params._replace(a=params.a + spillover, b=params.b + spillover)
         restricted, params = loglik(inner, params), widened(Spec(inner, dist, 3), outer, params)
         assert loglik(outer, params) == pytest.approx(restricted, rel=1e-12)
 
@@ -155,7 +158,7 @@ def test_every_point_in_the_box_keeps_matrices_positive_definite(kind, seed):
     params = to_params(spec, x, data.fall_weight)
     np.testing.assert_allclose(to_vector(spec, params, data.fall_weight), x, atol=1e-9)
     recursion = recursion_of(
-        spec, params | {"moment": data.moment, "fall_moment": data.fall_moment}
+        spec, params._replace(moment=data.moment, fall_moment=data.fall_moment)
     )
     assert np.linalg.eigvalsh(unvech(recursion.constant)).min() > 0
     moved = advance(

@@ -4,33 +4,30 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxts._data import Panel
-from jaxts._engine import Run, merge, over_chunks
-from jaxts._results.findings import TAILS
-from jaxts._results.status import Status, screen
+from jaxts._engine import Run, merge
+from jaxts._jobs.chunks import over_series
+from jaxts._results.findings import TAILS, HypothesisTest
+from jaxts._results.status import Status, first_status, screen
 from jaxts._types import Arrays
 
 _ROUNDING = 1e-24  # of the variance of squares that are at most 1
 
 
-def engle_test(panel: Panel, lags: int, run: Run) -> Arrays:
+def engle_test(panel: Panel, lags: int, run: Run) -> HypothesisTest:
     from scipy.special import chdtrc, chdtri
 
-    codes = screen(panel)
-    sound = np.flatnonzero(codes == Status.OK)
-
-    def work(chunk: np.ndarray, padded: int) -> Arrays:
-        return _regress(panel.padded(sound[chunk], padded), lags)
-
-    parts = over_chunks(work, panel.lengths[sound], run, "arch_test", weight=1 + lags)
-    count = len(panel)
+    codes, count = screen(panel), len(panel)
+    parts = over_series(
+        lambda chunk: _regress(chunk.values, lags), panel, codes, run, "arch_test", weight=1 + lags
+    )
     blank = {"status": codes, "statistic": np.full(count, np.nan), "nobs": np.zeros(count, int)}
-    placed = [(np.arange(count), blank), *((sound[chunk], part) for chunk, part in parts)]
-    arrays = merge(placed, count)
-    return arrays | {
-        "pvalue": chdtrc(lags, arrays["statistic"]),
-        "critical": np.where(arrays["status"][:, None] == Status.OK, chdtri(lags, TAILS), np.nan),
+    found = merge([(np.arange(count), blank), *parts], count)
+    found |= {
+        "pvalue": chdtrc(lags, found["statistic"]),
+        "critical": np.where(found["status"][:, None] == Status.OK, chdtri(lags, TAILS), np.nan),
         "lags": np.full(count, lags),
     }
+    return HypothesisTest("arch_test", panel, found)
 
 
 def _regress(y: np.ndarray, lags: int) -> Arrays:
@@ -46,7 +43,7 @@ def _regress(y: np.ndarray, lags: int) -> Arrays:
     products = columns @ columns.mT
     cross, total = products[:, :-1, -1:], products[:, -1, -1]
     explained = (cross.mT @ np.linalg.pinv(products[:, :-1, :-1], hermitian=True) @ cross)[:, 0, 0]
-    faults = [nobs < lags + 2, total <= _ROUNDING * nobs]
-    codes = np.select(faults, [Status.TOO_SHORT, Status.CONSTANT]).astype(np.int8)
+    constant = total <= _ROUNDING * nobs
+    codes = first_status({Status.TOO_SHORT: nobs < lags + 2, Status.CONSTANT: constant})
     statistic = nobs * explained / np.where(codes == Status.OK, total, np.nan)
     return {"status": codes, "statistic": statistic, "nobs": nobs}

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from functools import cache
 
 import matplotlib
@@ -61,8 +62,8 @@ def fitted(kind):
 
 
 def with_arrays(fit, **changes):
-    arrays = {name: array for name, array in fit._arrays.items() if name != "loglik"}
-    return type(fit)(fit._panel, fit._settings, arrays | changes, fit._run)
+    estimates = replace(fit._estimates, **changes).unscored()
+    return type(fit)(fit._panel, fit._settings, estimates, fit._run)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -88,8 +89,8 @@ def test_a_parent_fits_at_least_as_well():
 @pytest.mark.parametrize("kind", KINDS)
 def test_filter_and_forecast_match_the_textbook(kind):
     fit = fitted(kind)
-    params = fit.params | {name: value[0] for name, value in fit._stored().items()}
-    assert fit._filtered["loglik"][0] == pytest.approx(fit.loglik, abs=1e-5)
+    params = fit.params | fit._estimates.params(0).present()
+    assert fit._filtered.loglik[0] == pytest.approx(fit.loglik, abs=1e-5)
     shocks, spread = fit.residuals, np.ones((LENGTH + 3, 2))
     if kind not in ONE_STAGE:
         alone = jaxts.garch(returns(kind).T, dist="t" if kind == "copula" else "normal")
@@ -135,8 +136,8 @@ def test_standard_errors_match_the_likelihoods_curvature():
     moves = np.array([[s * unit[:, None] + t * unit for t in (1, -1)] for s in (1, -1)])
     many = fit._take(np.zeros(moves[..., 0].size, int))
     for column, (name, at) in zip(moves.reshape(len(many), -1).T, entries, strict=True):
-        many._arrays[name][(slice(None), *at)] += column * errors[name][at]
-    loglik = many._filtered["loglik"].reshape(moves.shape[:-1])
+        getattr(many._estimates, name)[(slice(None), *at)] += column * errors[name][at]
+    loglik = many._filtered.loglik.reshape(moves.shape[:-1])
     curvature = (loglik[0, 1] + loglik[1, 0] - loglik[0, 0] - loglik[1, 1]) / 0.02**2
     assert_allclose(np.diag(np.linalg.inv(curvature)), 1, rtol=5e-3)
     for kind in ("opg", "sandwich"):
@@ -228,13 +229,13 @@ def test_update_equals_the_filter_on_the_whole_series(kind):
     y = returns(kind).copy()
     y[100, 0] = y[-1, 1] = y[-20] = np.nan
     early, whole = fit_to(y[:-50], kind), fit_to(y, kind)
-    kept = {name: array for name, array in early._arrays.items() if name not in ("loglik", "nobs")}
+    kept = vars(early._estimates)
     updated, expected = early.update(y[-50:]), with_arrays(whole, **kept)
     assert updated.nobs == whole.nobs == LENGTH - 3
     assert updated.loglik == pytest.approx(expected.loglik)
     assert_allclose(updated.forecast(2).covariance, expected.forecast(2).covariance)
     assert_allclose(updated.conditional_covariance[-50], early.forecast(1).covariance[0])
-    assert whole._filtered["loglik"][0] == pytest.approx(whole.loglik, abs=1e-5)
+    assert whole._filtered.loglik[0] == pytest.approx(whole.loglik, abs=1e-5)
     assert early.update(y[-50:], refit=True).loglik == pytest.approx(whole.loglik, abs=1e-4)
 
 
@@ -246,7 +247,7 @@ def test_the_status_tells_of_a_covariance_that_is_not_positive_definite():
         assert fit.update(np.array([[100.0, 100.0]])).status == Status.DEGENERATE
 
     drifting = with_arrays(fit, b=np.array([[[0.9, 0.95], [0.95, 0.9]]]))
-    drifting._filtered["state"][:] = 1, 0.5, 1
+    drifting._filtered.state[:] = 1, 0.5, 1
     with pytest.warns(FitWarning, match="DEGENERATE"):
         assert drifting.forecast(100).status == Status.DEGENERATE
     with pytest.warns(FitWarning, match="paths end in NaN"):

@@ -14,7 +14,7 @@ from jaxts import Status
 from jaxts._data import as_panel
 from jaxts._engine import Run
 from jaxts._models.garch.fit import GarchFit
-from jaxts._models.garch.settings import garch_settings
+from jaxts._models.garch.state import GarchSettings
 
 Y = 0.05 + slow_garch.simulate(40, 1500, seed=1)
 NAMES = ("mean", "omega", "alpha", "beta")
@@ -153,10 +153,9 @@ def test_frames_storage_and_residual_tests(fit, tmp_path):
     assert np.median(jaxts.arch_test(fit).pvalue) > 0.2
 
 
-def test_a_start_and_a_ceiling_on_omega(fit):
-    start = {"mean": 0, "omega": 0.01, "alpha": [0.2], "beta": [0.5]}
+def test_a_ceiling_on_omega(fit):
     for ceiling, status in ((10, Status.OK), (0.02, Status.BOUNDARY)):
-        settings = garch_settings(start=start, max_omega=ceiling)
+        settings = GarchSettings(models=(("garch", 1, 1),), max_omega=ceiling)
         found = GarchFit._fitted_to(as_panel(Y[0]), settings, Run(), "warn")
         assert found.status == status
         assert found.params["omega"] == pytest.approx(min(ceiling, fit.params["omega"][0]), 1e-5)
