@@ -12,8 +12,12 @@ from jaxts._models.arima.outliers.api import ChenLiu
 from jaxts._models.custom.api import maximum_likelihood
 from jaxts._models.ets.api import auto_ets, ets
 from jaxts._models.garch.api import arch_test, auto_garch, garch
+from jaxts._models.garch.fit import GarchFit
+from jaxts._models.garch.forecast import GarchForecast
 from jaxts._models.markov.api import markov_switching
 from jaxts._models.mgarch.api import mgarch
+from jaxts._models.mgarch.fit import MgarchFit
+from jaxts._models.mgarch.forecast import MgarchForecast
 from jaxts._models.theta.api import theta
 from jaxts._models.threshold.api import linearity_test, star, tar
 from jaxts._models.var.api import var
@@ -50,7 +54,11 @@ __all__ = [
     "FitError",
     "FitWarning",
     "Forecast",
+    "GarchFit",
+    "GarchForecast",
     "HypothesisTest",
+    "MgarchFit",
+    "MgarchForecast",
     "PartialCorrelations",
     "RestrictionTest",
     "Status",

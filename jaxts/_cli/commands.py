@@ -14,11 +14,11 @@ from jaxts._cli import files
 from jaxts._cli.arguments import ARIMA, CHOICE, GARCH, GRID, READ, SEARCH, UsageError, given, refuse
 from jaxts._cli.messages import say, tell, tell_statuses
 from jaxts._data import Panel, ragged
-from jaxts._statistics.prices import warn_of_prices
 from jaxts._results import checks, tables
 from jaxts._results.fit import Fit
 from jaxts._results.status import describe_trouble, is_usable, reasons, status_names
 from jaxts._results.storage import is_saved_fit
+from jaxts._statistics.prices import warn_of_prices
 
 _COLUMNS = ("id_col", "time_col", "value_col", "exog")
 _ORDERS = ("order", "seasonal_order")

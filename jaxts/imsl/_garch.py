@@ -28,7 +28,12 @@ class Garch(Record):
 
 
 def garch(
-    p: int, q: int, y: Data, xguess: ArrayLike | None = None, max_sigma: float = 10, **options: Unpack[Options]
+    p: int,
+    q: int,
+    y: Data,
+    xguess: ArrayLike | None = None,
+    max_sigma: float = 10,
+    **options: Unpack[Options],
 ) -> Garch:
     """Fit a GARCH model with zero mean and normal errors by maximum likelihood.
 

@@ -31,7 +31,9 @@ def is_senseless(table: np.ndarray, scale: np.ndarray, in_logs: np.ndarray) -> n
 class GarchForecast(Forecast):
     """A forecast with the variance of each step's shock and the risk in its lower tail."""
 
-    def __init__(self, fit: Family, table: np.ndarray, levels: list[float], codes: np.ndarray) -> None:
+    def __init__(
+        self, fit: Family, table: np.ndarray, levels: list[float], codes: np.ndarray
+    ) -> None:
         limits = zip(table[LOWER], table[UPPER], strict=True)
         super().__init__(
             fit, table[MEAN], table[STD], dict(zip(levels, limits, strict=True)), codes

@@ -53,7 +53,11 @@ class Fitted:
         self.chunk.scatter(scale**2 * self.path.variance, whole.variance, first)
 
     def walk(
-        self, z: np.ndarray, observed: bool, part: slice = slice(None), cap: np.ndarray | None = None
+        self,
+        z: np.ndarray,
+        observed: bool,
+        part: slice = slice(None),
+        cap: np.ndarray | None = None,
     ) -> np.ndarray:
         """Values and variances, (2, h, series, paths), after shocks `z` of (h, series, paths).
 
@@ -75,7 +79,11 @@ class Fitted:
         return result
 
     def simulations(
-        self, generators: Iterator[np.random.Generator], h: int, paths: int, cap: np.ndarray | None = None
+        self,
+        generators: Iterator[np.random.Generator],
+        h: int,
+        paths: int,
+        cap: np.ndarray | None = None,
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Random walks for a few series at a time."""
         size = max(1, min(_STEP_VALUES // paths, _WALK_VALUES // (paths * h)))

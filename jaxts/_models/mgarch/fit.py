@@ -195,7 +195,12 @@ class MgarchFit(Fit):
         return self._shaped(np.where(is_usable(self._codes), np.abs(weights).max(1), np.nan))
 
     def update(
-        self, new_data: Values, *, exog: Regressors = None, refit: bool = False, errors: OnError = "warn"
+        self,
+        new_data: Values,
+        *,
+        exog: Regressors = None,
+        refit: bool = False,
+        errors: OnError = "warn",
     ) -> Self:
         fit = super().update(new_data, exog=exog, refit=refit, errors=errors)
         if refit or self._spec.always_definite:

@@ -16,7 +16,6 @@ from jaxts._types import Arrays
 from jaxts.core._numerics.distributions import Law
 
 
-
 def _places(panel: Panel) -> np.ndarray:
     """Where each of the panel's values lies once its variables are laid end to end."""
     size, rows = len(panel.variables), ragged.rows_of(panel.lengths)
@@ -47,7 +46,7 @@ def _as_batch(models: MarginModels) -> GarchEstimates:
 def fit_margins(
     panel: Panel, settings: GarchSettings, run: Run, previous: MarginModels | None
 ) -> MarginModels:
-    found = estimate(by_variable(panel), settings, run, previous and _as_batch(previous))
+    found = estimate(by_variable(panel), settings, run, _as_batch(previous) if previous else None)
     shape = (len(panel), len(panel.variables))
     return MarginModels.from_arrays(found.to_arrays()).map(lambda a: a.reshape(shape + a.shape[1:]))
 
@@ -55,7 +54,9 @@ def fit_margins(
 class Margins:
     """The fitted margins, with results arranged by system and variable."""
 
-    def __init__(self, panel: Panel, settings: GarchSettings, models: MarginModels, run: Run) -> None:
+    def __init__(
+        self, panel: Panel, settings: GarchSettings, models: MarginModels, run: Run
+    ) -> None:
         self.fit = GarchFit(by_variable(panel), settings, _as_batch(models), run)
         self._panel, self._size = panel, len(panel.variables)
 

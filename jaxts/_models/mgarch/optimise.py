@@ -110,7 +110,9 @@ def _jittered(params: Params) -> list[Params]:
     return [params._replace(a=params.a + 0.15 * a, b=0.95 * params.b + 0.04 * b) for a, b in moves]
 
 
-def _descend(spec: Spec, data: System, rows: np.ndarray, start: np.ndarray, target: ArrayLike) -> Optimum:
+def _descend(
+    spec: Spec, data: System, rows: np.ndarray, start: np.ndarray, target: ArrayLike
+) -> Optimum:
     lower, upper = bounds(spec)
     shared = System(*(Rows(array, rows) for array in data))
     x, value, converged, *_ = solve(

@@ -13,8 +13,7 @@ from jaxts import core
 from jaxts._models.mgarch.optimise import widened
 from jaxts._models.mgarch.predict import run_filter
 from jaxts._models.mgarch.sample import Sample, build_design
-from jaxts.core._mgarch.filter import Spec, advance, news_of, recursion_of, unvech, vech
-from jaxts.core._mgarch.filter import Params
+from jaxts.core._mgarch.filter import Params, Spec, advance, news_of, recursion_of, unvech, vech
 from jaxts.core._mgarch.objective import evaluate
 from jaxts.core._mgarch.space import bounds, to_params, to_vector
 from jaxts.core._mgarch.t_scores import t_scores
