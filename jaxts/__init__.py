@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from jaxts import _former_paths, core
+from jaxts import _former_paths, _interrupts, core  # noqa: F401  (_interrupts must precede JAX)
 from jaxts._data import read
 from jaxts._engine.cache import enable_cache
 from jaxts._models.arima.api import arima, auto_arima

@@ -5,14 +5,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import jaxts
 from jaxts._models.arima.api import auto_arima
 from jaxts._results import checks
 from jaxts._results.status import FitError, Status, describe_trouble, warn
+from jaxts._types import Levels, OnError
 
 __all__ = ["Report", "forecast"]
+
+Scheduler: TypeAlias = Any  # an address, or a cluster or client of Dask, which may not be installed
 
 _MAX_PARTITIONS = 10_000
 
@@ -34,12 +37,12 @@ def forecast(
     h: int,
     model: Callable[..., jaxts.Fit] = auto_arima,
     *,
-    level: Any = (80, 95),
+    level: Levels = (80, 95),
     future: str | os.PathLike[str] | None = None,
     bias_adjust: bool = False,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     partition_rows: int = 2_000_000,
-    errors: str = "warn",
+    errors: OnError = "warn",
     progress: bool | None = None,
     **arguments: Any,
 ) -> Report:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "jaxts"
 LAYERS = [
-    ["_types", "_former_paths"],
+    ["_types", "_former_paths", "_interrupts"],
     ["core", "_data"],
     ["_engine"],
     ["_results"],

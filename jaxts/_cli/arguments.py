@@ -8,6 +8,15 @@ import jaxts
 from jaxts._data import MAX_HORIZON, MAX_SEASON
 from jaxts._results import checks
 
+# What `--model` names. A flag of MODEL reaches a function that has an argument of its name. Of
+# two functions, the second is for a model that --order or --form fixes.
+MODELS: dict[str, list[Callable[..., jaxts.Fit]]] = {
+    "arima": [jaxts.auto_arima, jaxts.arima],
+    "auto_arima": [jaxts.auto_arima],
+    "ets": [jaxts.auto_ets, jaxts.ets],
+    "auto_ets": [jaxts.auto_ets],
+    "theta": [jaxts.theta],
+}
 READ = (
     *("layout", "id_col", "time_col", "value_col", "exog", "dayfirst", "date_format"),
     *("decimal", "separator", "encoding", "sheet"),
@@ -16,6 +25,7 @@ GRID = ("freq", "absent")
 SEARCH = ("critical", "delta", "kinds", "epsilon", "max_outliers")
 CHOICE = ("criterion", "combine")
 ARIMA = ("season", "order", "seasonal_order", "drift", "mean", "boxcox", "outliers", *CHOICE)
+MODEL = (*ARIMA, "form", "kind")
 GARCH = ("kind", "dist", "mean", "arch_lags", "garch_lags")
 _LOOK_AHEAD = ("forecast", "backtest")
 
@@ -70,10 +80,10 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"jaxts {jaxts.__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, purpose, groups in (
-        ("forecast", "forecast with ARIMA, or from a saved fit", [_forecast, _arima, _search]),
+        ("forecast", "forecast with a new fit, or from a saved one", [_forecast, _model, _search]),
         ("outliers", "find spikes, level shifts and passing changes", [_outliers, _search, _arima]),
         ("volatility", "fit GARCH models to returns", [_volatility]),
-        ("backtest", "score ARIMA forecasts from past cutoffs", [_backtest, _arima, _search]),
+        ("backtest", "score forecasts from past cutoffs", [_backtest, _model, _search]),
     ):
         command = commands.add_parser(
             name,
@@ -141,8 +151,18 @@ def _backtest(command: argparse.ArgumentParser) -> None:
     add("--scores", metavar="FILE", help="also write each series' scores")
 
 
-def _arima(command: argparse.ArgumentParser) -> None:
+def _model(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("model").add_argument
+    several = command.prog.endswith("backtest")
+    listed = f"{'one or more' if several else 'one'} of {', '.join(MODELS)} (arima)"
+    add("--model", **(_NAMES if several else {"metavar": "NAME"}), choices=MODELS, help=listed)
+    add("--form", metavar="FORM", help="fix the form of ets, such as AAdA (chosen for each series)")
+    add("--kind", metavar="KIND", help="the variant of a model, such as standard for theta")
+    _arima(command, add)
+
+
+def _arima(command: argparse.ArgumentParser, add: Callable[..., Any] | None = None) -> None:
+    add = add or command.add_argument_group("model").add_argument
     order: Any = {"type": _whole(0), "nargs": 3}
     add("--season", type=_whole(1, MAX_SEASON), metavar="S", help="steps in a season (from dates)")
     add("--order", **order, metavar=("p", "d", "q"), help="fix the order (chosen for each series)")

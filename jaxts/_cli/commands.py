@@ -2,7 +2,6 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +10,9 @@ import pandas as pd
 
 import jaxts
 from jaxts._cli import files
-from jaxts._cli.arguments import ARIMA, CHOICE, GARCH, GRID, READ, SEARCH, UsageError, given, refuse
+from jaxts._cli.arguments import GARCH, GRID, MODEL, READ, SEARCH, UsageError, given, refuse
 from jaxts._cli.messages import say, tell, tell_statuses
+from jaxts._cli.models import chosen_model, chosen_models
 from jaxts._data import Panel, ragged
 from jaxts._results import checks, tables
 from jaxts._results.fit import Fit
@@ -21,7 +21,6 @@ from jaxts._results.storage import is_saved_fit
 from jaxts._statistics.prices import warn_of_prices
 
 _COLUMNS = ("id_col", "time_col", "value_col", "exog")
-_ORDERS = ("order", "seasonal_order")
 _AHEAD = ("level", "bias_adjust")
 
 
@@ -39,12 +38,12 @@ def forecast(args: Namespace) -> None:
 
 def outliers(args: Namespace) -> None:
     files.check_outputs(args)
-    model, arguments = _arima(args)
+    model = chosen_model(args)
     panel = files.to_panel(*files.read_data(args, args.exog), args)
-    fit: Any = model(panel, **arguments, errors="ignore")
+    fit: Any = model(panel, errors="ignore")
     _account_for(fit, fit._codes, args)
     if args.cleaned:
-        files.emit(_by_point(panel, {"cleaned": panel.flatten(fit.cleaned)}), args.cleaned)
+        files.emit(tables.by_point(panel, {"cleaned": panel.flatten(fit.cleaned)}), args.cleaned)
     files.emit(fit.outliers, args.out)
 
 
@@ -65,15 +64,17 @@ def volatility(args: Namespace) -> None:
         return
     _account_for(fit, fit._codes, args)
     std = np.sqrt(panel.flatten(fit.conditional_variance))
-    files.emit(_by_point(panel, {"volatility": std}), args.out)
+    files.emit(tables.by_point(panel, {"volatility": std}), args.out)
 
 
 def backtest(args: Namespace) -> None:
     files.check_outputs(args)
-    model, arguments = _arima(args)
+    models = chosen_models(args)
     frame, names = files.read_data(args, args.exog)
     panel = files.to_panel(files.split_future(frame)[0], names, args)
-    arguments |= {"step_size": args.step, **given(args, (*_AHEAD, "input_size"))}
+    model = models if len(models) > 1 else next(iter(models.values()))
+    arguments = {"step_size": args.step, "season_length": args.season}
+    arguments |= given(args, (*_AHEAD, "input_size"))
     arguments |= {"n_windows": args.windows} if args.windows else {}
     result = jaxts.cross_validate(panel, args.horizon, model, **arguments, errors="ignore")
     codes = result._codes
@@ -85,22 +86,6 @@ def backtest(args: Namespace) -> None:
         files.emit(result.scores(), args.scores)
     files.emit(result.to_frame(), args.out)
     tell(result.summary())
-
-
-def _arima(args: Namespace) -> tuple[Callable[..., Fit], dict[str, Any]]:
-    """The model that the flags ask for, and its arguments."""
-    arguments = given(args, ARIMA)
-    if "season" in arguments:
-        arguments["season_length"] = arguments.pop("season")
-    if not args.outliers:
-        refuse(args, SEARCH, "needs --outliers")
-    elif search := given(args, SEARCH):
-        arguments["outliers"] = jaxts.ChenLiu(**search)
-    if args.order is None and args.seasonal_order is None:
-        return jaxts.auto_arima, arguments
-    refuse(args, CHOICE, "belongs to the order search, so it does not go with a fixed one")
-    orders = {name: tuple(order) for name, order in given(args, _ORDERS).items()}
-    return jaxts.arima, arguments | orders
 
 
 def _read_with_future(
@@ -125,7 +110,7 @@ def _read_with_future(
 
 
 def _new_fit(args: Namespace) -> tuple[Fit, Any]:
-    model, arguments = _arima(args)
+    model = chosen_model(args)
     frame, names, future = _read_with_future(args, args.exog)
     panel = files.to_panel(frame, names, args)
     del frame
@@ -133,12 +118,14 @@ def _new_fit(args: Namespace) -> tuple[Fit, Any]:
     panel.future_exog(future, checks.horizon(args.horizon, len(panel)))
     if args.season is None and panel.season_length is None and args.order is None:
         say("note: the file has no dates, so no season is assumed. Give one with --season.")
-    return model(panel, **arguments, errors="ignore"), future
+    return model(panel, errors="ignore"), future
 
 
 def _saved_fit(args: Namespace) -> tuple[Fit, Any]:
     refuse(
-        args, (*ARIMA, *SEARCH, *GRID, "exog"), "does not go with a saved fit, which has its own"
+        args,
+        ("model", *MODEL, *SEARCH, *GRID, "exog"),
+        "does not go with a saved fit, which has its own",
     )
     fit = jaxts.load(args.load or args.file)
     exog = list(fit._panel.exog_names)
@@ -189,8 +176,8 @@ def _forecast_on_cluster(args: Namespace) -> None:
     refuse(args, local_only, "does not go with --scheduler, which runs from Parquet to Parquet")
     if args.out in (None, "-"):
         raise UsageError("--scheduler needs --out FOLDER, where the workers write.")
-    model, arguments = _arima(args)
-    arguments |= given(args, (*_COLUMNS, *GRID, *_AHEAD, "future", "partition_rows"))
+    model = chosen_model(args)
+    arguments = given(args, (*_COLUMNS, *GRID, *_AHEAD, "future", "partition_rows"))
     for name, columns in given(args, ("id_col", "value_col")).items():
         if len(columns) > 1:
             refuse(args, [name], "takes one column with --scheduler")
@@ -213,11 +200,6 @@ def _forecast_on_cluster(args: Namespace) -> None:
         f"{report.series:,} series in {report.partitions:,} files of {report.path}"
         + f" ({report.reused:,} from an earlier run)" * bool(report.reused)
     )
-
-
-def _by_point(panel: Panel, columns: dict[str, np.ndarray]) -> Any:
-    rows, positions = ragged.rows_of(panel.lengths), ragged.ranges(0, panel.lengths)
-    return panel.frame({"y": panel.values, **columns}, rows, positions)
 
 
 def _log_returns(prices: Panel) -> Panel:

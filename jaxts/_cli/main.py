@@ -9,13 +9,15 @@ from jaxts._cli import commands
 from jaxts._cli.arguments import UsageError, build_parser
 from jaxts._cli.messages import say
 from jaxts._engine.cache import enable_cache
+from jaxts._interrupts import INTERRUPTED, hand_back
 
-FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+FAILED, MISUSED, PIPE_CLOSED = 1, 2, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     try:
+        hand_back()
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

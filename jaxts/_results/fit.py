@@ -10,7 +10,7 @@ import pandas as pd
 from jaxts._data import Panel, ragged
 from jaxts._data.extend import extend
 from jaxts._engine import Run
-from jaxts._results import checks, plots, storage, tables
+from jaxts._results import checks, notebook, plots, storage, tables
 from jaxts._results.errors import KINDS
 from jaxts._results.family import Family
 from jaxts._results.forecast import Forecast
@@ -212,6 +212,13 @@ class Fit(Family):
         """A row for each series: status, model, scores and parameters."""
         return self._panel.frame(tables.columns(self))
 
+    def fitted_frame(self) -> Frame:
+        """A row for each series and past time: unique_id, ds, y, and `fitted` as `forecast`.
+
+        Systems have a `variable` column too. The frame is of the library that the data came in.
+        """
+        return tables.by_point(self._panel, {"forecast": self._filtered.fitted})
+
     def summary(self) -> str:
         """A table of estimates for one series, or an overview of a fleet."""
         return tables.summary(self)
@@ -227,6 +234,10 @@ class Fit(Family):
 
     def __repr__(self) -> str:
         return tables.headline(self)
+
+    def _repr_html_(self) -> str:
+        first = self._take(np.arange(min(len(self), notebook.MOST_ROWS)))
+        return notebook.frame_table(repr(self), first._panel.frame(tables.brief(first)), len(self))
 
     def update(
         self,

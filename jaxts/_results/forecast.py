@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._results import checks, plots
+from jaxts._results import checks, notebook, plots
 from jaxts._results.distributions import Distribution, Intervals, Normal
 from jaxts._results.family import Family
 from jaxts._results.requests import ForecastRequest
@@ -116,9 +116,14 @@ class Forecast(PerSeries):
 
         Systems have a `variable` column too. The frame is of the library that the data came in.
         """
+        return self._frame(None)
+
+    def _frame(self, most_rows: int | None) -> Frame:
         panel, shape = self._panel, self._mean.shape
-        rows, steps, *variable = (index.ravel() for index in np.indices(shape))
-        columns = {name: values.ravel().copy() for name, values in self._columns().items()}
+        rows, steps, *variable = (index.ravel()[:most_rows] for index in np.indices(shape))
+        columns = {
+            name: values.ravel()[:most_rows].copy() for name, values in self._columns().items()
+        }
         if variable:
             columns = {"variable": np.array(panel.variables, object)[variable[0]], **columns}
         return panel.frame(columns, rows, panel.lengths[rows] + steps)
@@ -135,3 +140,6 @@ class Forecast(PerSeries):
     def __repr__(self) -> str:
         h, levels = self._mean.shape[1], list(self._intervals)
         return f"Forecast({len(self):,} series, h={h}, level={levels})"
+
+    def _repr_html_(self) -> str:
+        return notebook.frame_table(repr(self), self._frame(notebook.MOST_ROWS), self._mean.size)

@@ -4,9 +4,10 @@ from collections import Counter
 
 import numpy as np
 
+from jaxts._data import Panel, ragged
 from jaxts._results.family import Family
 from jaxts._results.status import count_statuses, is_usable, reasons, status_names
-from jaxts._types import Arrays
+from jaxts._types import Arrays, Frame
 
 _COMMON_MODELS = 5
 
@@ -33,6 +34,22 @@ def columns(fit: Family) -> Arrays:
         "model": _models(fit),
         **{name: values.copy() for name, values in numbers.items()},
     }
+
+
+def brief(fit: Family) -> Arrays:
+    """The main columns, without the parameters that no series has."""
+    found = {k: v for k, v in columns(fit).items() if k not in ("loglik", "aicc", "bic")}
+    return {k: v for k, v in found.items() if v.dtype.kind != "f" or np.nan_to_num(v).any()}
+
+
+def by_point(panel: Panel, more: Arrays) -> Frame:
+    """A long frame of the data, `y`, and of further arrays that are aligned with them."""
+    rows, positions = ragged.rows_of(panel.lengths), ragged.ranges(0, panel.lengths)
+    values = {name: array.flatten() for name, array in ({"y": panel.values} | more).items()}
+    if size := len(panel.variables):
+        values = {"variable": np.tile(np.array(panel.variables, object), len(rows)), **values}
+        rows, positions = rows.repeat(size), positions.repeat(size)
+    return panel.frame(values, rows, positions)
 
 
 def _models(fit: Family) -> np.ndarray:

@@ -173,3 +173,54 @@ def test_an_outside_threshold_variable_is_cut_like_a_regressor():
         assert found.to_frame()["forecast"].iloc[-1] == pytest.approx(expected.item())
     with pytest.raises(ValueError, match="tar takes none"):
         jaxts.cross_validate(data, 1, jaxts.tar, exog="price")
+
+
+def test_rmsse_and_pinball_agree_with_utilsforecast(result):
+    scaled = partial(losses.scaled_quantile_loss, seasonality=12)
+    metrics = [partial(losses.rmsse, seasonality=12), scaled]
+    table = evaluate(result.to_frame(), metrics, train_df=shops(), level=[80, 95])
+    scores = result.scores().set_index(["model", "unique_id"]).sort_index()
+    for model in ("forecast", "seasonal_naive"):
+        theirs = table.pivot_table(model, "unique_id", "metric")
+        by_quantile = theirs.drop(columns="rmsse")
+        assert by_quantile.shape == (3, 4)
+        np.testing.assert_allclose(scores.loc[model, "rmsse"], theirs["rmsse"])
+        np.testing.assert_allclose(scores.loc[model, "pinball"], 2 * by_quantile.mean(axis=1))
+    assert "pinball" not in run(shops(), level=None).scores()
+
+
+def test_several_models_get_what_each_gets_alone():
+    data = shops(price=True)
+    both = jaxts.cross_validate(data, 4, [jaxts.arima, jaxts.theta], **MODEL, exog="price")
+    alone = {"arima": run(data, exog="price"), "theta": jaxts.cross_validate(data, 4, jaxts.theta)}
+    frame, scores = both.to_frame(), both.scores().set_index("model")
+    assert list(scores.index[:3]) == ["arima", "theta", "seasonal_naive"]
+    for name, one in alone.items():
+        for end in ("", *LIMITS):
+            np.testing.assert_allclose(frame[name + end], one.to_frame()["forecast" + end])
+        expected = one.scores().set_index("model").loc["forecast"]
+        np.testing.assert_allclose(scores.loc[name].iloc[:, 1:], expected.iloc[:, 1:])
+        assert name in both.summary()
+
+
+def test_named_models_have_arguments_and_regressors_of_their_own():
+    data, plain = shops(price=True), partial(jaxts.arima, **MODEL)
+    models = {"plain": plain, "priced": partial(plain, exog="price")}
+    frame = jaxts.cross_validate(data, 4, models).to_frame()
+    np.testing.assert_allclose(frame["plain"], run(data).to_frame()["forecast"])
+    np.testing.assert_allclose(frame["priced"], run(data, exog="price").to_frame()["forecast"])
+
+
+@pytest.mark.parametrize(
+    ("models", "message"),
+    [
+        ([], "is empty"),
+        ([jaxts.arima, partial(jaxts.arima, drift=True)], "lists arima twice"),
+        ({"y": jaxts.arima}, "cannot name a column"),
+        ([jaxts.arima, "theta"], "must be a function"),
+        ([jaxts.theta, jaxts.auto_ets], "order= is not an argument of any"),
+    ],
+)
+def test_wrong_lists_of_models(models, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        jaxts.cross_validate(shops(), 4, models, order=(0, 1, 1))

@@ -1,4 +1,4 @@
-"""The seasonal naive forecast, and the in-sample errors that scale MASE."""
+"""The seasonal naive forecast, and the in-sample errors that scale MASE and RMSSE."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ class Baseline(NamedTuple):
     mean: np.ndarray  # (series, h), or (series, h, variable)
     std: np.ndarray
     scale: np.ndarray  # the mean absolute error in sample: (series,), or (series, variable)
+    squared_scale: np.ndarray  # the mean squared error, likewise
 
 
 def seasonal_naive(panel: Panel, season: int, h: int) -> Baseline:
@@ -47,4 +48,4 @@ def _naive(values: np.ndarray, lengths: np.ndarray, lag: int, h: int) -> Baselin
     lags_back = (np.cumsum(lengths)[:, None] + np.arange(h) - source) // lag
     mean = np.append(values, np.nan)[source]
     std = np.where(source < 0, np.nan, np.sqrt(variance[:, None] * lags_back))
-    return Baseline(mean, std, scale)
+    return Baseline(mean, std, scale, variance)

@@ -1,43 +1,74 @@
 """The result of `cross_validate`."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._results import notebook
+from jaxts._results.records import Record
 from jaxts._results.status import PerSeries, Status
 from jaxts._results.tables import Text
-from jaxts._types import Arrays
+from jaxts._types import Arrays, Frame
+from jaxts._workflows.backtest.contenders import BASELINE, LONE
 
-MODELS = ("forecast", "seasonal_naive")
+_POINTS = (1, 2)  # the axes of windows and steps
 
 
-def _mean(values: np.ndarray, axis: Any) -> np.ndarray:
+def _mean(values: np.ndarray, axis: int | tuple[int, ...] | None) -> np.ndarray:
     """The mean of what is not NaN; NaN, without a warning, where nothing is."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis) / np.sum(~np.isnan(values), axis)
 
 
+def _positive(scale: np.ndarray) -> np.ndarray:
+    return np.where(scale > 0, scale, np.nan)
+
+
+def _quantile_loss(excess: np.ndarray, probability: float) -> np.ndarray:
+    return np.maximum(probability * excess, (probability - 1) * excess)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Windows(Record):
+    """What is known of each window beside its forecasts."""
+
+    status: np.ndarray  # the worst of the models'
+    scale: np.ndarray  # the mean absolute seasonal difference before the cutoff
+    squared_scale: np.ndarray  # the mean squared one
+
+
 class Backtest(PerSeries):
     """Forecasts from each cutoff, beside what happened. A series' status is its worst window's."""
 
+    # The first release's pickles have one model, and nothing to scale RMSSE by.
+    _models: tuple[str, ...] = (LONE, BASELINE)
+    _squared_scale: np.ndarray | None = None
+
     def __init__(
-        self, panel: Panel, lengths: np.ndarray, arrays: Arrays, levels: list[float], season: int
+        self,
+        panel: Panel,
+        lengths: np.ndarray,
+        columns: Arrays,
+        windows: Windows,
+        models: tuple[str, ...],
+        levels: list[float],
+        season: int,
     ) -> None:
         """`lengths` counts the points up to each cutoff; all arrays are (series, window, ...)."""
         self._panel, self._lengths, self._levels, self._season = panel, lengths, levels, season
-        self._scale = arrays["scale"]
-        self._columns = {k: v for k, v in arrays.items() if k not in ("scale", "status")}
-        codes = np.where(lengths > 0, arrays["status"], Status.TOO_SHORT).max(1)
-        codes[list(panel.problems)] = Status.BAD_TIME
-        self._codes = codes
+        self._columns, self._models = columns, (*models, BASELINE)
+        self._scale, self._squared_scale = windows.scale, windows.squared_scale
+        self._codes = np.where(lengths > 0, windows.status, Status.TOO_SHORT).max(1)
+        self._codes[list(panel.problems)] = Status.BAD_TIME
 
     def _variable_column(self, index: list[np.ndarray]) -> Arrays:
         return {"variable": np.array(self._panel.variables, object)[index[0]]} if index else {}
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A row for each series, window and step: unique_id, ds, cutoff, y, forecast, ...
 
+        Several models each have columns under their own name, in place of `forecast`.
         Systems have a `variable` column too. The frame is of the library that the data came in.
         """
         made = self._lengths > 0
@@ -54,50 +85,65 @@ class Backtest(PerSeries):
 
     def _scores(self) -> Arrays:
         """Each score as (series, model), or (series, model, variable)."""
-        columns = self._columns
-        # Both models are scored on the same points.
-        scored = np.all([np.isfinite(columns[name]) for name in ("y", *MODELS)], axis=0)
-        y, points = np.where(scored, columns["y"], np.nan), (1, 2)
-        scale = np.where(self._scale > 0, self._scale, np.nan)[:, :, None]
-
-        def of(model: str) -> Arrays:
-            error, size = np.abs(y - columns[model]), np.abs(y) + np.abs(columns[model])
-            found = {
-                "points": scored.sum(points),
-                "mase": _mean(error / scale, points),
-                "smape": _mean(200 * error / np.where(size == 0, 1, size), points),
-                "rmse": np.sqrt(_mean(error**2, points)),
-            }
-            for level in self._levels:
-                lower, upper = columns[f"{model}-lo-{level}"], columns[f"{model}-hi-{level}"]
-                inside = 100.0 * ((lower <= y) & (y <= upper))
-                known = scored & ~np.isnan(lower)
-                found[f"coverage-{level}"] = _mean(np.where(known, inside, np.nan), points)
-            return found
-
-        each = [of(model) for model in MODELS]
+        # All models are scored on the same points.
+        scored = np.all([np.isfinite(self._columns[name]) for name in ("y", *self._models)], axis=0)
+        y = np.where(scored, self._columns["y"], np.nan)
+        each = [self._scores_of(model, y) for model in self._models]
         return {name: np.stack([found[name] for found in each], 1) for name in each[0]}
 
-    def scores(self) -> Any:
-        """A row for each series and model: points scored, mase, smape, rmse and coverage.
+    def _scores_of(self, model: str, y: np.ndarray) -> Arrays:
+        point, scale = self._columns[model], _positive(self._scale)[:, :, None]
+        error, size = np.abs(y - point), np.abs(y) + np.abs(point)
+        found = {
+            "points": np.sum(~np.isnan(y), _POINTS),
+            "mase": _mean(error / scale, _POINTS),
+            "smape": _mean(200 * error / np.where(size == 0, 1, size), _POINTS),
+            "rmse": np.sqrt(_mean(error**2, _POINTS)),
+        }
+        losses = []
+        for level in self._levels:
+            lower, upper = (self._columns[f"{model}-{side}-{level}"] for side in ("lo", "hi"))
+            inside = np.where(np.isnan(y) | np.isnan(lower), np.nan, (lower <= y) & (y <= upper))
+            found[f"coverage-{level}"] = _mean(100.0 * inside, _POINTS)
+            tail = 0.5 - level / 200
+            losses += [_quantile_loss(y - lower, tail), _quantile_loss(y - upper, 1 - tail)]
+        if self._squared_scale is not None:
+            found["rmsse"] = _mean(np.sqrt(_mean(error**2, 2) / _positive(self._squared_scale)), 1)
+        if losses:
+            found["pinball"] = _mean(2 * np.mean(losses, 0) / scale, _POINTS)
+        return found
 
-        sMAPE and coverage are in percent.
+    def scores(self) -> Frame:
+        """A row for each series and model: points, mase, smape, rmse, coverage, rmsse, pinball.
+
+        sMAPE and coverage are in percent. Coverage and pinball need intervals.
         """
         scores = self._scores()
         rows, model, *variable = (index.ravel() for index in np.indices(scores["mase"].shape))
-        labels = self._variable_column(variable) | {"model": np.array(MODELS, object)[model]}
+        labels = self._variable_column(variable) | {"model": np.array(self._models, object)[model]}
         return self._panel.frame(labels | {k: v.ravel() for k, v in scores.items()}, rows)
+
+    def _overview(self) -> tuple[str, dict[str, list[float]]]:
+        """A headline, and each score's mean over the series, by model."""
+        scores = self._scores()
+        unscored = np.count_nonzero(~scores.pop("points").reshape(len(self), -1).any(1))
+        means = {
+            name: [float(_mean(of_model, None)) for of_model in values.swapaxes(0, 1)]
+            for name, values in scores.items()
+        }
+        return self._describe() + f"; {unscored:,} series without a score" * bool(unscored), means
 
     def summary(self) -> str:
         """Each score's mean over the series."""
-        scores = self._scores()
-        unscored = np.count_nonzero(~scores.pop("points").reshape(len(self), -1).any(1))
-        lines = [self._describe() + f"; {unscored:,} series without a score" * bool(unscored)]
-        lines.append(" " * 14 + "".join(f"{name:>14}" for name in scores))
-        for place, model in enumerate(MODELS):
-            means = (_mean(values[:, place], None) for values in scores.values())
-            lines.append(f"{model:14}" + "".join(f"{mean:14.4g}" for mean in means))
+        (headline, means), width = self._overview(), max(map(len, self._models))
+        lines = [headline, " " * width + "".join(f" {name:>11}" for name in means)]
+        for model, *row in zip(self._models, *means.values(), strict=True):
+            lines.append(f"{model:{width}}" + "".join(f" {mean:11.4g}" for mean in row))
         return Text("\n".join(lines))
+
+    def _repr_html_(self) -> str:
+        headline, means = self._overview()
+        return notebook.table(f"Backtest: {headline}", {"model": self._models, **means})
 
     def _describe(self) -> str:
         _, windows, h = self._columns["y"].shape[:3]
