@@ -13,6 +13,14 @@ import jaxts
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 
 
+@pytest.fixture(autouse=True)
+def not_ignored():
+    """A job in the background ignores Ctrl-C, and so would its children."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def interrupted(folder, *program):
     (folder / "jax.py").write_text("import time; print('busy', flush=True); time.sleep(600)")
     paths = os.pathsep.join(map(str, (folder, Path(jaxts.__file__).parents[1])))
@@ -21,7 +29,6 @@ def interrupted(folder, *program):
         env=os.environ | {"PYTHONPATH": paths},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             assert process.stdout.readline() == b"busy\n"
