@@ -8,7 +8,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "jaxts"
 LAYERS = [
-    ["_types", "_former_paths", "_interrupts"],
+    ["_types", "_former_paths", "_forks", "_interrupts", "_lazy"],
     ["core", "_data"],
     ["_engine"],
     ["_results"],
@@ -17,6 +17,7 @@ LAYERS = [
     ["_models"],
     ["_workflows"],
     ["imsl", "_cluster"],
+    ["_public"],
     ["__init__"],
     ["cluster"],
     ["_cli"],

@@ -28,11 +28,35 @@ from jax._src import xla_bridge
 state = lambda: (dict(os.environ), dict(jax.config.values), list(warnings.filters))
 before = state()
 import jaxts, jaxts.imsl
+from jaxts import *
+from jaxts.core import *
 assert state() == before and not xla_bridge.backends_are_initialized()
 jaxts.arima([1.0, 3, 2, 5, 4])
 assert state()[1] == before[1] and jax.numpy.ones(1).dtype == "float32"
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_names_are_imported_on_first_use_and_every_family_still_loads():
+    script = """
+import sys, jaxts, jaxts.core
+assert not {"jax", "numpy", "pandas"} & sys.modules.keys()
+assert {"garch", "GarchFit", "core"} <= set(dir(jaxts)) and not hasattr(jaxts, "garsh")
+jaxts.read
+assert "jax" not in sys.modules
+jaxts.arima
+assert "jaxts._models.garch" not in sys.modules and "jaxts.core._markov" not in sys.modules
+assert type(jaxts.load(sys.argv[1])) is jaxts.GarchFit
+"""
+    stored = ROOT / "tests/results/formats/1-garch.jaxts"
+    subprocess.run([sys.executable, "-c", script, stored], check=True)
+
+
+@pytest.mark.parametrize("package", [jaxts, jaxts.core], ids=lambda package: package.__name__)
+def test_a_type_checker_sees_the_names_that_a_program_gets(package):
+    listing = importlib.import_module(f"{package.__name__}._public")
+    assert set(package.__all__) - {"core"} == set(listing.__all__)
+    assert all(getattr(package, name) is getattr(listing, name) for name in listing.__all__)
 
 
 def test_every_public_name_is_documented():

@@ -7,7 +7,6 @@ import jax
 import numpy as np
 
 from jaxts._engine.accelerator import calls as accelerator
-from jaxts._engine.forks import refuse_forked_child
 from jaxts._engine.kernels import Kernel, compiled, mapping, stepping
 from jaxts._engine.tasks import (
     History,
@@ -19,6 +18,7 @@ from jaxts._engine.tasks import (
     working_type,
 )
 from jaxts._engine.workers import Worker, current_worker, report
+from jaxts._forks import refuse_forked_child
 from jaxts.core._numerics.optax_solver import Optax
 from jaxts.core._numerics.solver import CONVERGED, RUNNING, Newton
 

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxts._data import Panel, ragged
 from jaxts._data.extend import extend
 from jaxts._engine import Run
+from jaxts._lazy import import_families
 from jaxts._results import checks, notebook, plots, storage, tables
 from jaxts._results.errors import KINDS
 from jaxts._results.family import Family
@@ -283,6 +284,8 @@ class Fit(Family):
 
 def restore(saved: storage.Saved, source: object, progress: bool | None = None) -> Fit:
     """The fit that was stored in `source`."""
+    if saved.family not in Fit._families:
+        import_families()
     if saved.family not in Fit._families:
         raise ValueError(
             f"Cannot load {source}: it holds a model of the family {saved.family!r}, which this "

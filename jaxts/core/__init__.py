@@ -1,55 +1,18 @@
 """Pure JAX functions on one series, which follow their input's dtype: for jit, grad and vmap."""
 
-from jaxts.core._arma.fit import arma_fit
-from jaxts.core._arma.functions import (
-    arma_acf,
-    arma_autocovariance,
-    arma_css_loglik,
-    arma_forecast,
-    arma_loglik,
-    arma_pacf,
-    arma_simulate,
-)
-from jaxts.core._garch.functions import garch_fit, garch_loglik, garch_variance
-from jaxts.core._markov.filter import markov_loglik
-from jaxts.core._mgarch.functions import mgarch_loglik
-from jaxts.core._numerics.polynomials import (
-    ar_to_pacf,
-    expand_ar,
-    expand_ma,
-    is_invertible,
-    is_stationary,
-    pacf_to_ar,
-    pi_weights,
-    psi_weights,
-)
-from jaxts.core._theta.functions import theta_forecast, theta_loglik
-from jaxts.core._threshold.functions import star_loglik, tar_loglik
+# The public names are listed in `_public.py`. Each is imported when it is first used.
 
-__all__ = [
-    "ar_to_pacf",
-    "arma_acf",
-    "arma_autocovariance",
-    "arma_css_loglik",
-    "arma_fit",
-    "arma_forecast",
-    "arma_loglik",
-    "arma_pacf",
-    "arma_simulate",
-    "expand_ar",
-    "expand_ma",
-    "garch_fit",
-    "garch_loglik",
-    "garch_variance",
-    "is_invertible",
-    "is_stationary",
-    "markov_loglik",
-    "mgarch_loglik",
-    "pacf_to_ar",
-    "pi_weights",
-    "psi_weights",
-    "star_loglik",
-    "tar_loglik",
-    "theta_forecast",
-    "theta_loglik",
-]
+import typing as _typing
+
+from jaxts import _lazy
+
+if _typing.TYPE_CHECKING:
+    from jaxts.core._public import *  # noqa: F403
+else:
+    __all__ = _lazy.public_names(__name__)
+
+    def __getattr__(name: str) -> object:
+        return _lazy.find(__name__, name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,8 +1,7 @@
 """A forked child has JAX's locks and queues but not its threads, so it would wait for ever."""
 
 import os
-
-from jax._src import xla_bridge
+import sys
 
 _inherited = False
 
@@ -10,11 +9,12 @@ _inherited = False
 def _note_fork() -> None:
     global _inherited
     # Not `backends_are_initialized`, whose lock another of the parent's threads may have held.
-    _inherited = bool(getattr(xla_bridge, "_backends", None))
+    _inherited = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_note_fork)
+def watch() -> None:
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_note_fork)
 
 
 def refuse_forked_child() -> None:
