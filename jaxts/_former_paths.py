@@ -18,10 +18,11 @@ _MOVED = {
     "_models.box_jenkins.forecasting": dict.fromkeys(
         ("exact_forecast", "recursive_forecast"), "imsl._estimators.forecasting:forecast"
     ),
-    "_models.cointegration.fit": {"VecmFit": "_models.vecm.fit"},
+    "_models.cointegration.fit": {"VecmFit": "_models.vecm"},
     "_models.cointegration.rank": {"JohansenTest": "_statistics.cointegration.rank"},
     "_models.cointegration.residual": {"EngleGrangerTest": "_statistics.cointegration.residual"},
     "_models.outliers.api": {"ChenLiu": "_models.arima.outliers.api"},
+    "_models.threshold.linearity": {"LinearityTest": "_statistics.linearity"},
     "_models.tools.results": dict.fromkeys(
         ("Autocorrelations", "Correlations", "PartialCorrelations"),
         "_statistics.correlations.results",

@@ -6,29 +6,38 @@ from jaxts._models.arima.api import arima, auto_arima
 from jaxts._models.arima.fit import ArimaFit
 from jaxts._models.arima.outliers.api import ChenLiu
 from jaxts._models.custom.api import maximum_likelihood
+from jaxts._models.custom.fit import LikelihoodFit
 from jaxts._models.ets.api import auto_ets, ets
 from jaxts._models.garch.api import arch_test, auto_garch, garch
 from jaxts._models.garch.fit import GarchFit
 from jaxts._models.garch.forecast import GarchForecast
 from jaxts._models.markov.api import markov_switching
+from jaxts._models.markov.fit import MarkovFit, MarkovForecast
 from jaxts._models.mgarch.api import mgarch
 from jaxts._models.mgarch.fit import MgarchFit
 from jaxts._models.mgarch.forecast import MgarchForecast
 from jaxts._models.theta.api import theta
-from jaxts._models.threshold.api import linearity_test, star, tar
+from jaxts._models.threshold.api import star, tar
+from jaxts._models.threshold.fit import ThresholdFit
 from jaxts._models.var.api import var
-from jaxts._models.vecm.api import engle_granger, engle_granger_pairs, johansen, vecm
+from jaxts._models.var.fit import VarFit
+from jaxts._models.var.results import ImpulseResponse, VarianceDecomposition
+from jaxts._models.vecm import VecmFit, vecm
 from jaxts._results.api import load
 from jaxts._results.findings import HypothesisTest, RestrictionTest
 from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
 from jaxts._results.status import FitError, FitWarning, Status
+from jaxts._statistics.cointegration.api import engle_granger, engle_granger_pairs, johansen
+from jaxts._statistics.cointegration.rank import JohansenTest
+from jaxts._statistics.cointegration.residual import EngleGrangerTest
 from jaxts._statistics.correlations.api import acf, ccf, ljung_box, pacf, partial_correlation
 from jaxts._statistics.correlations.results import (
     Autocorrelations,
     Correlations,
     PartialCorrelations,
 )
+from jaxts._statistics.linearity import LinearityTest, linearity_test
 from jaxts._statistics.transforms import boxcox, difference, inv_boxcox, undifference
 from jaxts._statistics.unit_roots.api import adf, kpss
 from jaxts._workflows.backtest.api import cross_validate
@@ -43,6 +52,7 @@ __all__ = [
     "ChenLiu",
     "Correlations",
     "DifferencingOrder",
+    "EngleGrangerTest",
     "Fit",
     "FitError",
     "FitWarning",
@@ -50,11 +60,21 @@ __all__ = [
     "GarchFit",
     "GarchForecast",
     "HypothesisTest",
+    "ImpulseResponse",
+    "JohansenTest",
+    "LikelihoodFit",
+    "LinearityTest",
+    "MarkovFit",
+    "MarkovForecast",
     "MgarchFit",
     "MgarchForecast",
     "PartialCorrelations",
     "RestrictionTest",
     "Status",
+    "ThresholdFit",
+    "VarFit",
+    "VarianceDecomposition",
+    "VecmFit",
     "acf",
     "adf",
     "arch_test",

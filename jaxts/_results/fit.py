@@ -133,6 +133,10 @@ class Fit(Family):
         codes = np.where(missing, np.int8(Status.MISSING_REGRESSORS), self._codes)
         return np.where(absent, np.nan, future), codes
 
+    def _announce_changes(self, codes: np.ndarray) -> None:
+        """For a family that finds only as it forecasts which series cannot be."""
+        announce(self._panel, np.where(codes == self._codes, 0, codes))
+
     # The past
 
     @property

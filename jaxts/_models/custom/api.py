@@ -2,26 +2,31 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Unpack
+from typing import TypeAlias, Unpack
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxts._jobs.options import Options, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.custom.fit import LikelihoodFit
 from jaxts._models.custom.likelihood import Layout, Likelihood, unflatten
+from jaxts._models.custom.state import LikelihoodSettings
+from jaxts._types import Optimizer, Regressors
 
 MAX_PARAMETERS = 200
 
+Bounds: TypeAlias = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None
+
 
 def maximum_likelihood(
-    loglik: Callable[..., Any],
-    data: Any,
-    start: Mapping[str, Any] | Callable[..., Mapping[str, Any]],
+    loglik: Callable[..., ArrayLike],
+    data: Data,
+    start: Mapping[str, ArrayLike] | Callable[..., Mapping[str, ArrayLike]],
     *,
-    bounds: Mapping[str, tuple[Any, Any]] | None = None,
-    exog: Any = None,
-    optimizer: Any = None,
+    bounds: Bounds = None,
+    exog: Regressors = None,
+    optimizer: Optimizer = None,
     trace: bool = False,
     **options: Unpack[Options],
 ) -> LikelihoodFit:
@@ -56,17 +61,18 @@ def maximum_likelihood(
             "a term for each point, with 0 for points that are conditioned on."
         )
     lower, upper = _bounds(bounds, layout)
-    settings = {
-        "model": Likelihood(loglik, layout),
-        "start": Likelihood(start, layout) if callable(start) else _start(start),
-        "lower": lower,
-        "upper": upper,
-        "by_point": bool(returned),
-    }
+    first = Likelihood(start, layout) if callable(start) else _start(start)
+    settings = LikelihoodSettings(
+        model=Likelihood(loglik, layout),
+        start=first,
+        lower=lower,
+        upper=upper,
+        by_point=bool(returned),
+    )
     return LikelihoodFit._fitted_to(panel, settings, run, errors)
 
 
-def _layout(start: Any) -> Layout:
+def _layout(start: object) -> Layout:
     if not isinstance(start, Mapping) or not all(isinstance(name, str) for name in start):
         raise ValueError(f"start={start!r} must map names to values, such as {{'mean': 0.0}}.")
     layout = tuple((name, np.shape(value)) for name, value in start.items())
@@ -76,14 +82,14 @@ def _layout(start: Any) -> Layout:
     return layout
 
 
-def _start(start: Mapping[str, Any]) -> np.ndarray:
+def _start(start: Mapping[str, ArrayLike]) -> np.ndarray:
     x = np.concatenate([np.ravel(value) for value in start.values()])
     if x.dtype.kind not in "iuf" or not np.isfinite(x).all():
         raise ValueError(f"start={start!r} must hold finite numbers only.")
     return x.astype(float)
 
 
-def _bounds(bounds: Any, layout: Layout) -> np.ndarray:
+def _bounds(bounds: Bounds, layout: Layout) -> np.ndarray:
     box = np.repeat([[-np.inf], [np.inf]], sum(math.prod(shape) for _, shape in layout), 1)
     named = unflatten(layout, box)
     if bounds is not None and not (isinstance(bounds, Mapping) and bounds.keys() <= named.keys()):

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxts._engine import Kernel
 from jaxts.core._numerics.factorisations import symmetric_eigen
 from jaxts.core._numerics.information import information
 from jaxts.core._numerics.solver import Evaluation, newton_move
@@ -19,6 +20,10 @@ Layout = tuple[tuple[str, tuple[int, ...]], ...]  # each parameter's name and sh
 class Likelihood(NamedTuple):
     function: Callable[..., Any]
     layout: Layout
+
+    def kernel(self, function: Callable[..., Any]) -> Kernel:
+        """One of the functions below, for this model."""
+        return Kernel(function, self, width=8)
 
 
 def unflatten(layout: Layout, x: Any) -> dict[str, Any]:

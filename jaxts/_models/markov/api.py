@@ -1,12 +1,14 @@
 """`markov_switching`: its arguments, checked and turned into settings."""
 
 from collections.abc import Collection
-from typing import Any, Unpack
+from typing import Unpack
 
 from jaxts._data import MAX_ORDER
-from jaxts._jobs.options import Options, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.markov.fit import MarkovFit
+from jaxts._models.markov.state import MarkovSettings
 from jaxts._results import checks
+from jaxts._types import Optimizer
 from jaxts.core._markov.filter import Form
 
 PARTS = ("mean", "intercept", "ar", "variance")
@@ -16,13 +18,13 @@ MAX_STARTS = 1000
 
 
 def markov_switching(
-    data: Any,
+    data: Data,
     regimes: int = 2,
     order: int = 0,
     switching: str | Collection[str] = ("mean",),
     *,
     starts: int | None = None,
-    optimizer: Any = None,
+    optimizer: Optimizer = None,
     trace: bool = False,
     **options: Unpack[Options],
 ) -> MarkovFit:
@@ -52,18 +54,14 @@ def markov_switching(
             f"paths of regimes to follow, past the limit of {MAX_PATHS:,}. Lower the order, or "
             "let the 'intercept' switch instead."
         )
-    count = max(8 * (regimes - 1), 1) if starts is None else starts
-    settings = {
-        "regimes": regimes,
-        "order": order,
-        "switching": list(form.switching),
-        "starts": checks.whole("starts", count, 1, MAX_STARTS),
-    }
+    starts = max(8 * (regimes - 1), 1) if starts is None else starts
+    starts = checks.whole("starts", starts, 1, MAX_STARTS)
+    settings = MarkovSettings(regimes=regimes, order=order, switching=form.switching, starts=starts)
     panel, run, errors = open_job(data, options, optimizer=optimizer, trace=trace)
     return MarkovFit._fitted_to(panel, settings, run, errors)
 
 
-def _switching(switching: Any, order: int) -> tuple[str, ...]:
+def _switching(switching: str | Collection[str], order: int) -> tuple[str, ...]:
     several = isinstance(switching, Collection) and not isinstance(switching, str)
     named = {checks.one_of("switching", s, PARTS) for s in (switching if several else [switching])}
     if not named:

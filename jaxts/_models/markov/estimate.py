@@ -1,25 +1,27 @@
 """Maximum likelihood for a fleet of Markov-switching autoregressions."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._engine import Kernel, Run, Solution, merge
-from jaxts._models.markov import parameters
+from jaxts._engine import Kernel, Run, Solution
+from jaxts._jobs.chunks import Chunk, estimate_each
 from jaxts._models.markov.starts import starting_points
-from jaxts._models.shared.lagged import (
-    Sample,
-    blank_arrays,
-    is_constant,
-    least_squares,
-    over_samples,
-    regression_table,
+from jaxts._models.markov.state import (
+    SMALLEST_SHARE,
+    MarkovEstimates,
+    MarkovSettings,
+    from_vectors,
+    long_run_shares,
+    rescaled,
+    to_vectors,
 )
 from jaxts._models.shared.multistart import solve_from_starts
-from jaxts._results.status import Status, is_usable, screen
-from jaxts._types import Arrays
-from jaxts.core._markov.filter import Form, ergodic
+from jaxts._models.shared.regimes import fit_unless_refused, is_representable, least_squares
+from jaxts._results.status import Status, first_status, screen
+from jaxts._statistics.lagged import Lagged
+from jaxts.core._markov.filter import Form, Regimes
 from jaxts.core._markov.objective import evaluate, split
 from jaxts.core._numerics.solver import Newton
 
@@ -31,72 +33,72 @@ _THIN_SIGMA = 0.25  # of the regimes' typical one
 _FALLING_SIGMA = 0.05  # of the largest, in a run that has not converged
 
 
-def form_of(settings: dict[str, Any]) -> Form:
-    return Form(settings["regimes"], settings["order"], tuple(settings["switching"]))
+def estimate(
+    panel: Panel, settings: MarkovSettings, run: Run, previous: MarkovEstimates | None
+) -> MarkovEstimates:
+    size, k, order = sum(settings.form.sizes), settings.regimes, settings.order
+    shapes = {"level": (k,), "ar": (k, order), "sigma2": (k,), "transition": (k, k)}
+    unfitted = MarkovEstimates.unfitted(screen(panel), n_params=np.full(len(panel), size), **shapes)
+
+    def work(chunk: Chunk) -> MarkovEstimates:
+        fit = partial(_fit, settings, previous)
+        return fit_unless_refused(fit, Lagged.of(chunk, order), unfitted)
+
+    weight = max(order + 2, settings.starts * size**2 / 256)
+    return estimate_each(work, unfitted, panel, run, "markov_switching", weight=weight, fewest=4)
 
 
-def fit_panel(panel: Panel, settings: dict[str, Any], run: Run, previous: Arrays | None) -> Arrays:
-    form, codes = form_of(settings), screen(panel)
-    size, k = sum(form.sizes), form.regimes
-    shapes = {"level": (k,), "ar": (k, form.order), "sigma2": (k,), "transition": (k, k)}
-    blank, parts = blank_arrays(codes, size, shapes), []
-
-    def work(sample: Sample) -> None:
-        table = regression_table(sample.y, form.order)
-        used = ~np.isnan(table).any(2)
-        refused = np.select(
-            [used.sum(1) <= size, is_constant(sample.y)], [Status.TOO_SHORT, Status.CONSTANT]
-        )
-        blank["status"][sample.rows] = refused
-        if len(kept := np.flatnonzero(refused == 0)):
-            table = np.where(used[kept, :, None], table[kept], 0)
-            found = _estimate(form, sample.take(kept), table, settings["starts"], previous)
-            usable = is_usable(found["status"])
-            blank["status"][sample.rows[kept]] = found["status"]
-            parts.append((sample.rows[kept][usable], {n: a[usable] for n, a in found.items()}))
-
-    weight = max(form.order + 2, settings["starts"] * size**2 / 256)
-    over_samples(work, panel, codes, run, "markov_switching", weight, fewest=4)
-    return merge([(np.arange(len(panel)), blank), *parts], len(panel))
-
-
-def _estimate(
-    form: Form, sample: Sample, table: np.ndarray, count: int, previous: Arrays | None
-) -> Arrays:
-    nobs = np.count_nonzero(table[:, :, 0], axis=1)
-    linear, squares = least_squares(table)
+def _fit(
+    settings: MarkovSettings, previous: MarkovEstimates | None, sample: Lagged
+) -> MarkovEstimates:
+    form, nobs, (y, centre, scale) = settings.form, sample.nobs, sample.standard
+    linear, squares = least_squares(sample.table)
     sigma = np.maximum(np.sqrt(squares / nobs), _SMALLEST_SIGMA)
-    starts = starting_points(form, linear[:, 1:], sigma, count)
+    starts = starting_points(form, linear[:, 1:], sigma, settings.starts)
     if previous is not None:
-        earlier = parameters.to_vectors(form, parameters.standardised(form, previous, sample))
+        earlier = to_vectors(form, previous.standardised(form, sample))
         starts = np.concatenate([earlier[:, None], starts], 1)
-
     floor = np.log(np.maximum(_SIGMA_FLOOR * sigma, _SMALLEST_SIGMA))
-    lower, upper = np.full_like(starts[:, 0], -np.inf), np.full_like(starts[:, 0], np.inf)
-    split(form, lower.T)[2][:] = floor
-    split(form, upper.T)[2][:] = np.log(4 * np.sqrt(sample.lengths))  # wider than the data's range
-    split(form, lower.T)[3][:] = parameters.SMALLEST_SHARE
-    split(form, upper.T)[3][:] = 1 - parameters.SMALLEST_SHARE
 
-    def is_spurious(found: Solution, series: Any) -> np.ndarray:
+    def is_spurious(found: Solution, series: np.ndarray) -> np.ndarray:
         return _has_collapsed(form, found, floor[series], nobs[series])
 
     kernel = Kernel(evaluate, form, lanes_last=True, fuse=True)
-    data = (sample.y, sample.lengths)
-    best = solve_from_starts(kernel, starts, (lower, upper), data, _SOLVER, is_spurious)
-    model = parameters.from_vectors(form, best.x)
-    model = parameters.in_order(form, parameters.rescaled(form, model, sample.centre, sample.scale))
-    representable = ((model.sigma2 >= np.finfo(float).tiny) & np.isfinite(model.sigma2)).all(1)
+    bounds = _bounds(form, floor, sample.lengths)
+    best = solve_from_starts(kernel, starts, bounds, (y, sample.lengths), _SOLVER, is_spurious)
+    model = _in_order(rescaled(form, from_vectors(form, best.x), centre, scale))
     outcomes = {
-        Status.FAILED: ~np.isfinite(best.value) | ~representable,
-        Status.DEGENERATE: is_spurious(best, slice(None)),
+        Status.FAILED: ~np.isfinite(best.value) | ~is_representable(model.sigma2),
+        Status.DEGENERATE: _has_collapsed(form, best, floor, nobs),
         Status.NOT_CONVERGED: ~best.converged,
-        Status.BOUNDARY: (model.transition < 2 * parameters.SMALLEST_SHARE).any((1, 2)),
+        Status.BOUNDARY: (model.transition < 2 * SMALLEST_SHARE).any((1, 2)),
     }
-    status = np.select(list(outcomes.values()), list(outcomes), Status.OK).astype(np.int8)
-    jacobian = nobs * np.log(sample.scale)
-    arrays = model._asdict() | {"status": status, "nobs": nobs, "loglik": -best.value - jacobian}
-    return arrays | ({"trace": -best.trace - jacobian[:, None]} if best.trace.shape[1] else {})
+    return MarkovEstimates(
+        **model._asdict(),
+        status=first_status(outcomes),
+        loglik=-best.value - sample.log_jacobian,
+        nobs=nobs,
+        n_params=np.full(len(sample), sum(form.sizes)),
+        trace=-best.trace - sample.log_jacobian[:, None] if best.trace.shape[1] else None,
+    )
+
+
+def _bounds(form: Form, floor: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper limits of the solver's vectors, given the least log sigma."""
+    box = np.tile([[-np.inf], [np.inf]], (sum(form.sizes), 1, len(floor)))
+    _, _, log_sigma, shares = split(form, box)
+    log_sigma[:] = floor, np.log(4 * np.sqrt(lengths))  # wider than the data's range
+    shares[:] = [[SMALLEST_SHARE], [1 - SMALLEST_SHARE]]
+    return box[:, 0].T, box[:, 1].T
+
+
+def _in_order(model: Regimes) -> Regimes:
+    """Regimes by rising level; if they share that, by variance, and then by first AR term."""
+    first_ar = model.ar[:, :, :1].sum(2)
+    order = np.lexsort((first_ar, model.sigma2, model.level), axis=1)
+    series = np.arange(len(order))[:, None]
+    level, ar, sigma2, transition = (array[series, order] for array in model)
+    return Regimes(level, ar, sigma2, np.take_along_axis(transition, order[:, None], 2))
 
 
 def _has_collapsed(form: Form, found: Solution, floor: np.ndarray, nobs: np.ndarray) -> np.ndarray:
@@ -104,9 +106,9 @@ def _has_collapsed(form: Form, found: Solution, floor: np.ndarray, nobs: np.ndar
 
     The likelihood has no upper bound there, and such spikes say nothing about the series.
     """
-    model = parameters.from_vectors(form, found.x)
+    model = from_vectors(form, found.x)
     log_sigma = 0.5 * np.log(model.sigma2)
-    share = ergodic(model.transition.transpose(1, 2, 0)).T
+    share = long_run_shares(model.transition)
     own = 1 + (form.copies[0] > 1) + form.order * (form.copies[1] > 1)
     thin = share * nobs[:, None] < _THIN_POINTS * own
     narrow = log_sigma < (share * log_sigma).sum(1, keepdims=True) + np.log(_THIN_SIGMA)

@@ -1,28 +1,24 @@
 """The result of `markov_switching`."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from jaxts._models.markov import parameters
-from jaxts._models.markov.estimate import fit_panel, form_of
-from jaxts._models.markov.inference import infer, parameter_errors
-from jaxts._models.markov.predict import mixtures, random_paths
-from jaxts._models.shared.lagged import (
-    Departure,
-    Sample,
-    departures,
-    names_by_regime,
-    over_samples,
-    regression_table,
-)
-from jaxts._results import checks
+from jaxts._jobs.chunks import Chunk, collect
+from jaxts._models.markov.estimate import estimate
+from jaxts._models.markov.inference import RegimeSample, parameter_errors, write_in_sample
+from jaxts._models.markov.predict import forecasts, simulations
+from jaxts._models.markov.state import MarkovEstimates, MarkovSettings, long_run_shares
+from jaxts._models.shared.regimes import names_by_regime
+from jaxts._results.distributions import Distribution, paired, tail_probabilities
 from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
-from jaxts._results.requests import generators
-from jaxts._types import Arrays
-from jaxts.core._markov.filter import Form, Regimes, ergodic
+from jaxts._results.requests import SimulationRequest
+from jaxts._statistics.lagged import Lagged, quiet_overflow
+from jaxts._types import Arrays, ByPoint, BySeries, Levels, Regressors
+from jaxts.core._markov.filter import Form, Regimes
 
 
 class MarkovForecast(Forecast):
@@ -31,7 +27,7 @@ class MarkovForecast(Forecast):
     _probabilities: np.ndarray
 
     @property
-    def probabilities(self) -> np.ndarray:
+    def probabilities(self) -> BySeries:
         """The probability of each regime, as (series, h, regime)."""
         return self._shaped(self._probabilities)
 
@@ -40,66 +36,72 @@ class MarkovFit(Fit):
     """A Markov-switching autoregression for each series."""
 
     _family = "markov_switching"
-    _estimate = staticmethod(fit_panel)  # type: ignore[assignment]
-
-    @property
-    def _form(self) -> Form:
-        return form_of(self._settings)
+    _estimate = staticmethod(estimate)
+    _settings: MarkovSettings
+    _estimates: MarkovEstimates
 
     @property
     def order(self) -> int:
         """The number of AR terms."""
-        return self._form.order
+        return self._settings.order
 
     @property
-    def transition_matrix(self) -> np.ndarray:
+    def transition_matrix(self) -> BySeries:
         """The probability of going from each row's regime to each column's."""
-        return self._shaped(self._arrays["transition"])
+        return self._shaped(self._estimates.transition)
 
     @property
-    def ergodic_probabilities(self) -> np.ndarray:
+    def ergodic_probabilities(self) -> BySeries:
         """The share of time that each regime takes in the long run."""
-        return self._shaped(ergodic(self._arrays["transition"].transpose(1, 2, 0)).T)
+        return self._shaped(long_run_shares(self._estimates.transition))
 
     @property
-    def expected_durations(self) -> np.ndarray:
+    def expected_durations(self) -> BySeries:
         """The mean length of a spell in each regime, in steps."""
-        leaving = (self._arrays["transition"] * (1 - np.eye(self._form.regimes))).sum(2)
+        leaving = (self._estimates.transition * (1 - np.eye(self._settings.regimes))).sum(2)
         with np.errstate(divide="ignore"):
             return self._shaped(1 / leaving)
 
     @property
-    def filtered_probabilities(self) -> Any:
+    def filtered_probabilities(self) -> ByPoint:
         """Each regime's probability given the data so far: aligned with the input, regime last."""
-        return self._aligned(self._filtered["filtered"])
+        return self._aligned(self._filtered.filtered)
 
     @property
-    def smoothed_probabilities(self) -> Any:
+    def smoothed_probabilities(self) -> ByPoint:
         """Each regime's probability given all the data: aligned with the input, regime last."""
-        return self._aligned(self._filtered["smoothed"])
+        return self._aligned(self._filtered.smoothed)
 
-    def _over(self, work: Callable[[Sample, Regimes], None], label: str, extra: float = 0) -> None:
-        """Call `work` on chunks of series and their standardised models."""
-        form = self._form
+    def _over(
+        self,
+        work: Callable[[Form, Regimes, Lagged], Sequence[np.ndarray] | None],
+        label: str,
+        *shapes: tuple[int, ...],
+        extra: float = 0,
+    ) -> list[np.ndarray]:
+        """Collect what `work` makes of chunks of series and their standardised models."""
+        form = self._settings.form
 
-        def with_model(sample: Sample) -> None:
-            work(sample, parameters.standardised(form, self._arrays, sample))
+        @quiet_overflow
+        def with_model(chunk: Chunk) -> Sequence[np.ndarray] | None:
+            sample = Lagged.of(chunk, form.order)
+            return work(form, self._estimates.standardised(form, sample), sample)
 
         weight = form.order + 2 * form.regimes + extra
-        over_samples(with_model, self._panel, self._codes, self._run, label, weight)
+        return collect(with_model, self, label, *shapes, weight=weight)
 
-    def _named(self, arrays: Arrays) -> Arrays:
+    def _named(self, model: Regimes) -> Arrays:
         """Estimates or their errors by public name. Only what switches has a regime axis."""
-        form = self._form
-        names = [(form.level, "level", form.level), ("ar", "ar", "ar")]
-        named = {
-            public: arrays[name] if part in form.switching else arrays[name][:, 0]
-            for public, name, part in [*names, ("sigma2", "sigma2", "variance")]
+        form = self._settings.form
+        return {
+            form.level: model.level if form.level in form.switching else model.level[:, 0],
+            "ar": model.ar if "ar" in form.switching else model.ar[:, 0],
+            "sigma2": model.sigma2 if "variance" in form.switching else model.sigma2[:, 0],
+            "transition": model.transition,
         }
-        return named | {"transition": arrays["transition"]}
 
     def _parameters(self) -> Arrays:
-        return self._named(self._arrays)
+        return self._named(self._estimates.model)
 
     def _parameter_names(self, name: str, shape: tuple[int, ...]) -> list[str]:
         if name == "transition":
@@ -109,110 +111,66 @@ class MarkovFit(Fit):
         return super()._parameter_names(name, shape)
 
     def _standard_errors(self, kind: str) -> Arrays:
-        errors = {name: np.full_like(self._arrays[name], np.nan) for name in Regimes._fields}
+        shapes = (array.shape[1:] for array in self._estimates.model)
+        extra = sum(self._settings.form.sizes) ** 2 / 32
+        errors = self._over(partial(parameter_errors, kind), "stderr", *shapes, extra=extra)
+        return self._named(Regimes(*errors))
 
-        def work(sample: Sample, model: Regimes) -> None:
-            for name, found in parameter_errors(self._form, model, sample, kind)._asdict().items():
-                errors[name][sample.rows] = found
-
-        self._over(work, "stderr", sum(self._form.sizes) ** 2 / 32)
-        return self._named(errors)
-
-    def _filter(self) -> Arrays:
-        form, panel = self._form, self._panel
-        loglik, nobs = np.full(len(self), np.nan), np.zeros(len(self), np.int64)
-        fitted = np.full(len(panel.values), np.nan)
-        filtered, smoothed = np.full((2, len(panel.values), form.regimes), np.nan)
-
-        def work(sample: Sample, model: Regimes) -> None:
-            found = infer(form, model, sample)
-            used = ~np.isnan(regression_table(sample.y, form.order)).any(2)
-            nobs[sample.rows] = used.sum(1)
-            loglik[sample.rows] = found.loglik - used.sum(1) * np.log(sample.scale)
-            predictions = sample.centre[:, None] + sample.scale[:, None] * found.predictions
-            early = ~np.logical_or.accumulate(used, axis=1)
-            pairs = (predictions, fitted), (found.filtered, filtered), (found.smoothed, smoothed)
-            for values, flat in pairs:
-                whole = np.empty((*used.shape, *flat.shape[1:]))
-                whole[:, form.order :], whole[early] = values, np.nan
-                sample.scatter(panel, whole, flat)
-
-        self._over(work, "filter")
-        by_point = {"fitted": fitted, "filtered": filtered, "smoothed": smoothed}
-        return by_point | {"residuals": panel.values - fitted, "loglik": loglik, "nobs": nobs}
+    @cached_property
+    def _filtered(self) -> RegimeSample:
+        filtered, smoothed = np.full((2, len(self._panel.values), self._settings.regimes), np.nan)
+        whole = RegimeSample.blank(self._panel, filtered=filtered, smoothed=smoothed)
+        self._over(partial(write_in_sample, whole), "filter")
+        whole.residuals[:] = self._panel.values - whole.fitted
+        return whole
 
     def _labels(self) -> np.ndarray:
-        regimes, order, switching = self._form
+        regimes, order, switching = self._settings.form
         return np.full(len(self), f"MS({regimes})-AR({order}) in {', '.join(switching)}", object)
 
-    def _curves(self) -> dict[str, dict[str, np.ndarray]]:
-        smoothed = self._filtered["smoothed"].T
+    def _curves(self) -> dict[str, Arrays]:
+        smoothed = self._filtered.smoothed.T
         return {"probabilities": {f"regime {i}": curve for i, curve in enumerate(smoothed)}}
 
-    def _over_futures(
-        self,
-        work: Callable[[Sample, Regimes, np.ndarray, Departure], None],
-        h: int,
-        label: str,
-        extra: float,
-    ) -> None:
-        """Call `work` on groups of series, with their models, last histories and last values."""
-
-        def in_groups(sample: Sample, model: Regimes) -> None:
-            history = infer(self._form, model, sample).history
-            history /= history.sum(1, keepdims=True)
-            for start in departures(sample.y, sample.lengths, self._form.order, h):
-                members = start.members
-                group = Regimes(*(array[members] for array in model))
-                work(sample.take(members), group, history[members], start)
-
-        self._over(in_groups, label, extra + h / 128)
-
     def forecast(
-        self, h: int, level: Any = (80, 95), exog: Any = None, bias_adjust: bool = False
+        self, h: int, level: Levels = (80, 95), exog: Regressors = None, bias_adjust: bool = False
     ) -> MarkovForecast:
         """Forecasts for the next `h` steps, with intervals at each `level` in percent.
 
         `mean` and `std` are exact. The limits are quantiles of the mixture over regimes, so they
         need not be symmetric. `mean` is already the expectation, so `bias_adjust` changes nothing.
         """
-        form, levels = self._form, checks.levels(level)
-        h = checks.horizon(h, len(self) * form.regimes)
-        checks.flag("bias_adjust", bias_adjust)
-        self._panel.future_exog(exog, h)
-        mean, std = np.full((2, len(self), h), np.nan)
-        limits = np.full((len(levels), 2, len(self), h), np.nan)
-        probabilities = np.full((len(self), h, form.regimes), np.nan)
-
-        def work(sample: Sample, model: Regimes, history: np.ndarray, start: Departure) -> None:
-            for step, mixture in enumerate(mixtures(form, model, history, start)):
-                at = (sample.rows, step)
-                centre, spread = mixture.moments()
-                mean[at], std[at] = sample.centre + sample.scale * centre, sample.scale * spread
-                probabilities[at] = mixture.weight.sum(2)
-                for pair, percent in zip(limits, levels, strict=True):
-                    for limit, side in zip(pair, (-1, 1), strict=True):
-                        quantile = mixture.quantile(0.5 + side * percent / 200)
-                        limit[at] = sample.centre + sample.scale * quantile
-
-        components = max(form.regimes ** (form.depth + 1), 64)
-        self._over_futures(work, h, "forecast", components * (form.order + 1) ** 2 / 128)
-        intervals = {key: (low, high) for key, (low, high) in zip(levels, limits, strict=True)}
-        forecast = MarkovForecast(self, mean, std, intervals)
+        request = self._request(h, level, exog, bias_adjust, self._settings.regimes)
+        future = Mixtures(self, request.h)
+        mean, std, limits, probabilities = future.summary(tail_probabilities(request.levels))
+        forecast = MarkovForecast(self, mean, std, paired(request.levels, limits), None, future)
         forecast._probabilities = probabilities
         return forecast
 
-    def simulate(self, h: int, paths: int = 1, seed: int = 0, exog: Any = None) -> np.ndarray:
-        """Random futures of shape (series, paths, h), with regimes drawn from the chain."""
-        paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed)
-        h = checks.horizon(h, len(self) * paths)
-        self._panel.future_exog(exog, h)
-        result = np.full((len(self), paths, h), np.nan)
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        paths, h = request.paths, request.h
+        extra = paths * (0.25 + h / 128) + h / 128
+        return self._over(partial(simulations, request), "simulate", (paths, h), extra=extra)[0]
 
-        def work(sample: Sample, model: Regimes, history: np.ndarray, start: Departure) -> None:
-            draws = list(generators(self._panel, sample.rows, seed))
-            found = random_paths(self._form, model, history, start, draws, paths)
-            result[sample.rows] = sample.centre[:, None, None] + sample.scale[:, None, None] * found
 
-        self._over_futures(work, h, "simulate", paths * (0.25 + h / 128))
-        return result[0] if self._panel.single else result
+@dataclass(frozen=True, eq=False)
+class Mixtures(Distribution):
+    """A forecast's distribution, which is too large to keep and is worked out again on demand."""
+
+    fit: MarkovFit
+    h: int
+
+    def summary(self, tails: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The means, standard deviations, quantiles, and the regimes' probabilities."""
+        form, h = self.fit._settings.form, self.h
+        components = max(form.regimes ** (form.depth + 1), 64)
+        extra = (components * (form.order + 1) ** 2 + h) / 128
+        shapes, work = (
+            ((h,), (h,), (len(tails), h), (h, form.regimes)),
+            partial(forecasts, h, tails),
+        )
+        mean, std, quantiles, probabilities = self.fit._over(work, "forecast", *shapes, extra=extra)
+        return mean, std, quantiles.swapaxes(0, 1), probabilities
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        return self.summary(probabilities)[2]

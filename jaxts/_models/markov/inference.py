@@ -1,5 +1,6 @@
 """What follows from known parameters: regime probabilities and standard errors."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -8,14 +9,22 @@ import numpy as np
 from jax import Array
 
 from jaxts._engine import Kernel, apply
-from jaxts._models.markov import parameters
-from jaxts._models.shared.lagged import Sample, forecast_origins
+from jaxts._models.markov.state import SMALLEST_SHARE, rescaled, to_vectors
+from jaxts._models.shared.regimes import forecast_origins
 from jaxts._results.errors import covariances, standard_errors
+from jaxts._results.family import InSample
+from jaxts._statistics.lagged import Lagged
 from jaxts.core._markov.filter import Form, Regimes, hamilton_filter, smooth
 from jaxts.core._markov.objective import split, unpack
 from jaxts.core._numerics.information import information
 
 _WIDTH = 8
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RegimeSample(InSample):
+    filtered: np.ndarray  # (point, regime): probabilities given the data so far
+    smoothed: np.ndarray  # likewise, given all the data
 
 
 class Inferred(NamedTuple):
@@ -38,14 +47,26 @@ def infer_regimes(form: Form, model: Regimes, y: Array, origin: Array) -> Inferr
     return Inferred(found.terms.sum(), found.predictions, filtered, smoothed, history)
 
 
-def _width(form: Form, sample: Sample) -> int:
-    """Lanes in a block; one, where the probabilities of all paths at all times are many."""
-    return _WIDTH if sample.y.shape[1] * form.regimes ** (form.depth + 1) < 2**18 else 1
+def infer(form: Form, model: Regimes, sample: Lagged) -> Inferred:
+    # One lane in a block, where the probabilities of all paths at all times are many.
+    width = _WIDTH if sample.padded * form.regimes ** (form.depth + 1) < 2**18 else 1
+    origins = forecast_origins(sample.values, sample.lengths, form.order)
+    return apply(Kernel(infer_regimes, form, width=width), model, sample.standard.values, origins)
 
 
-def infer(form: Form, model: Regimes, sample: Sample) -> Inferred:
-    origins = forecast_origins(sample.y, sample.lengths, form.order)
-    return apply(Kernel(infer_regimes, form, width=_width(form, sample)), model, sample.y, origins)
+def write_in_sample(whole: RegimeSample, form: Form, model: Regimes, sample: Lagged) -> None:
+    found = infer(form, model, sample)
+    whole.loglik[sample.rows] = found.loglik - sample.log_jacobian
+    whole.nobs[sample.rows] = sample.nobs
+    early = ~np.logical_or.accumulate(sample.used, axis=1)
+    for values, flat in (
+        (sample.standard.restore(found.predictions), whole.fitted),
+        (found.filtered, whole.filtered),
+        (found.smoothed, whole.smoothed),
+    ):
+        timed = np.empty((*early.shape, *flat.shape[1:]))
+        timed[:, form.order :], timed[early] = values, np.nan
+        sample.scatter(timed, flat)
 
 
 def markov_information(form: Form, x: Array, y: Array, centre: Array) -> tuple:
@@ -55,21 +76,22 @@ def markov_information(form: Form, x: Array, y: Array, centre: Array) -> tuple:
         return hamilton_filter(form, unpack(form, x), y).terms
 
     def moved(x: Array) -> Regimes:
-        return parameters.rescaled(form, unpack(form, x), centre, jnp.ones_like(centre))
+        return rescaled(form, unpack(form, x), centre, jnp.ones_like(centre))
 
     return *information(terms, x), jax.jacfwd(moved)(x)
 
 
-def parameter_errors(form: Form, model: Regimes, sample: Sample, kind: str) -> Regimes:
+def parameter_errors(kind: str, form: Form, model: Regimes, sample: Lagged) -> Regimes:
     """Standard errors by the delta method. Probabilities of 0 or 1 are taken as known."""
-    x = parameters.to_vectors(form, model)
-    kernel = Kernel(markov_information, form, width=1)
-    hessian, opg, slopes = apply(kernel, x, sample.y, sample.centre / sample.scale)
+    x, (y, centre, scale) = to_vectors(form, model), sample.standard
+    hessian, opg, slopes = apply(Kernel(markov_information, form, width=1), x, y, centre / scale)
 
-    free, edge = np.ones(x.shape, bool), 10 * parameters.SMALLEST_SHARE
-    shares = split(form, x.T)[3].reshape(form.regimes, form.regimes - 1, len(x))
-    nothing_left = np.logical_or.accumulate(shares > 1 - edge, axis=1)
-    split(form, free.T)[3][:] = ((shares > edge) & ~nothing_left).reshape(form.sizes[3], len(x))
+    free, edge = np.ones(x.shape, bool), 10 * SMALLEST_SHARE
+    *_, shares = split(form, x.T)
+    *_, free_shares = split(form, free.T)
+    by_origin = shares.reshape(form.regimes, form.regimes - 1, len(x))
+    nothing_left = np.logical_or.accumulate(by_origin > 1 - edge, axis=1)
+    free_shares[:] = (shares > edge) & ~nothing_left.reshape(shares.shape)
     covariance = covariances(hessian, opg, free, kind)
 
     def errors(slope: np.ndarray) -> np.ndarray:
@@ -78,5 +100,4 @@ def parameter_errors(form: Form, model: Regimes, sample: Sample, kind: str) -> R
 
     level, ar, sigma2, transition = map(errors, slopes)
     transition[np.minimum(model.transition, 1 - model.transition) < edge] = np.nan
-    scale = sample.scale[:, None]
-    return Regimes(level * scale, ar, sigma2 * scale**2, transition)
+    return Regimes(level * scale[:, None], ar, sigma2 * scale[:, None] ** 2, transition)

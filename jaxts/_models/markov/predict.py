@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._models.shared.lagged import Departure
+from jaxts._models.markov.inference import infer
+from jaxts._models.shared.regimes import Departure, departures
+from jaxts._results.requests import SimulationRequest, generators
+from jaxts._statistics.lagged import Lagged
 from jaxts.core._markov.filter import Form, Regimes, lagged_means
 
 _MOST_HISTORIES = 16
@@ -53,6 +56,43 @@ class Mixture(NamedTuple):
         return x
 
 
+def _groups(
+    form: Form, model: Regimes, sample: Lagged, h: int
+) -> Iterator[tuple[Regimes, np.ndarray, Departure]]:
+    """Series that depart together: their models, the probabilities of their histories, and lags."""
+    history = infer(form, model, sample).history
+    history /= history.sum(1, keepdims=True)
+    for start in departures(sample.standard.values, sample.lengths, form.order, h):
+        yield Regimes(*(array[start.members] for array in model)), history[start.members], start
+
+
+def forecasts(
+    h: int, tails: np.ndarray, form: Form, model: Regimes, sample: Lagged
+) -> tuple[np.ndarray, ...]:
+    """The means, standard deviations, quantiles at `tails`, and the regimes' probabilities."""
+    mean, std = np.empty((2, len(sample), h))
+    limits = np.empty((len(sample), len(tails), h))
+    probabilities = np.empty((len(sample), h, form.regimes))
+    for group, history, start in _groups(form, model, sample, h):
+        for step, mixture in enumerate(_mixtures(form, group, history, start)):
+            at = (start.members, step)
+            (mean[at], std[at]), probabilities[at] = mixture.moments(), mixture.weight.sum(2)
+            for place, tail in enumerate(tails):
+                limits[start.members, place, step] = mixture.quantile(tail)
+    restore, scale = sample.standard.restore, sample.standard.scale[:, None]
+    return restore(mean), scale * std, restore(limits), probabilities
+
+
+def simulations(
+    request: SimulationRequest, form: Form, model: Regimes, sample: Lagged
+) -> list[np.ndarray]:
+    values = np.empty((len(sample), request.paths, request.h))
+    for group, history, start in _groups(form, model, sample, request.h):
+        draws = list(generators(sample.panel, sample.rows[start.members], request.seed))
+        values[start.members] = _random_paths(form, group, history, start, draws, request.paths)
+    return [sample.standard.restore(values)]
+
+
 def _deviations(form: Form, model: Regimes, start: Departure) -> np.ndarray:
     """The first lags, as (series, history, lag)."""
     deviations = start.lags[:, None] - lagged_means(form, model.level.T).T
@@ -64,12 +104,10 @@ def _centre_and_constant(form: Form, model: Regimes) -> tuple[np.ndarray, np.nda
     return (model.level, zero) if form.level == "mean" else (zero, model.level)
 
 
-def mixtures(form: Form, model: Regimes, weight: np.ndarray, start: Departure) -> Iterator[Mixture]:
-    """Each forecast's distribution, from the probabilities of the histories at the start.
-
-    Paths that differ only in old regimes are merged into one normal with their mean and covariance.
-    That keeps the first two moments exact at every horizon.
-    """
+def _mixtures(
+    form: Form, model: Regimes, weight: np.ndarray, start: Departure
+) -> Iterator[Mixture]:
+    """Each forecast's distribution, from the probabilities of the histories at the start."""
     count, regimes, order = model.ar.shape
     centre, constant = _centre_and_constant(form, model)
     lags = _deviations(form, model, start)
@@ -79,6 +117,7 @@ def mixtures(form: Form, model: Regimes, weight: np.ndarray, start: Departure) -
         moves = np.repeat(model.transition, histories // regimes, 1).swapaxes(1, 2)
         weight = moves * weight[:, None]
         ar = model.ar * unknown[:, :, None]
+        # The joint normal of the new deviation, at place 0, and the lags.
         mean = np.empty((count, regimes, histories, order + 1))
         mean[..., 0] = np.where(unknown, constant, known[:, None] - centre)[:, :, None]
         mean[..., 0] += ar @ lags.swapaxes(1, 2)
@@ -90,20 +129,27 @@ def mixtures(form: Form, model: Regimes, weight: np.ndarray, start: Departure) -
         joint[..., 1:, 1:] = covariance[:, None]
         if step >= start.lead:
             yield Mixture(weight, mean[..., 0] + centre[:, :, None], joint[..., 0, 0])
-
-        merged = regimes if regimes * histories > _MOST_HISTORIES or not order else 1
-        shape = (count, regimes * histories // merged, merged)
-        weight = weight.reshape(shape) + _TINY
-        share = weight / weight.sum(2, keepdims=True)
-        mean = mean[..., :-1].reshape(*shape, order)
-        weight, lags = weight.sum(2), np.einsum("shm,shmi->shi", share, mean)
-        gap = mean - lags[:, :, None]
-        spread = joint[..., :-1, :-1].reshape(*shape, order, order)
-        spread = spread + gap[..., None] * gap[..., None, :]
-        covariance = np.einsum("shm,shmij->shij", share, spread)
+        weight, lags, covariance = _merged(weight, mean[..., :-1], joint[..., :-1, :-1])
 
 
-def random_paths(
+def _merged(weight: np.ndarray, lags: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The next step's histories, from normal components by (series, regime, history).
+
+    Paths that differ only in their oldest regime become one normal with their mean and covariance.
+    That keeps the first two moments exact at every horizon.
+    """
+    count, regimes, histories, order = lags.shape
+    merged = regimes if regimes * histories > _MOST_HISTORIES or not order else 1
+    shape = (count, regimes * histories // merged, merged)
+    weight, lags = weight.reshape(shape) + _TINY, lags.reshape(*shape, order)
+    share = weight / weight.sum(2, keepdims=True)
+    mean = np.einsum("shm,shmi->shi", share, lags)
+    gap = lags - mean[:, :, None]
+    spread = covariance.reshape(*shape, order, order) + gap[..., None] * gap[..., None, :]
+    return weight.sum(2), mean, np.einsum("shm,shmij->shij", share, spread)
+
+
+def _random_paths(
     form: Form,
     model: Regimes,
     weight: np.ndarray,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxts._models.markov.parameters import to_vectors
-from jaxts.core._markov.filter import Form, Regimes, ergodic
+from jaxts._models.markov.state import long_run_shares, to_vectors
+from jaxts.core._markov.filter import Form, Regimes
 
 # Each line is a guess at what the regimes are, and runs from the lowest regime to the highest.
 # The gap between those two is in standard deviations of the series where the linear AR terms are
@@ -29,7 +29,7 @@ def starting_points(form: Form, ar: np.ndarray, sigma: np.ndarray, count: int) -
     others = np.maximum(form.regimes - 1, 1)
     own = np.eye(form.regimes, dtype=bool)
     transition = np.where(own, stay[:, :, None], (1 - stay[:, :, None]) / others)
-    place -= (ergodic(transition.transpose(1, 2, 0)).T * place).sum(1, keepdims=True)
+    place -= (long_run_shares(transition) * place).sum(1, keepdims=True)
 
     levels, sets, variances = (copies > 1 for copies in form.copies)
     kept = kept if levels else np.ones_like(kept)

@@ -1,11 +1,11 @@
 """Solves each series from several starts, as extra lanes, and keeps the best."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from jaxts._engine import Kernel, Rows, Solution, solve
+from jaxts.core._numerics.solver import Newton
 
 
 def solve_from_starts(
@@ -13,7 +13,7 @@ def solve_from_starts(
     starts: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     data: tuple[np.ndarray, ...],
-    solver: Any,
+    solver: Newton,
     is_spurious: Callable[[Solution, np.ndarray], np.ndarray] | None = None,
 ) -> Solution:
     """The best solution for each series, from `starts` of shape (series, start, parameter).

@@ -1,30 +1,22 @@
-"""`tar`, `star` and `linearity_test`: their arguments, checked and turned into settings."""
+"""`tar` and `star`: their arguments, checked and turned into settings."""
 
-from collections.abc import Iterable
-from itertools import islice
-from typing import Any, Unpack
+from typing import Unpack
 
-import numpy as np
-
-from jaxts._data import MAX_ORDER
-from jaxts._jobs.options import Job, Options, open_job
+from jaxts._jobs.options import Data, Options
 from jaxts._models.threshold.fit import ThresholdFit
-from jaxts._models.threshold.linearity import LinearityTest, run_linearity_test
+from jaxts._models.threshold.state import ThresholdSettings
 from jaxts._results import checks
-from jaxts._results.status import announce
+from jaxts._statistics.transition import Delay, open_with_lags
+from jaxts._types import Optimizer, Regressors
 from jaxts.core._threshold.functions import SMOOTH_KINDS
-
-MAX_LAGS = 30
-
-Delay = int | str | Iterable[int] | None
 
 
 def tar(
-    data: Any,
+    data: Data,
     order: int = 1,
     delay: Delay = None,
     *,
-    threshold_variable: Any = None,
+    threshold_variable: Regressors = None,
     trim: float = 0.15,
     method: str = "ls",
     **options: Unpack[Options],
@@ -44,24 +36,22 @@ def tar(
             highest likelihood, which also sees a change in variance.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    settings = {
-        "kind": "step",
-        "trim": checks.between("trim", trim, 0, 0.5),
-        "method": checks.one_of("method", method, ("ls", "ml")),
-    }
-    (panel, run, errors), lags = _open(data, order, delay, threshold_variable, options)
-    return ThresholdFit._fitted_to(panel, settings | lags, run, errors)
+    trim = checks.between("trim", trim, 0, 0.5)
+    method = checks.one_of("method", method, ("ls", "ml"))
+    (panel, run, errors), lags = open_with_lags(data, order, delay, threshold_variable, options)
+    settings = ThresholdSettings(**vars(lags), kind="step", trim=trim, method=method)
+    return ThresholdFit._fitted_to(panel, settings, run, errors)
 
 
 def star(
-    data: Any,
+    data: Data,
     order: int = 1,
     delay: Delay = None,
     kind: str = "logistic",
     *,
-    threshold_variable: Any = None,
+    threshold_variable: Regressors = None,
     trim: float = 0.1,
-    optimizer: Any = None,
+    optimizer: Optimizer = None,
     trace: bool = False,
     **options: Unpack[Options],
 ) -> ThresholdFit:
@@ -76,65 +66,7 @@ def star(
         trace: Keep the log-likelihood of every iteration from the best start, as `fit.trace`.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    settings = {
-        "kind": checks.one_of("kind", kind, SMOOTH_KINDS),
-        "trim": checks.between("trim", trim, 0, 0.5),
-    }
-    (panel, run, errors), lags = _open(
-        data, order, delay, threshold_variable, options, optimizer=optimizer, trace=trace
-    )
-    return ThresholdFit._fitted_to(panel, settings | lags, run, errors)
-
-
-def linearity_test(
-    data: Any,
-    order: int = 1,
-    delay: Delay = None,
-    *,
-    threshold_variable: Any = None,
-    **options: Unpack[Options],
-) -> LinearityTest:
-    """Test each series' linear autoregression against a smooth transition.
-
-    This is Luukkonen, Saikkonen and Teräsvirta's F test, which adds the regressors times the first
-    three powers of the threshold variable. The arguments are those of `tar`.
-    """
-    (panel, run, errors), settings = _open(data, order, delay, threshold_variable, options)
-    result = run_linearity_test(panel, settings, run)
-    announce(panel, result._codes, errors)
-    return result
-
-
-def _open(
-    data: Any, order: Any, delay: Any, variable: Any, options: Options, **solving: Any
-) -> tuple[Job, dict[str, Any]]:
-    """Read the data, and settle the lags and the threshold variable."""
-    is_time = isinstance(variable, str) and variable == "time"
-    source = "self" if variable is None else "time" if is_time else "outside"
-    order = checks.whole("order", order, 0, MAX_LAGS)
-    settings = {"order": order, "variable": source, "delays": _delays(delay, order, source)}
-    exog = variable if source == "outside" else None
-    try:
-        job = open_job(data, options, exog=exog, **solving)
-    except ValueError as error:
-        if exog is None or "exog" not in str(error):
-            raise
-        raise ValueError(str(error).replace("exog", "threshold_variable")) from None
-    if source == "outside" and len(names := job.panel.exog_names) != 1:
-        raise ValueError(f"threshold_variable has the columns {list(names)}. Pass exactly one.")
-    return job, settings
-
-
-def _delays(delay: Any, order: int, source: str) -> list[int]:
-    first = int(source == "self")
-    if delay is None:
-        return [first]
-    if source == "time":
-        raise ValueError(f"delay={delay!r} has no meaning for a threshold in time. Leave it out.")
-    if isinstance(delay, str):
-        checks.one_of("delay", delay, ("auto",))
-        return list(range(first, max(order, first) + 1))
-    listed = list(islice(delay, MAX_ORDER + 2)) if np.iterable(delay) else [delay]
-    if not listed:
-        raise ValueError(f"delay={delay!r} holds no delay. Give one or more, or 'auto'.")
-    return sorted({checks.whole("delay", value, first, MAX_ORDER) for value in listed})
+    kind, trim = checks.one_of("kind", kind, SMOOTH_KINDS), checks.between("trim", trim, 0, 0.5)
+    job, lags = open_with_lags(data, order, delay, threshold_variable, options, optimizer, trace)
+    settings = ThresholdSettings(**vars(lags), kind=kind, trim=trim)
+    return ThresholdFit._fitted_to(job.panel, settings, job.run, job.errors)

@@ -5,10 +5,10 @@ import numpy as np
 from jax import Array
 
 from jaxts._engine import Kernel, apply
-from jaxts._models.shared.lagged import Sample, standardise
-from jaxts._models.threshold.design import Design, gamma_unit, rescaled
+from jaxts._models.threshold.state import ThresholdEstimates, gamma_unit, rescaled
 from jaxts._results.errors import covariances, standard_errors
-from jaxts._types import Arrays
+from jaxts._statistics.scaling import standardise
+from jaxts._statistics.transition import Design
 from jaxts.core._numerics.information import information
 from jaxts.core._threshold.functions import TwoRegimes, loglik_terms
 
@@ -29,26 +29,26 @@ def threshold_information(kind: str, x: Array, table: Array, z: Array) -> tuple[
 
 
 def parameter_errors(
-    kind: str, arrays: Arrays, sample: Sample, design: Design, errors_kind: str
+    errors_kind: str, kind: str, found: ThresholdEstimates, design: Design
 ) -> TwoRegimes:
     """A step's threshold, and a parameter on a bound, are taken as known."""
-    count, scale = len(sample.rows), sample.scale[:, None]
-    shift = sample.centre / sample.scale
-    coefficients = rescaled(arrays["coefficients"], -shift, 1 / sample.scale).reshape(count, -1)
-    size, z = coefficients.shape[1], design.variable(arrays["delay"])
+    count, (_, centre, scale) = len(design), design.standard
+    shift = centre / scale
+    coefficients = rescaled(found.coefficients, -shift, 1 / scale).reshape(count, -1)
+    size, z = coefficients.shape[1], design.at_delay(found.delay)
     if kind == "step":
-        z, rest = np.sign(z - arrays["threshold"]), arrays["sigma2"]
-        units = np.repeat(scale**2, 2, 1)
+        z, rest = np.sign(z - found.threshold), found.sigma2
+        units = np.column_stack([scale**2, scale**2])
     else:
         z, z_centre, z_scale = standardise(z)
-        threshold = arrays["threshold"] - z_centre[:, None]
-        rest = np.column_stack([arrays["sigma2"][:, 0], arrays["gamma"], threshold])
+        threshold = found.threshold - z_centre[:, None]
+        rest = np.column_stack([found.sigma2[:, 0], found.gamma, threshold])
         threshold_units = [z_scale] * threshold.shape[1]
         units = np.column_stack([scale**2, 1 / gamma_unit(kind, z_scale), *threshold_units])
     x = np.hstack([coefficients, rest / units])
     free = np.ones(x.shape, bool)
     if kind != "step":
-        free[:, size + 1 :] = ~arrays["at_bound"]
+        free[:, size + 1 :] = ~found.at_bound
     hessian, opg = apply(Kernel(threshold_information, kind, width=1), x, design.table, z)
 
     # An intercept in the data's units takes in the series' centre through the AR terms.
@@ -58,7 +58,7 @@ def parameter_errors(
     covariance = slopes @ covariances(hessian, opg, free, errors_kind) @ slopes.swapaxes(1, 2)
     errors = standard_errors(covariance)
     linear, rest = errors[:, :size].reshape(count, 2, -1), errors[:, size:] * units
-    linear[:, :, 0] *= scale
+    linear[:, :, 0] *= scale[:, None]
     if kind == "step":
         return TwoRegimes(linear, rest, np.nan, np.nan)
     return TwoRegimes(linear, rest[:, :1], rest[:, 1], rest[:, 2:])

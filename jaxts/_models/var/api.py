@@ -1,21 +1,22 @@
 """`var`: its arguments, checked and turned into settings."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
-from jaxts._jobs.options import Options, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.var.fit import VarFit
-from jaxts._models.var.specification import Specification, checked_settings
+from jaxts._statistics.cointegration.specification import Specification, SystemSettings
 from jaxts._statistics.unit_roots.dickey_fuller import DETERMINISTIC
+from jaxts._types import Regressors
 
 
 def var(
-    data: Any,
+    data: Data,
     lags: int | str = "aic",
     *,
     max_lags: int | None = None,
     deterministic: str = "constant",
     season_length: int | None = None,
-    exog: Any = None,
+    exog: Regressors = None,
     **options: Unpack[Options],
 ) -> VarFit:
     """Fit a vector autoregression to each system by least squares.
@@ -30,7 +31,9 @@ def var(
         exog: Regressors: names of the frame's columns, or values, shared or by system.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    settings = checked_settings(lags, max_lags, deterministic, season_length, DETERMINISTIC, 0)
+    settings = SystemSettings.checked(
+        lags, max_lags, deterministic, season_length, DETERMINISTIC, 0
+    )
     panel, run, errors = open_job(data, options, exog=exog, multivariate=True)
     Specification.of(panel, settings).check_size(1)
     return VarFit._fitted_to(panel, settings, run, errors)

@@ -1,24 +1,25 @@
 """The result of `var`."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
+from jax import Array
 
-from jaxts._data import Panel
-from jaxts._engine import Run, apply, size_class
-from jaxts._models.var.fitted import Fitted
+from jaxts._engine import apply, size_class
+from jaxts._models.var.estimate import estimate
+from jaxts._models.var.predict import Fitted
 from jaxts._models.var.results import chosen
-from jaxts._models.var.specification import Specification
-from jaxts._models.var.system_fit import MAX_TEST_LAGS, SystemFit, trimmed
+from jaxts._models.var.system_fit import MAX_TEST_LAGS, SystemFit
 from jaxts._results import checks
+from jaxts._results.family import distinct_labels
 from jaxts._results.findings import TAILS, RestrictionTest, chi_squared_limits
-from jaxts._statistics.unit_roots.sample import Sample, blank_failures, over_samples, sized_kernel
-from jaxts._types import Arrays
+from jaxts._statistics.unit_roots.sample import blank_failures, sized_kernel
+from jaxts._types import Arrays, BySeries, Ids
 from jaxts.core._var.estimate import granger_wald, var_errors, var_estimate
 from jaxts.core._var.process import sample_autocovariance, var_autocovariance
 
 
-def _autocovariance(lags: int, ar: Any, cholesky: Any) -> Any:
+def _autocovariance(lags: int, ar: Array, cholesky: Array) -> Array:
     return var_autocovariance(ar, cholesky @ cholesky.T, lags)
 
 
@@ -27,72 +28,55 @@ class VarFit(SystemFit):
 
     _family = "var"
     _estimator = staticmethod(var_estimate)
-
-    @classmethod
-    def _estimate(
-        cls, panel: Panel, settings: dict[str, Any], run: Run, previous: Arrays | None
-    ) -> Arrays:
-        spec = Specification.of(panel, settings)
-        size = spec.variables
-
-        def work(sample: Sample, rows: np.ndarray) -> Arrays:
-            lags = None if previous is None else previous["lags"][rows]
-            found = spec.estimate(var_estimate, sample, lags=lags)
-            regressors = size * found["lags"] + found["kept"].sum(1)
-            found["inflation"] = found["nobs"] / np.maximum(found["nobs"] - regressors, 1)
-            return found | {"n_params": size * regressors + size * (size + 1) // 2}
-
-        columns = spec.columns(spec.most(panel.lengths))
-        return trimmed(over_samples(work, panel, run, "var", columns, cls._padding))
+    _estimate = staticmethod(estimate)
 
     def _labels(self) -> np.ndarray:
-        names = [f"VAR({lags})" for lags in range(self._arrays["ar"].shape[1] + 1)]
-        return np.array(names, object)[self._arrays["lags"]]
+        return distinct_labels(self._estimates.lags[:, None], "VAR({})".format)
 
     def _parameters(self) -> Arrays:
         return self._var_form()
 
     def _standard_errors(self, kind: str) -> Arrays:
         self._check_opg(kind)
-        shapes = {name: self._arrays[name].shape[1:] for name in ("ar", "terms")}
-        shapes["covariance"] = self._arrays["cholesky"].shape[1:]
-        found = self._over(
-            lambda part: part.on_data(var_errors, (part.layout, kind), part.model), "stderr", shapes
-        )
-        inflation = self._arrays["inflation"][:, None, None]
+        found = self._estimates
+
+        def work(part: Fitted) -> list[np.ndarray]:
+            errors = part.on_data(var_errors, (part.layout, kind), part.model)
+            return [errors["ar"], errors["terms"], errors["covariance"]]
+
+        shapes = (array.shape[1:] for array in (found.ar, found.terms, found.cholesky))
+        ar, terms, covariance = self._over(work, "stderr", *shapes)
+        inflation = found.inflation[:, None, None]
         factor = np.sqrt(inflation) if kind == "hessian" else np.ones_like(inflation)
-        return {
-            "ar": found["ar"] * factor[..., None],
-            **self._split(found["terms"] * factor, np.nan),
-            "covariance": found["covariance"] * inflation,
-        }
+        named = self._split(terms * factor, np.nan)
+        return {"ar": ar * factor[..., None], **named, "covariance": covariance * inflation}
 
     def _stable(self) -> np.ndarray:
         return np.abs(self._roots()[:, 0]) < 1
 
     @property
-    def stable(self) -> Any:
+    def stable(self) -> BySeries:
         """Whether every one of `eigenvalues` lies inside the unit circle."""
         stable = self._shaped(self._stable())
-        return bool(stable) if self._panel.single else stable
+        return cast(BySeries, bool(stable)) if self._panel.single else stable
 
-    def _autocovariances(self, lags: Any, sample: Any) -> np.ndarray:
+    def _autocovariances(self, lags: int, sample: bool) -> np.ndarray:
         lags, size = checks.whole("lags", lags, 0, MAX_TEST_LAGS), len(self.variables)
         sample, reach = checks.flag("sample", sample), size_class(lags, 16)
         if (count := len(self) * (lags + 1) * size**2) > checks.MAX_RESULT_VALUES:
             raise ValueError(f"lags={lags} would give {count:,} values. Use fewer lags or systems.")
 
-        def work(part: Fitted) -> Arrays:
+        def work(part: Fitted) -> list[np.ndarray]:
             if sample:
                 rows = np.arange(part.padded) < part.sample.length[:, None]
                 kernel = sized_kernel(sample_autocovariance, reach, part.padded * size)
                 found = apply(kernel, part.sample.y, rows)
             else:
                 kernel = sized_kernel(_autocovariance, reach, (part.layout.most * size) ** 2)
-                found = apply(kernel, part.arrays["ar"], part.cholesky)
-            return {"moments": found[:, : lags + 1]}
+                found = apply(kernel, part.estimates.ar, part.estimates.impact)
+            return [found[:, : lags + 1]]
 
-        found = self._over(work, "autocovariance", {"moments": (lags + 1, size, size)})["moments"]
+        (found,) = self._over(work, "autocovariance", (lags + 1, size, size))
         if not sample:
             found[~self._stable()] = np.nan
         return found
@@ -110,7 +94,7 @@ class VarFit(SystemFit):
         spread = np.sqrt(np.diagonal(found[:, :1], axis1=2, axis2=3))
         return self._shaped(found / spread[..., None] / spread[..., None, :])
 
-    def granger(self, causing: Any, caused: Any = None, kind: str = "f") -> RestrictionTest:
+    def granger(self, causing: Ids, caused: Ids = None, kind: str = "f") -> RestrictionTest:
         """Test for Granger causality. A small p-value says that `causing` helps to predict.
 
         Args:
@@ -129,20 +113,18 @@ class VarFit(SystemFit):
                 f"variables {list(self.variables)}, neither of them empty."
             )
 
-        def work(part: Fitted) -> Arrays:
-            masks = (np.tile(mask, (len(part.rows), 1)) for mask in (causes, effects))
-            return {"wald": part.on_data(granger_wald, part.layout.most, *masks)}
+        def work(part: Fitted) -> list[np.ndarray]:
+            masks = (np.tile(mask, (len(part), 1)) for mask in (causes, effects))
+            return [part.on_data(granger_wald, part.layout.most, *masks)]
 
-        statistic = self._over(work, "granger", {"wald": ()})["wald"]
-        lags, nobs, size = self._arrays["lags"].copy(), self._score("nobs").copy(), len(causes)
+        (statistic,) = self._over(work, "granger", ())
+        lags, nobs, size = self._estimates.lags.copy(), self._scores()["nobs"].copy(), len(causes)
         df = lags * causes.sum() * effects.sum()
         if kind == "f":
-            spare = size * (nobs - size * lags - self._arrays["kept"].sum(1))
+            spare = size * (nobs - size * lags - self._estimates.kept.sum(1))
             statistic = statistic / np.maximum(df, 1)
-            pvalue, critical = (
-                fdtrc(df, spare, statistic),
-                fdtri(df[:, None], spare[:, None], 1 - TAILS),
-            )
+            pvalue = fdtrc(df, spare, statistic)
+            critical = fdtri(df[:, None], spare[:, None], 1 - TAILS)
         else:
             pvalue, critical = chdtrc(df, statistic), chi_squared_limits(df)
         arrays = {"statistic": statistic, "pvalue": np.where(df > 0, pvalue, 1), "df": df}

@@ -1,7 +1,7 @@
 """What the analysis of a fitted system returns."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Hashable, Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from jaxts._data import Panel
 from jaxts._results import drawing
 from jaxts._results.findings import SystemFindings
 from jaxts._results.forecast import ByLevel
-from jaxts._types import Arrays
+from jaxts._types import Arrays, BySeries, Figure, Frame, Ids
 
 MAX_PANELS = 64
 
@@ -19,7 +19,7 @@ class _ByShock(SystemFindings):
 
     _first_step: ClassVar[int]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A row for each system, step, variable and shock."""
         columns, names = self._columns(), np.array(self.variables, object)
         shape = next(iter(columns.values())).shape
@@ -38,12 +38,12 @@ class VarianceDecomposition(_ByShock):
     _first_step = 1
 
     @property
-    def shares(self) -> Any:
+    def shares(self) -> BySeries:
         """(system, step, variable, shock); each variable's shares add up to 1."""
         return self._get("shares")
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> BySeries:
         """(system, step, variable)."""
         return self._get("variance")
 
@@ -61,17 +61,17 @@ class ImpulseResponse(_ByShock):
         self._levels = levels
 
     @property
-    def response(self) -> Any:
+    def response(self) -> BySeries:
         """The responses of the fitted model."""
         return self._get("response")
 
     @property
-    def lower(self) -> Mapping[float, Any]:
+    def lower(self) -> Mapping[float, BySeries]:
         """The bootstrap bands' lower limits, by level in percent."""
         return ByLevel({level: self._get(f"lo-{level}") for level in self._levels})
 
     @property
-    def upper(self) -> Mapping[float, Any]:
+    def upper(self) -> Mapping[float, BySeries]:
         """The bootstrap bands' upper limits, by level in percent."""
         return ByLevel({level: self._get(f"hi-{level}") for level in self._levels})
 
@@ -81,7 +81,7 @@ class ImpulseResponse(_ByShock):
         bands = {f"response-{name}": self._arrays[name] for name in limits}
         return {"response": self._arrays["response"], **bands}
 
-    def plot(self, id: Any = None, variables: Any = None, shocks: Any = None) -> Any:
+    def plot(self, id: Hashable = None, variables: Ids = None, shocks: Ids = None) -> Figure:
         """Draw one system's responses, a row for each variable. Returns a matplotlib Figure.
 
         Args:
@@ -119,7 +119,7 @@ class ImpulseResponse(_ByShock):
         return figure
 
 
-def chosen(argument: str, given: Any, variables: tuple[str, ...]) -> np.ndarray:
+def chosen(argument: str, given: Ids, variables: tuple[str, ...]) -> np.ndarray:
     """A mask of the variables from one or several names or positions."""
     listed = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     # Names come first, as a frame's columns may be called 1, 2, ...

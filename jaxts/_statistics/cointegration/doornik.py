@@ -7,8 +7,8 @@ Surveys 12 (1998), 573-593, tables 7 and 8. The mean and the variance are linear
 
 import numpy as np
 
-from jaxts._models.var.specification import CASES
 from jaxts._results.findings import TAILS
+from jaxts._statistics.cointegration.specification import CASES
 
 _MEAN = {
     "trace": [

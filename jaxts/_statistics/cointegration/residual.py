@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from jaxts._results.findings import HypothesisTest, SystemFindings
 from jaxts._results.status import FitError, Status, is_usable, status_names, warn
 from jaxts._statistics.unit_roots.dickey_fuller import Rules
 from jaxts._statistics.unit_roots.sample import MAX_DESIGN_VALUES, Sample, blank_failures, trim
-from jaxts._types import Arrays
+from jaxts._types import Arrays, BySeries, Frame
 
 PAIRS_AT_ONCE = 2**16
 MAX_PAIRS_KEPT = 2**24
@@ -29,7 +28,7 @@ class EngleGrangerTest(HypothesisTest, SystemFindings):
     """A test for a unit root in what the other variables leave of the first."""
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, BySeries]:
         """That regression's "slopes", one for each other variable, "constant" and "trend"."""
         return {name: self._get(name) for name in ("slopes", "constant", "trend")}
 
@@ -65,7 +64,7 @@ def _paired(panel: Panel, left: np.ndarray, right: np.ndarray, padded: int) -> S
 
 def screen_pairs(
     panel: Panel, rules: Rules, max_pvalue: float | None, run: Run, errors: str
-) -> Any:
+) -> Frame:
     """A frame of the pairs that are kept; only a block of the others is ever in memory."""
     too_large = panel.lengths * rules.columns(panel.lengths) > MAX_DESIGN_VALUES
     lengths, counts = np.where(too_large, 0, panel.lengths), np.zeros(max(Status) + 1, np.int64)

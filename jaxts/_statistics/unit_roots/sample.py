@@ -1,7 +1,7 @@
 """Chunks of series or systems for regressions on lags, which need an unbroken run of rows."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from jaxts._engine import Kernel, Run, merge, over_chunks, size_class
 from jaxts._results.status import Status, is_usable
 from jaxts._types import Arrays
 
+T = TypeVar("T")
 MAX_DESIGN_VALUES = 2**26
 _BLOCK_VALUES = 2**17
 
@@ -60,31 +61,38 @@ def load(panel: Panel, rows: np.ndarray, padded: int) -> Sample:
     return sample
 
 
+def over_loaded(
+    work: Callable[[Sample, np.ndarray], T],
+    panel: Panel,
+    run: Run,
+    label: str,
+    columns: np.ndarray | int = 1,
+) -> list[tuple[np.ndarray, T]]:
+    """Call `work(sample, rows)` on chunks of all series; returns (rows, result) pairs.
+
+    Faulty series go through `work` too, so every result exists even if all fail.
+    `columns` is the width of each one's regression.
+    """
+    too_large = panel.lengths * columns > MAX_DESIGN_VALUES
+
+    def on_chunk(rows: np.ndarray, padded: int) -> T:
+        sample = load(panel, rows, padded)
+        sample.codes[too_large[rows]] = Status.TOO_LARGE
+        return work(sample, rows)
+
+    weight = max(len(panel.variables), 1) + len(panel.exog_names)
+    return over_chunks(on_chunk, np.where(too_large, 0, panel.lengths), run, label, weight=weight)
+
+
 def over_samples(
     work: Callable[[Sample, np.ndarray], Arrays],
     panel: Panel,
     run: Run,
     label: str,
-    columns: Any = 1,
-    fill: dict[str, Any] | None = None,
+    columns: np.ndarray | int = 1,
 ) -> Arrays:
-    """The arrays that `work(sample, rows)` returns, with `status` among them, for all series.
-
-    Faulty series go through `work` too, as zeros, so every array exists even if all fail.
-    `columns` is the width of each one's regression.
-    """
-    too_large = panel.lengths * columns > MAX_DESIGN_VALUES
-    weight = max(len(panel.variables), 1) + len(panel.exog_names)
-    parts = over_chunks(
-        lambda rows, padded: work(load(panel, rows, padded), rows),
-        np.where(too_large, 0, panel.lengths),
-        run,
-        label,
-        weight=weight,
-    )
-    arrays = merge(parts, len(panel), fill)
-    arrays["status"][too_large] = Status.TOO_LARGE
-    return blank_failures(arrays)
+    """`over_loaded` for named arrays, with `status` among them, in the fleet's order."""
+    return blank_failures(merge(over_loaded(work, panel, run, label, columns), len(panel)))
 
 
 def blank_failures(arrays: Arrays) -> Arrays:

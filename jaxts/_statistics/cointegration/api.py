@@ -1,30 +1,28 @@
-"""`engle_granger`, `engle_granger_pairs`, `johansen` and `vecm`."""
+"""`engle_granger`, `engle_granger_pairs` and `johansen`."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
-from jaxts._jobs.options import Options, open_job
-from jaxts._models.var.specification import CASES, Specification, checked_settings
-from jaxts._models.vecm.fit import VecmFit
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._results import checks
 from jaxts._results.status import announce
-from jaxts._statistics.cointegration.rank import TESTS, JohansenTest, rank_test
+from jaxts._statistics.cointegration.rank import TESTS, JohansenTest, Relations
 from jaxts._statistics.cointegration.residual import (
     MAX_PAIRS_KEPT,
     EngleGrangerTest,
     residual_test,
     screen_pairs,
 )
+from jaxts._statistics.cointegration.specification import Specification, SystemSettings
 from jaxts._statistics.unit_roots.dickey_fuller import Rules
 from jaxts._statistics.unit_roots.mackinnon import MAX_VARIABLES
 from jaxts._statistics.unit_roots.sample import Sample, over_samples
-from jaxts._types import Arrays
-from jaxts.core._var.vecm import vecm_estimate
+from jaxts._types import Arrays, Frame, Regressors
 
 
 def engle_granger(
-    data: Any,
+    data: Data,
     lags: int | str = "aic",
     *,
     max_lags: int | None = None,
@@ -58,14 +56,14 @@ def engle_granger(
 
 
 def engle_granger_pairs(
-    data: Any,
+    data: Data,
     lags: int | str = "aic",
     *,
     max_pvalue: float | None = None,
     max_lags: int | None = None,
     deterministic: str = "constant",
     **options: Unpack[Options],
-) -> Any:
+) -> Frame:
     """Engle and Granger's test of every pair of series, over the times that both have.
 
     Returns a frame with a row for each pair, in which `unique_id` is regressed on the later series
@@ -93,12 +91,12 @@ def engle_granger_pairs(
 
 
 def johansen(
-    data: Any,
+    data: Data,
     lags: int | str = 2,
     *,
     deterministic: str = "constant",
     season_length: int | None = None,
-    exog: Any = None,
+    exog: Regressors = None,
     significance: float = 0.05,
     max_lags: int | None = None,
     **options: Unpack[Options],
@@ -117,52 +115,20 @@ def johansen(
         max_lags: The most that a criterion tries; by default it grows with the length.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    settings = checked_settings(lags, max_lags, deterministic, season_length, CASES, 1)
+    settings = SystemSettings.checked(lags, max_lags, deterministic, season_length)
     significance = checks.between("significance", significance, 0, 1)
     panel, run, errors = open_job(data, options, exog=exog, multivariate=True)
     spec = Specification.of(panel, settings)
     spec.check_size(2)
 
     def work(sample: Sample, _: np.ndarray) -> Arrays:
-        found = spec.estimate(vecm_estimate, sample, 1)
-        arrays = {n: found[n] for n in ("status", "lags", "nobs", "odds", "vectors", "loadings")}
+        found = Relations.of(spec, sample)
+        arrays = found.to_arrays()
         for test in TESTS:
-            tested = rank_test(found, test, deterministic, significance)
-            arrays |= {f"{test}.{name}": array for name, array in tested.items()}
+            tested = found.test(test, deterministic, significance)
+            arrays |= {f"{test}.{name}": array for name, array in tested._asdict().items()}
         return arrays
 
     arrays = over_samples(work, panel, run, "johansen", spec.columns(spec.most(panel.lengths)))
     announce(panel, arrays["status"], errors)
     return JohansenTest("Johansen", panel, arrays).trace
-
-
-def vecm(
-    data: Any,
-    lags: int | str = 2,
-    rank: int | None = None,
-    *,
-    deterministic: str = "constant",
-    season_length: int | None = None,
-    exog: Any = None,
-    max_lags: int | None = None,
-    **options: Unpack[Options],
-) -> VecmFit:
-    """Fit a vector error-correction model to each system by maximum likelihood.
-
-    Args:
-        data: (time, variable) or a wide frame for one system; (system, time, variable), a list, a
-            dict or a long frame with several value columns for many.
-        lags: The lags in levels, one more than in differences; or "aic", "bic" or "hqic".
-        rank: The number of cointegrating relations; by default the trace test's choice at 5%.
-        deterministic: "none", "restricted_constant", "constant", "restricted_trend" or "trend".
-            A restricted term enters only through the cointegrating relations.
-        season_length: Add centred seasonal dummies; there are none when it is left out.
-        exog: Unrestricted regressors: names of the frame's columns, or values.
-        max_lags: The most that a criterion tries; by default it grows with the length.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
-    """
-    settings = checked_settings(lags, max_lags, deterministic, season_length, CASES, 1)
-    panel, run, errors = open_job(data, options, exog=exog, multivariate=True)
-    Specification.of(panel, settings).check_size(2)
-    rank = None if rank is None else checks.whole("rank", rank, 0, len(panel.variables))
-    return VecmFit._fitted_to(panel, settings | {"rank": rank}, run, errors)

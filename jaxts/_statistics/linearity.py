@@ -1,16 +1,17 @@
 """Luukkonen, Saikkonen and Teräsvirta's (1988) test of linearity against a smooth transition."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from jaxts._data import Panel
-from jaxts._engine import Run
-from jaxts._models.shared.lagged import Sample, over_samples, standardise
-from jaxts._models.threshold.design import build_design, refusals
+from jaxts._jobs.chunks import Chunk, over_series
+from jaxts._jobs.options import Data, Options
 from jaxts._results.findings import TAILS, RestrictionTest
-from jaxts._results.status import Status, is_usable, screen
-from jaxts._types import Arrays
+from jaxts._results.status import Status, announce, is_usable, screen
+from jaxts._statistics.lagged import quiet_overflow
+from jaxts._statistics.scaling import standardise
+from jaxts._statistics.transition import Delay, open_with_lags
+from jaxts._types import Arrays, BySeries, Regressors
 from jaxts.core._threshold.objective import SMALLEST_VARIANCE
 
 _POWERS = 3
@@ -25,17 +26,17 @@ class LinearityTest(RestrictionTest):
     _shown = (*RestrictionTest._shown, "delay", "kind")
 
     @property
-    def delay(self) -> Any:
+    def delay(self) -> BySeries:
         """The delay that was given, or that with the smallest p-value."""
         return self._get("delay")
 
     @property
-    def kind(self) -> Any:
+    def kind(self) -> BySeries:
         """The `kind` of `star` that Teräsvirta's (1994) rule suggests, if linearity is rejected."""
         return self._get("kind")
 
 
-def _best_test(nested: np.ndarray, delays: list[int], usable: np.ndarray) -> Arrays:
+def _best_test(nested: np.ndarray, delays: tuple[int, ...], usable: np.ndarray) -> Arrays:
     """`nested` is (series, delay, power, 2): sums of squares and their degrees of freedom."""
     from scipy.special import fdtri
 
@@ -85,25 +86,39 @@ def _nested_regressions(table: np.ndarray, z: np.ndarray, nobs: np.ndarray) -> n
     return np.stack(found[each - 1 :: each], 1)
 
 
-def run_linearity_test(panel: Panel, settings: dict[str, Any], run: Run) -> LinearityTest:
-    codes, delays = screen(panel), settings["delays"]
-    size = (_POWERS + 1) * (settings["order"] + 1)
-    nested = np.full((len(panel), len(delays), _POWERS + 1, 2), np.nan)
+def linearity_test(
+    data: Data,
+    order: int = 1,
+    delay: Delay = None,
+    *,
+    threshold_variable: Regressors = None,
+    **options: Unpack[Options],
+) -> LinearityTest:
+    """Test each series' linear autoregression against a smooth transition.
+
+    This is Luukkonen, Saikkonen and Teräsvirta's F test, which adds the regressors times the first
+    three powers of the threshold variable. The arguments are those of `tar`.
+    """
+    (panel, run, errors), lags = open_with_lags(data, order, delay, threshold_variable, options)
+    codes, size = screen(panel), (_POWERS + 1) * (lags.order + 1)
+    nested = np.full((len(panel), len(lags.delays), _POWERS + 1, 2), np.nan)
     nobs = np.zeros(len(panel), np.int64)
 
-    def work(sample: Sample) -> None:
-        design = build_design(panel, settings, sample)
-        for index, delay in enumerate(delays):
-            z = np.nan_to_num(standardise(design.variable(delay))[0])
-            nested[sample.rows, index] = _nested_regressions(design.table, z, design.nobs)
-        found, refused = nested[sample.rows], refusals(sample, design, size)
-        exact = found[:, 0, 0, 0] <= SMALLEST_VARIANCE * design.nobs
-        nothing_added = (found[:, :, 0, 1] == found[:, :, -1, 1]).all(1)
+    @quiet_overflow
+    def work(chunk: Chunk) -> None:
+        design, rows = lags.design(chunk), chunk.rows
+        for index, delay in enumerate(lags.delays):
+            z = np.nan_to_num(standardise(design.at_delay(delay)).values)
+            nested[rows, index] = _nested_regressions(design.table, z, design.nobs)
+        (squares, spare), refused = np.moveaxis(nested[rows], -1, 0), design.refusals(size)
+        exact = squares[:, 0, 0] <= SMALLEST_VARIANCE * design.nobs
+        nothing_added = (spare[:, :, 0] == spare[:, :, -1]).all(1)
         singular = np.where(exact | nothing_added, Status.SINGULAR, 0)
-        codes[sample.rows], nobs[sample.rows] = np.where(refused, refused, singular), design.nobs
+        codes[rows], nobs[rows] = np.where(refused, refused, singular), design.nobs
 
-    over_samples(work, panel, codes, run, "linearity_test", 2 * size)
+    over_series(work, panel, codes, run, "linearity_test", weight=2 * size)
+    announce(panel, codes, errors)
     nested[~is_usable(codes)] = np.nan
-    sizes = {"status": codes, "nobs": nobs, "lags": np.full(len(panel), settings["order"])}
-    test = _best_test(nested, delays, is_usable(codes))
+    sizes = {"status": codes, "nobs": nobs, "lags": np.full(len(panel), lags.order)}
+    test = _best_test(nested, lags.delays, is_usable(codes))
     return LinearityTest("linearity_test", panel, sizes | test)

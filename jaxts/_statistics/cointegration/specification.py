@@ -1,20 +1,23 @@
 """The terms and lags of a VAR or an error-correction model, and their estimation on a chunk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from jaxts._data import MAX_ORDER, Panel
 from jaxts._engine import Kernel, Rows, apply
 from jaxts._results import checks
+from jaxts._results.records import Record, Settings
 from jaxts._results.status import Status
+from jaxts._statistics.scaling import without_rounding
 from jaxts._statistics.unit_roots.dickey_fuller import lag_choice, schwert
 from jaxts._statistics.unit_roots.sample import Sample, sized_kernel
 from jaxts._types import Arrays
 from jaxts.core._var.estimate import Layout, System
 
+R = TypeVar("R", bound=Record)
 MAX_VARIABLES = 100
 MAX_COLUMNS = 2048
 # For each of Johansen's cases, in his order: the polynomial's terms, and which is restricted.
@@ -27,17 +30,31 @@ CASES = {
 }
 
 
-def checked_settings(
-    lags: Any, max_lags: Any, deterministic: Any, season_length: Any, cases: Any, fewest: int
-) -> dict[str, Any]:
-    criterion, limit = lag_choice(lags, max_lags, fewest)
-    season = 1 if season_length is None else season_length
-    return {
-        "criterion": criterion,
-        "lags": limit,
-        "deterministic": checks.one_of("deterministic", deterministic, cases),
-        "season_length": checks.whole("season_length", season, 1, MAX_COLUMNS),
-    }
+@dataclass(frozen=True, kw_only=True)
+class SystemSettings(Settings):
+    criterion: str | None  # "aic", "bic" or "hqic"; None with fixed lags
+    lags: int | None  # fixed, or the most that the criterion tries; None: by length
+    deterministic: str  # one of `CASES`
+    season_length: int  # of the seasonal dummies; 1 for none
+
+    @classmethod
+    def checked(
+        cls,
+        lags: int | str,
+        max_lags: int | None,
+        deterministic: str,
+        season_length: int | None,
+        cases: Collection[str] = CASES,
+        fewest: int = 1,
+    ) -> Self:
+        criterion, limit = lag_choice(lags, max_lags, fewest)
+        season = 1 if season_length is None else season_length
+        return cls(
+            criterion=criterion,
+            lags=limit,
+            deterministic=checks.one_of("deterministic", deterministic, cases),
+            season_length=checks.whole("season_length", season, 1, MAX_COLUMNS),
+        )
 
 
 @dataclass(frozen=True)
@@ -46,20 +63,16 @@ class Specification:
 
     variables: int
     regressors: int
-    polynomial: int
-    restricted: tuple[int, ...]
+    polynomial: int  # how many of the constant and the trend there are
+    restricted: tuple[int, ...]  # the terms that enter only through the cointegrating relations
     season_length: int
     criterion: str | None
-    lags: int | None  # fixed, or the most that the criterion tries
+    lags: int | None
 
-    @staticmethod
-    def of(panel: Panel, settings: dict[str, Any]) -> "Specification":
-        return Specification(
-            len(panel.variables),
-            len(panel.exog_names),
-            *CASES[settings["deterministic"]],
-            *(settings[name] for name in ("season_length", "criterion", "lags")),
-        )
+    @classmethod
+    def of(cls, panel: Panel, settings: SystemSettings) -> Self:
+        sizes, case = (len(panel.variables), len(panel.exog_names)), CASES[settings.deterministic]
+        return cls(*sizes, *case, settings.season_length, settings.criterion, settings.lags)
 
     def check_size(self, fewest_variables: int) -> None:
         if not fewest_variables <= self.variables <= MAX_VARIABLES:
@@ -92,7 +105,9 @@ class Specification:
         limit = min((MAX_COLUMNS - self.terms) // self.variables - 1, MAX_ORDER)
         return np.clip(np.minimum(schwert(length), spare), 1, limit)
 
-    def kernel(self, function: Callable[..., Any], spec: Any, padded: int, most: int) -> Kernel:
+    def kernel(
+        self, function: Callable[..., Any], spec: Hashable, padded: int, most: int
+    ) -> Kernel:
         return sized_kernel(function, spec, padded * self.columns(most))
 
     def values(self, start: np.ndarray, exog: np.ndarray) -> np.ndarray:
@@ -110,13 +125,14 @@ class Specification:
 
     def estimate(
         self,
-        function: Callable[..., Any],
+        record: type[R],
+        function: Callable[[Layout, System], Any],
         sample: Sample,
-        fewest: int = 0,
+        rank: np.ndarray | int,
         lags: np.ndarray | None = None,
-        rank: Any = 0,
-    ) -> Arrays:
-        """Run an estimator, dropping collinear regressors. `lags` overrides the specification."""
+        fewest: int = 1,
+    ) -> R:
+        """What `record` keeps of an estimator's results. `lags` overrides the specification."""
         (count, padded, size), length = sample.y.shape, sample.length
         room = (length - self.terms - size) // (size + 1)
         criterion = self.criterion if lags is None else None
@@ -126,22 +142,38 @@ class Specification:
             lags = np.minimum(lags, room.clip(fewest))
         kernel = self.kernel(function, Layout(most, criterion, self.restricted), padded, most)
         kept, too_short = np.ones((count, self.terms), bool), lags > room
-        terms = self.values(np.zeros(count, int), sample.exog)
+        regressed = (lags[:, None] <= np.arange(padded)) & (np.arange(padded) < length[:, None])
+        exog = without_rounding(sample.exog, regressed[..., None])
+        terms = self.values(np.zeros(count, int), exog)
         ranks = np.broadcast_to(rank, count).astype(np.int32)
-        system: Any = (sample.y, terms, kept, length, lags.astype(np.int32), ranks)
+        system = (sample.y, terms, kept, length, lags.astype(np.int32), ranks)
+        found = self._without_collinear(kernel, system, kept, too_short)
 
-        found = apply(kernel, System(*system))
+        status = sample.status(too_short, found["dependent"].any(1))
+        status[(status == Status.OK) & ~np.isfinite(found["loglik"])] = Status.FAILED
+        status[(status == Status.OK) & ~kept.all(1)] = Status.DROPPED_REGRESSORS
+        found |= {"status": status, "kept": kept, "origin": sample.first, "rank": ranks}
+        n_params = self._n_params(found["lags"], kept.sum(1), ranks)
+        return record.from_arrays(found | {"n_params": n_params, "inflation": np.ones(count)})
+
+    def _without_collinear(
+        self, kernel: Kernel, system: tuple[np.ndarray, ...], kept: np.ndarray, hopeless: np.ndarray
+    ) -> Arrays:
+        """The kernel's results, once such regressors are struck from `kept`, one at a time."""
+        found = apply(kernel, System._make(system))
         for _ in range(self.regressors):
             flagged = found["dependent"][:, self.first_exog : self.terms]
-            rows = np.flatnonzero(flagged.any(1) & ~too_short)
-            if not len(rows):
+            if not len(rows := np.flatnonzero(flagged.any(1) & ~hopeless)):
                 break
             kept[rows, self.first_exog + flagged[rows].argmax(1)] = False
             again = apply(kernel, System._make(Rows(array, rows) for array in system))
             for name, array in again.items():
                 found[name][rows] = array
+        return found
 
-        status = sample.status(too_short, found.pop("dependent").any(1))
-        status[(status == Status.OK) & ~np.isfinite(found["loglik"])] = Status.FAILED
-        status[(status == Status.OK) & ~kept.all(1)] = Status.DROPPED_REGRESSORS
-        return found | {"status": status, "kept": kept, "origin": sample.first}
+    def _n_params(self, lags: np.ndarray, terms: np.ndarray, rank: np.ndarray) -> np.ndarray:
+        """Counted in error-correction form; a VAR is the case of full rank."""
+        size, restricted = self.variables, len(self.restricted)
+        short_run = size * (size * (lags - 1) + terms - restricted)
+        long_run = rank * (2 * size + restricted - rank)
+        return short_run + long_run + size * (size + 1) // 2

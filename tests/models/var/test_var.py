@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,8 +67,8 @@ def test_worked_var1(fit):
         "cholesky": np.linalg.cholesky(covariance),
         "inflation": 1,
     }
-    arrays = fit._arrays | {name: np.array([value], float) for name, value in given.items()}
-    worked = type(fit)(fit._panel, fit._settings, arrays, fit._run)
+    arrays = {name: np.array([value], float) for name, value in given.items()}
+    worked = type(fit)(fit._panel, fit._settings, replace(fit._estimates, **arrays), fit._run)
     assert_allclose(worked.impulse_response(1).response[0], [[2, 0, 0], [1, 4, 0], [4, 0, 2]])
     unit = worked.impulse_response(1, "ldl").response
     assert_allclose(unit[0] @ np.diag([4, 16, 4]) @ unit[0].T, covariance)

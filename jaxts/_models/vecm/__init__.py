@@ -1,1 +1,0 @@
-"""Cointegration tests and error-correction models."""
