@@ -43,6 +43,7 @@ class Status(IntEnum):
     TOO_LARGE = 28, "the model is past a limit on size for this series"
     FAILED = 29, "the likelihood could not be evaluated"
     MISSING_REGRESSORS = 30, "future values of the regressors are missing"
+    NEGATIVE = 35, "the series is below zero too often to be demand with returns"
 
     def __str__(self) -> str:
         return self.name

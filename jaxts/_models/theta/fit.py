@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxts._data import Panel, ragged
+from jaxts._data import Panel
 from jaxts._jobs.chunks import Chunk, over_series
+from jaxts._models.shared.seasons import fills_unknown_season, observations
 from jaxts._models.theta.estimate import estimate
 from jaxts._models.theta.predict import Fitted
 from jaxts._models.theta.state import ADJUSTMENTS, ThetaEstimates, ThetaSettings
@@ -61,13 +62,10 @@ class ThetaFit(Fit):
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         """Also those that gain a value before their first, or in a season that had none."""
-        outdated, found = super()._outdated(panel), self._estimates
-        unseen = np.isnan(found.season)
-        suspects = np.flatnonzero((found.origin > 0) | unseen.any(1))
-        lengths = panel.lengths[suspects]
-        rows, places = np.repeat(suspects, lengths), ragged.ranges(0, lengths)
-        new = (places < found.origin[rows]) | unseen[rows, places % self.season_length]
-        outdated[rows[new & ~np.isnan(panel.values[panel.offsets[rows] + places])]] = True
+        found = self._estimates
+        outdated = super()._outdated(panel) | fills_unknown_season(panel, found.season)
+        rows, positions = observations(panel, np.flatnonzero(found.origin > 0))
+        outdated[rows[positions < found.origin[rows]]] = True
         return outdated
 
     @property

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxts._models.shared.seasons import by_cycle, lacks_season
 from jaxts._models.theta.state import ADDITIVE, MULTIPLICATIVE, NONE, Seasons
 from jaxts._statistics.trimmed import Sample
 
@@ -10,7 +11,23 @@ _SMALLEST_FACTOR = 0.01
 
 
 def find_seasons(data: Sample, season_length: int, wanted: str) -> Seasons:
-    """Each series' adjustment. It takes two whole cycles to have one."""
+    """Each series' adjustment, with NaN for the seasons that it cannot forecast."""
+    found = _adjustments(data, season_length, wanted)
+    if wanted != "none" and len(rows := np.flatnonzero(data.gaps)):
+        observed = by_cycle(~np.isnan(data.y[rows]), season_length, False).any(1)
+        lacking = lacks_season(observed, data.length[rows], found.adjustment[rows] != NONE)
+        found.season[rows] += _by_position(np.where(lacking, np.nan, 0), data.first[rows])
+    return found
+
+
+def _by_position(indices: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """From seasons that count from the first observation to those that count from position 0."""
+    length = indices.shape[1]
+    return np.take_along_axis(indices, (np.arange(length) - first[:, None]) % length, 1)
+
+
+def _adjustments(data: Sample, season_length: int, wanted: str) -> Seasons:
+    """It takes two whole cycles to have one."""
     found = Seasons(
         adjustment=np.full(len(data), NONE, np.int8), season=np.zeros((len(data), season_length))
     )
@@ -31,8 +48,7 @@ def find_seasons(data: Sample, season_length: int, wanted: str) -> Seasons:
     factors, terms = _indices(y, data.length[rows], season_length)
     multiplies = positive & (wanted != "additive") & ~(factors < _SMALLEST_FACTOR).any(1)
     indices = np.where(multiplies[:, None], factors, terms * size[:, None])
-    places = (np.arange(season_length) - data.first[rows, None]) % season_length
-    found.season[rows] = np.take_along_axis(indices, places, 1)
+    found.season[rows] = _by_position(indices, data.first[rows])
     found.adjustment[rows] = np.where(multiplies, MULTIPLICATIVE, ADDITIVE)
     return found
 
@@ -62,8 +78,8 @@ def _lagged_sums(x: np.ndarray, lags: int) -> np.ndarray:
 
 def _indices(y: np.ndarray, length: np.ndarray, season_length: int) -> tuple[np.ndarray, ...]:
     """The multiplicative and the additive indices; NaN for a season that was never observed."""
-    y = np.pad(y, [(0, 0), (0, -y.shape[1] % season_length)], constant_values=np.nan)
-    cycles = y.reshape(len(y), -1, season_length)
+    cycles = by_cycle(y, season_length, np.nan)
+    y = cycles.reshape(len(y), -1)
     filled, gaps = y.copy(), np.flatnonzero(np.count_nonzero(~np.isnan(y), 1) < length)
     filled[gaps] = _across_cycles(cycles[gaps]).reshape(len(gaps), y.shape[1])
     seen = ~np.isnan(cycles).all(1)

@@ -29,7 +29,7 @@ class Seasons(Record):
 
     def at(self, first: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
         """What multiplies the adjusted series from position `first` on, and what is then added."""
-        if not self.adjustment.any():
+        if not self.season.any():
             return np.ones((len(first), 1)), np.zeros((len(first), 1))
         length = self.season.shape[1]
         cycle = np.take_along_axis(self.season, (first[:, None] + np.arange(length)) % length, 1)

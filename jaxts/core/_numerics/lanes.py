@@ -30,6 +30,12 @@ def as_floats(*values: Any) -> list[Array]:
     return [jnp.asarray(value, dtype) for value in values]
 
 
+def known(value: Array) -> tuple[Array, Array]:
+    """The value with 0 for NaN, and a weight that is 0 there and 1 elsewhere."""
+    missing = jnp.isnan(value)
+    return jnp.where(missing, 0, value), (~missing).astype(value.dtype)
+
+
 def shift(x: Array, by: int, axes: int = 1) -> Array:
     """Move entries `by` places up the index of the leading axes, filling with zeros."""
     by = max(-len(x), min(by, len(x)))

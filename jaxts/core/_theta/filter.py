@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxts.core._numerics.lanes import over_time, row, unrolling
+from jaxts.core._numerics.lanes import known, over_time, row, unrolling
 
 
 class Model(NamedTuple):
@@ -81,12 +81,6 @@ def advance(model: Model, state: State, value: Any, seen: Any = 1.0, ticks: Any 
         state.lag - gain * state.lag + ticks,
         state.line.through(state.time, value, seen * model.dynamic),
     )
-
-
-def known(value: Array) -> tuple[Array, Array]:
-    """The value with 0 for NaN, and 1 where it was not NaN."""
-    missing = jnp.isnan(value)
-    return jnp.where(missing, 0, value), (~missing).astype(value.dtype)
 
 
 def last_state(model: Model, y: Array, length: Array) -> State:

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxts.core._numerics.lanes import as_floats
-from jaxts.core._theta.filter import Model, forecast, known
+from jaxts.core._numerics.lanes import as_floats, known
+from jaxts.core._theta.filter import Model, forecast
 from jaxts.core._theta.objective import loglik_terms
 
 

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxts.core._numerics.grid_search import grid_minimum
-from jaxts.core._numerics.lanes import over_time, row
-from jaxts.core._theta.filter import Model, State, advance, course, first_state, known, predict
+from jaxts.core._numerics.lanes import known, over_time, row
+from jaxts.core._theta.filter import Model, State, advance, course, first_state, predict
 
 
 class Problem(NamedTuple):

@@ -1,0 +1,133 @@
+"""The result of `intermittent`."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from jaxts._data import Panel
+from jaxts._jobs.chunks import Chunk, over_series
+from jaxts._models.intermittent.distribution import Demand
+from jaxts._models.intermittent.estimate import are_counts, estimate, screen_demand
+from jaxts._models.intermittent.predict import TIMING, Fitted
+from jaxts._models.intermittent.state import (
+    AGGREGATING,
+    IntermittentEstimates,
+    IntermittentSettings,
+)
+from jaxts._models.shared.seasons import fills_unknown_season
+from jaxts._results.family import InSample, distinct_labels
+from jaxts._results.fit import Fit
+from jaxts._results.forecast import Forecast
+from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
+from jaxts._types import Arrays, ByPoint, BySeries
+
+
+class IntermittentFit(Fit):
+    """A model of intermittent demand for each series."""
+
+    _family = "intermittent"
+    _estimate = staticmethod(estimate)
+    _settings: IntermittentSettings
+    _estimates: IntermittentEstimates
+
+    @property
+    def season_length(self) -> int:
+        """The season of the profile, given or inferred; 1 for none."""
+        return self._settings.season_length
+
+    @property
+    def counts(self) -> BySeries:
+        """Whether each series holds whole numbers only, as its quantiles and paths then do."""
+        return self._shaped(self._estimates.counts)
+
+    @property
+    def states(self) -> dict[str, ByPoint]:
+        """The "level" after each point, and the kind's other states, aligned with the input."""
+        return {name: self._aligned(flat) for name, flat in self._states.items()}
+
+    def _over(self, work: Callable[[Fitted], None], label: str, extra: int = 0) -> None:
+        """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
+
+        def with_model(chunk: Chunk) -> None:
+            estimates = self._estimates.take(chunk.rows)
+            work(Fitted(chunk.panel, chunk.rows, chunk.padded, self._settings, estimates))
+
+        weight = 4 + extra / 128
+        over_series(
+            with_model, self._panel, self._codes, self._run, label, weight=weight, fewest=128
+        )
+
+    def _season(self) -> int:
+        return self.season_length
+
+    def _screen(self, panel: Panel) -> np.ndarray:
+        return screen_demand(panel)
+
+    def _outdated(self, panel: Panel) -> np.ndarray:
+        """Also those that gain their first fraction, or a value in a season that had none."""
+        found = self._estimates
+        outdated = super()._outdated(panel) | fills_unknown_season(panel, found.profile)
+        return outdated | (found.counts != are_counts(panel)[: len(self)])
+
+    def _parameters(self) -> Arrays:
+        kind, found = self._settings.kind, self._estimates
+        named = {"alpha": found.alpha if kind == "imapa" else found.alpha[:, 0]}
+        if kind in TIMING:
+            named["beta"] = found.beta
+        elif kind in AGGREGATING:
+            named["bucket"] = np.where(np.isnan(found.dispersion), np.nan, found.bucket)
+        else:
+            named["head_start"] = found.head_start
+            named["season"] = found.profile[:, : self.season_length * (self.season_length > 1)]
+        return named | {"dispersion": found.dispersion}
+
+    def _labels(self) -> np.ndarray:
+        kind, found = self._settings.kind, self._estimates
+
+        def label(counts: int, seasonal: int, bucket: int) -> str:
+            if kind == "negbin":
+                profile = f" with season [{self.season_length}]" * seasonal
+                return ("Negative binomial" if counts else "Gamma") + profile
+            name = "Croston" if kind == "croston" else kind.upper()
+            return f"{name}({bucket})" if kind in AGGREGATING else name
+
+        return distinct_labels(np.column_stack([found.counts, found.seasonal, found.bucket]), label)
+
+    @cached_property
+    def _filtered(self) -> InSample:
+        whole = InSample.blank(self._panel)
+        self._over(lambda part: part.write_in_sample(whole), "residuals")
+        return whole
+
+    @cached_property
+    def _states(self) -> Arrays:
+        kind = self._settings.kind
+        others = ["size", TIMING[kind]] if kind in TIMING else ["season"] * (self.season_length > 1)
+        whole = {name: np.full(len(self._panel.values), np.nan) for name in ("level", *others)}
+        self._over(lambda part: part.write_states(whole), "states")
+        return whole
+
+    def _curves(self) -> dict[str, Arrays]:
+        return {name: {name: flat} for name, flat in self._states.items()}
+
+    def _forecast(self, request: ForecastRequest) -> Forecast:
+        mean, dispersion = np.full((2, len(self), request.h), np.nan)
+
+        def work(part: Fitted) -> None:
+            found = part.forecast(request.exog[part.rows])
+            mean[part.rows], dispersion[part.rows] = found.mean, found.dispersion
+
+        self._over(work, "forecast", request.h)
+        demand = Demand(mean, dispersion, self._estimates.counts[:, None])
+        return Forecast._of(self, request, mean, demand.std, demand)
+
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        result = np.full((len(self), request.paths, request.h), np.nan)
+
+        def work(part: Fitted) -> None:
+            draws = list(generators(self._panel, part.rows, request.seed))
+            result[part.rows] = part.simulate(request.exog[part.rows], draws, request.paths)
+
+        self._over(work, "simulate", 4 * request.h * request.paths)
+        return result

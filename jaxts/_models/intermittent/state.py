@@ -1,0 +1,41 @@
+"""What a fit of intermittent demand holds."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from jaxts._results.records import Coefficients, Estimates, Parameter, Settings
+
+KINDS = ("negbin", "croston", "sba", "tsb", "adida", "imapa")
+SIZE_AND_TIMING = ("croston", "sba", "tsb")  # these smooth the sales' sizes and their timing apart
+AGGREGATING = ("adida", "imapa")
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntermittentSettings(Settings):
+    kind: str = "negbin"
+    season_length: int = 1  # of the profile; 1 for none
+    alpha: float | None = None  # None: estimated, or 0.1 in `SIZE_AND_TIMING`
+    beta: float | None = None  # None: as alpha
+    from_first_sale: bool = True  # else from the first observation
+    # For "negbin": the panel's one regressor, in the past and the future, multiplies the mean.
+    multiplied: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class IntermittentEstimates(Estimates):
+    counts: np.ndarray  # whether every value is a whole number
+    alpha: Coefficients  # (series, 1); in "imapa", one for each bucket from 1 on
+    beta: Parameter  # of the timing, in `SIZE_AND_TIMING`; else 0
+    head_start: Parameter  # in "negbin", the further periods that the first sale is spread over
+    bucket: np.ndarray  # the periods that "adida" adds up, and the most that "imapa" does; else 1
+    profile: Parameter  # (series, season), by position in the panel; its mean is 1
+    dispersion: Parameter  # the variance over the squared mean, beyond that of Poisson counts
+
+    @property
+    def seasonal(self) -> np.ndarray:
+        return (np.abs(self.profile - 1) > 0).any(1)
+
+    def trimmed(self) -> Self:
+        return replace(self, alpha=self.alpha[:, : self.bucket.max(initial=1)])

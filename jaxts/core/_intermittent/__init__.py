@@ -1,0 +1,1 @@
+"""Intermittent demand: the recursions of its mean, and the public functions."""
