@@ -11,12 +11,15 @@ from jaxts._models.ets.api import auto_ets, ets
 from jaxts._models.garch.api import arch_test, auto_garch, garch
 from jaxts._models.garch.fit import GarchFit
 from jaxts._models.garch.forecast import GarchForecast
+from jaxts._models.intermittent.api import intermittent
+from jaxts._models.intermittent.fit import IntermittentFit
 from jaxts._models.markov.api import markov_switching
 from jaxts._models.markov.fit import MarkovFit, MarkovForecast
 from jaxts._models.mgarch.api import mgarch
 from jaxts._models.mgarch.fit import MgarchFit
 from jaxts._models.mgarch.forecast import MgarchForecast
 from jaxts._models.theta.api import theta
+from jaxts._models.theta.fit import ThetaFit
 from jaxts._models.threshold.api import star, tar
 from jaxts._models.threshold.fit import ThresholdFit
 from jaxts._models.var.api import var
@@ -61,6 +64,7 @@ __all__ = [
     "GarchForecast",
     "HypothesisTest",
     "ImpulseResponse",
+    "IntermittentFit",
     "JohansenTest",
     "LikelihoodFit",
     "LinearityTest",
@@ -71,6 +75,7 @@ __all__ = [
     "PartialCorrelations",
     "RestrictionTest",
     "Status",
+    "ThetaFit",
     "ThresholdFit",
     "VarFit",
     "VarianceDecomposition",
@@ -93,6 +98,7 @@ __all__ = [
     "ets",
     "fill_missing",
     "garch",
+    "intermittent",
     "inv_boxcox",
     "johansen",
     "kpss",

@@ -16,6 +16,7 @@ MODELS: dict[str, list[Callable[..., jaxts.Fit]]] = {
     "ets": [jaxts.auto_ets, jaxts.ets],
     "auto_ets": [jaxts.auto_ets],
     "theta": [jaxts.theta],
+    "intermittent": [jaxts.intermittent],
 }
 READ = (
     *("layout", "id_col", "time_col", "value_col", "exog", "dayfirst", "date_format"),

@@ -11,6 +11,7 @@ from jaxts.core._arma.functions import (
     arma_simulate,
 )
 from jaxts.core._garch.functions import garch_fit, garch_loglik, garch_variance
+from jaxts.core._intermittent.functions import intermittent_mean, negbin_loglik
 from jaxts.core._markov.filter import markov_loglik
 from jaxts.core._mgarch.functions import mgarch_loglik
 from jaxts.core._numerics.polynomials import (
@@ -41,10 +42,12 @@ __all__ = [
     "garch_fit",
     "garch_loglik",
     "garch_variance",
+    "intermittent_mean",
     "is_invertible",
     "is_stationary",
     "markov_loglik",
     "mgarch_loglik",
+    "negbin_loglik",
     "pacf_to_ar",
     "pi_weights",
     "psi_weights",

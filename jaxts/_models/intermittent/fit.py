@@ -1,12 +1,13 @@
 """The result of `intermittent`."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._jobs.chunks import Chunk, over_series
+from jaxts._jobs.chunks import Chunk, collect
 from jaxts._models.intermittent.distribution import Demand
 from jaxts._models.intermittent.estimate import are_counts, estimate, screen_demand
 from jaxts._models.intermittent.predict import TIMING, Fitted
@@ -46,17 +47,19 @@ class IntermittentFit(Fit):
         """The "level" after each point, and the kind's other states, aligned with the input."""
         return {name: self._aligned(flat) for name, flat in self._states.items()}
 
-    def _over(self, work: Callable[[Fitted], None], label: str, extra: int = 0) -> None:
-        """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
+    def _over(
+        self,
+        work: Callable[[Fitted], Sequence[np.ndarray] | None],
+        label: str,
+        *shapes: tuple[int, ...],
+    ) -> list[np.ndarray]:
+        """The arrays, of these shapes for each series, that `work` gives for those with a model."""
 
-        def with_model(chunk: Chunk) -> None:
-            estimates = self._estimates.take(chunk.rows)
-            work(Fitted(chunk.panel, chunk.rows, chunk.padded, self._settings, estimates))
+        def with_model(chunk: Chunk) -> Sequence[np.ndarray] | None:
+            return work(Fitted.of(chunk, self._settings, self._estimates.take(chunk.rows)))
 
-        weight = 4 + extra / 128
-        over_series(
-            with_model, self._panel, self._codes, self._run, label, weight=weight, fewest=128
-        )
+        weight = 4 + sum(map(math.prod, shapes)) / 32
+        return collect(with_model, self, label, *shapes, weight=weight, fewest=128)
 
     def _season(self) -> int:
         return self.season_length
@@ -112,22 +115,17 @@ class IntermittentFit(Fit):
         return {name: {name: flat} for name, flat in self._states.items()}
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
-        mean, dispersion = np.full((2, len(self), request.h), np.nan)
-
-        def work(part: Fitted) -> None:
+        def work(part: Fitted) -> tuple[np.ndarray, np.ndarray]:
             found = part.forecast(request.exog[part.rows])
-            mean[part.rows], dispersion[part.rows] = found.mean, found.dispersion
+            return found.mean, found.dispersion
 
-        self._over(work, "forecast", request.h)
+        mean, dispersion = self._over(work, "forecast", (request.h,), (request.h,))
         demand = Demand(mean, dispersion, self._estimates.counts[:, None])
         return Forecast._of(self, request, mean, demand.std, demand)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
-        result = np.full((len(self), request.paths, request.h), np.nan)
-
-        def work(part: Fitted) -> None:
+        def work(part: Fitted) -> list[np.ndarray]:
             draws = list(generators(self._panel, part.rows, request.seed))
-            result[part.rows] = part.simulate(request.exog[part.rows], draws, request.paths)
+            return [part.simulate(request.exog[part.rows], draws, request.paths)]
 
-        self._over(work, "simulate", 4 * request.h * request.paths)
-        return result
+        return self._over(work, "simulate", (request.paths, request.h))[0]

@@ -1,12 +1,13 @@
 """The result of `theta`."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._jobs.chunks import Chunk, over_series
+from jaxts._jobs.chunks import Chunk, collect
 from jaxts._models.shared.seasons import fills_unknown_season, observations
 from jaxts._models.theta.estimate import estimate
 from jaxts._models.theta.predict import Fitted
@@ -45,17 +46,19 @@ class ThetaFit(Fit):
         """The "level", "slope" and "season" after each point, aligned with the input."""
         return {name: self._aligned(flat) for name, flat in self._states.items()}
 
-    def _over(self, work: Callable[[Fitted], None], label: str, extra: int = 0) -> None:
-        """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
+    def _over(
+        self,
+        work: Callable[[Fitted], Sequence[np.ndarray] | None],
+        label: str,
+        *shapes: tuple[int, ...],
+    ) -> list[np.ndarray]:
+        """The arrays, of these shapes for each series, that `work` gives for those with a model."""
 
-        def with_model(chunk: Chunk) -> None:
-            estimates = self._estimates.take(chunk.rows)
-            work(Fitted(chunk.panel, chunk.rows, chunk.padded, self._settings, estimates))
+        def with_model(chunk: Chunk) -> Sequence[np.ndarray] | None:
+            return work(Fitted.of(chunk, self._settings, self._estimates.take(chunk.rows)))
 
-        weight = 4 + extra / 128
-        over_series(
-            with_model, self._panel, self._codes, self._run, label, weight=weight, fewest=256
-        )
+        weight = 4 + sum(map(math.prod, shapes)) / 32
+        return collect(with_model, self, label, *shapes, weight=weight, fewest=256)
 
     def _season(self) -> int:
         return self.season_length
@@ -87,13 +90,10 @@ class ThetaFit(Fit):
         return named | {"season": found.season[:, : self.season_length * (self.season_length > 1)]}
 
     def _standard_errors(self, kind: str) -> Arrays:
-        errors, scale = np.full((len(self), 4), np.nan), self._estimates.scale
-
-        def work(part: Fitted) -> None:
-            errors[part.rows] = part.errors(kind)
-
-        self._over(work, "stderr")
-        level, alpha, weight, sigma2 = errors.T
+        level, alpha, weight, sigma2 = self._over(lambda part: [part.errors(kind)], "stderr", (4,))[
+            0
+        ].T
+        scale = self._estimates.scale
         with np.errstate(over="ignore"):
             return super()._standard_errors(kind) | {
                 "level": level * scale,
@@ -125,20 +125,13 @@ class ThetaFit(Fit):
         return {name: {name: self._states[name]} for name in shown}
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
-        mean, std = np.full((2, len(self), request.h), np.nan)
-
-        def work(part: Fitted) -> None:
-            mean[part.rows], std[part.rows] = part.forecast(request.h)
-
-        self._over(work, "forecast", 2 * request.h)
+        h = request.h
+        mean, std = self._over(lambda part: part.forecast(h), "forecast", (h,), (h,))
         return Forecast._of(self, request, mean, std, Normal(mean, std))
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
-        result = np.full((len(self), request.paths, request.h), np.nan)
-
-        def work(part: Fitted) -> None:
+        def work(part: Fitted) -> list[np.ndarray]:
             draws = list(generators(self._panel, part.rows, request.seed))
-            result[part.rows] = part.simulate(request.h, draws, request.paths)
+            return [part.simulate(request.h, draws, request.paths)]
 
-        self._over(work, "simulate", (request.h + 8) * request.paths)
-        return result
+        return self._over(work, "simulate", (request.paths, request.h))[0]
