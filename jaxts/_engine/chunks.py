@@ -72,7 +72,7 @@ def over_chunks(
         return [(rows, work(rows, padded)) for rows, padded in parts]
 
     stop = threading.Event()
-    workers = _team(run, len(lengths), stop)
+    workers = assemble_team(run, len(lengths), stop)
     devices = len({worker.device for worker in workers})
     overhead = 1 if devices > 1 else overhead or fewest
     values = min(worker.chunk_values for worker in workers)
@@ -127,7 +127,7 @@ def over_chunks(
     return results
 
 
-def _team(run: Run, series: int, stop: threading.Event) -> list[Worker]:
+def assemble_team(run: Run, series: int, stop: threading.Event) -> list[Worker]:
     """A worker for each core. Twice as many for an accelerator, since they often wait for it."""
     devices, accelerated = schedule.choose(run.devices, series)
     size = max(schedule.cores(), len(devices)) * (2 if accelerated else 1)

@@ -1,4 +1,4 @@
-"""Turns a core function into a compiled program over blocks of lanes."""
+"""A core function as a kernel, and the compiled programs that hold kernels."""
 
 import threading
 from collections import OrderedDict
@@ -15,7 +15,6 @@ from jax import Array, lax
 from jaxts._engine.cache import compile_and_heal
 from jaxts._engine.workers import Worker
 from jaxts.core._numerics.lanes import for_accelerator, unrolled
-from jaxts.core._numerics.solver import RUNNING
 
 _MOST_PROGRAMS = 384
 # Sums handed to a library cannot be part of a fused loop, and level 1 compiles sooner than 3 to
@@ -45,26 +44,25 @@ class Kernel:
         bound = partial(self.function, self.spec)
         return bound if self.lanes_last else jax.vmap(bound, in_axes=-1, out_axes=-1)
 
+    def solver_step(self, solver: Any) -> Callable[[Any, Any], Any]:
+        """`step(state, data)` on arrays with lanes last."""
+        objective = partial(self.function, self.spec) if solver.one_lane else self.on_lanes()
+
+        def step(state: Any, data: Any) -> Any:
+            return solver.step(lambda x: objective(x, data), state)
+
+        return jax.vmap(step, in_axes=-1, out_axes=-1) if solver.one_lane else step
+
 
 def lanes_last(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), tree)
 
 
-def _lanes_first(tree: Any) -> Any:
+def lanes_first(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), tree)
 
 
-def _block(tree: Any, index: Array, width: int) -> Any:
-    cut = partial(lax.dynamic_slice_in_dim, start_index=index * width, slice_size=width)
-    return jax.tree.map(partial(cut, allow_negative_indices=False), tree)
-
-
-def _put_block(tree: Any, block: Any, index: Array, width: int) -> Any:
-    put = partial(lax.dynamic_update_slice_in_dim, start_index=index * width, axis=0)
-    return jax.tree.map(partial(put, allow_negative_indices=False), tree, block)
-
-
-def _as_one_kernel(function: Callable[..., Any], fuse: bool = True) -> Callable[..., Any]:
+def as_one_kernel(function: Callable[..., Any], fuse: bool = True) -> Callable[..., Any]:
     """Ask XLA to compile the function whole, which spares each loop its cost per operation.
 
     The result takes a count first, which must be an argument of the program and never negative.
@@ -104,76 +102,10 @@ def _can_fuse() -> bool:
         return lax.fori_loop(0, 3, lambda _, running: 2 * running + x, x)
 
     try:
-        probe = compile_and_heal(jax.jit(_as_one_kernel(total)).lower(1, np.ones(4)))
+        probe = compile_and_heal(jax.jit(as_one_kernel(total)).lower(1, np.ones(4)))
         return bool(np.all(np.asarray(probe(1, np.ones(4))) == 15))
     except Exception:
         return False
-
-
-def mapping(kernel: Kernel, width: int, fuse: bool) -> Callable[..., Any]:
-    """A program that applies the kernel to the first `blocks` blocks of its arguments."""
-    function = (
-        kernel.on_lanes() if kernel.lanes_last else jax.vmap(partial(kernel.function, kernel.spec))
-    )
-    inner = _as_one_kernel(function, fuse)
-
-    @jax.jit
-    def on_block(block: Any, blocks: Array) -> Any:
-        if kernel.lanes_last:
-            return _lanes_first(inner(blocks, *lanes_last(block)))
-        return inner(blocks, *block)
-
-    def program(arguments: Any, blocks: Array) -> Any:
-        capacity = len(jax.tree.leaves(arguments)[0])
-        if capacity == width:
-            return on_block(arguments, blocks)
-        shapes = on_block.eval_shape(_block(arguments, blocks, width), blocks)
-        blank = jax.tree.map(lambda s: jnp.zeros((capacity, *s.shape[1:]), s.dtype), shapes)
-
-        def fill(index: Array, results: Any) -> Any:
-            return _put_block(
-                results, on_block(_block(arguments, index, width), blocks), index, width
-            )
-
-        return lax.fori_loop(0, blocks, fill, blank)
-
-    return program
-
-
-def iterating(kernel: Kernel, solver: Any) -> Callable[..., Any]:
-    """Up to `steps` solver steps on arrays with lanes last. Returns how many, and the state."""
-    objective = partial(kernel.function, kernel.spec) if solver.one_lane else kernel.on_lanes()
-
-    def take_step(state: Any, data: Any) -> Any:
-        return solver.step(lambda x: objective(x, data), state)
-
-    step_lanes = jax.vmap(take_step, in_axes=-1, out_axes=-1) if solver.one_lane else take_step
-
-    def iterate(state: Any, data: Any, steps: Array) -> Any:
-        def unfinished(carried: tuple) -> Array:
-            return (carried[0] < steps) & jnp.any(carried[1].code == RUNNING)
-
-        def step(carried: tuple) -> tuple:
-            return carried[0] + 1, step_lanes(carried[1], data)
-
-        return lax.while_loop(unfinished, step, (jnp.zeros_like(steps), state))
-
-    return iterate
-
-
-def stepping(kernel: Kernel, width: int, fuse: bool, solver: Any) -> Callable[..., Any]:
-    """A program that takes up to `steps` solver steps in each of the first `blocks` blocks."""
-    iterate = iterating(kernel, solver)
-    inner = _as_one_kernel(lambda *arguments: iterate(*arguments)[1], fuse)
-
-    def program(state: Any, data: Any, blocks: Array, steps: Array) -> Any:
-        def advance(index: Array, state: Any) -> Any:
-            block = lanes_last(_block((state, data), index, width))
-            return _put_block(state, _lanes_first(inner(blocks, *block, steps)), index, width)
-
-        return lax.fori_loop(0, blocks, advance, state)
-
-    return program
 
 
 @dataclass

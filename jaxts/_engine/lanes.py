@@ -1,5 +1,6 @@
 """Feeds tasks through a compiled program's fixed set of lanes."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -7,9 +8,12 @@ import jax
 import numpy as np
 
 from jaxts._engine.accelerator import calls as accelerator
-from jaxts._engine.kernels import Kernel, compiled, mapping, stepping
+from jaxts._engine.blocks import mapping, stepping
+from jaxts._engine.kernels import Kernel, compiled
+from jaxts._engine.packing import Packing
 from jaxts._engine.tasks import (
     History,
+    Rows,
     Solution,
     Starts,
     blank_results,
@@ -24,6 +28,7 @@ from jaxts.core._numerics.solver import CONVERGED, RUNNING, Newton
 
 _CPU_LANES = 512
 _ALIGNMENT = 64
+_VALUES_A_CALL = 2**24  # times steps: a thread then soon notices that its job was cancelled
 _KEPT_BUFFERS, _KEPT_BYTES = 8, 2**23
 
 
@@ -35,10 +40,10 @@ def _worker() -> Worker:
 
 
 def _buffers(
-    kernel: Kernel, worker: Worker, leaves: list[Any], tasks: int, blocks: int
+    kernel: Kernel, worker: Worker, leaves: list[Any], blocks: int
 ) -> tuple[int, list[np.ndarray]]:
     """The block width, and one array of lanes for each leaf."""
-    lane_bytes = sum(8 * int(np.prod(leaf.shape[1:])) for leaf in leaves)
+    lane_bytes = sum(8 * math.prod(leaf.shape[1:]) for leaf in leaves)
     room = size_class(worker.buffer_bytes // max(lane_bytes, 1) + 1) // 2 or 1
     width = min(kernel.width, max(1, 4 * room))
     capacity = width * max(1, min(room, _CPU_LANES, blocks * width) // width)
@@ -46,7 +51,7 @@ def _buffers(
     def aligned(leaf: Any) -> np.ndarray:
         # XLA reads an aligned array in place.
         dtype = working_type(leaf, worker.run.dtype)
-        size = capacity * int(np.prod(leaf.shape[1:])) * dtype.itemsize
+        size = capacity * math.prod(leaf.shape[1:]) * dtype.itemsize
         raw = np.zeros(size + _ALIGNMENT, np.uint8)
         first = -raw.ctypes.data % _ALIGNMENT
         return raw[first : first + size].view(dtype).reshape(capacity, *leaf.shape[1:])
@@ -58,6 +63,17 @@ def _buffers(
     return width, found
 
 
+def _load(buffer: np.ndarray, leaf: Any, first: int) -> None:
+    """Fill the buffer with a leaf's tasks from `first` on."""
+    if not buffer.size:
+        return
+    tasks = slice(first, first + len(buffer))
+    if isinstance(leaf, Rows) and leaf.dtype == buffer.dtype and leaf.array.flags.c_contiguous:
+        leaf.array.take(leaf.rows[tasks], 0, buffer, "wrap")  # any other mode copies twice
+    else:
+        buffer[:] = leaf[tasks]
+
+
 def apply(kernel: Kernel, *arguments: Any) -> Any:
     """The kernel's results for every task. Arguments and results are trees with tasks first."""
     worker = _worker()
@@ -65,7 +81,7 @@ def apply(kernel: Kernel, *arguments: Any) -> Any:
         return accelerator.apply(kernel, arguments, worker)
     leaves, structure = jax.tree.flatten(arguments)
     tasks = leaves[0].shape[0]
-    width, buffers = _buffers(kernel, worker, leaves, tasks, 8 if kernel.width > 1 else 16)
+    width, buffers = _buffers(kernel, worker, leaves, 8 if kernel.width > 1 else 16)
     capacity, packed = len(buffers[0]), jax.tree.unflatten(structure, buffers)
     program = compiled(mapping, kernel, width, worker, (packed, np.int32(0)))
 
@@ -75,7 +91,7 @@ def apply(kernel: Kernel, *arguments: Any) -> Any:
         count = min(capacity, tasks - first)
         blocks = -(-count // width)
         for buffer, leaf in zip(buffers, leaves, strict=True):
-            buffer[:count] = leaf[first : first + count]
+            _load(buffer[:count], leaf, first)
             buffer[count : blocks * width] = buffer[max(count - 1, 0)]
         found, found_structure = jax.tree.flatten(program(packed, np.int32(blocks)))
         results = results or blank_results(found, tasks)
@@ -103,15 +119,8 @@ def solve(
     """
     worker = _worker()
     tasks = len(start)
-    result = Solution(
-        np.array(start, float),
-        np.full(tasks, np.inf),
-        np.zeros(tasks, bool),
-        np.zeros(tasks, int),
-        np.zeros((tasks, 0)),
-    )
     if not tasks:
-        return result
+        return _unsolved(start)
     starts = Starts(
         *(
             np.broadcast_to(np.asarray(x, worker.run.dtype), start.shape)
@@ -123,60 +132,67 @@ def solve(
         kernel, solver = replace(kernel, fuse=False), Optax(worker.run.optimizer)
     if worker.card:
         return accelerator.solve(kernel, solver, starts, data, worker, worker.card, reports)
+    return _solve_in_blocks(kernel, solver, starts, data, worker, reports)
+
+
+def _unsolved(start: np.ndarray) -> Solution:
+    tasks = len(start)
+    outcome = (np.full(tasks, np.inf), np.zeros(tasks, bool), np.zeros(tasks, int))
+    return Solution(np.empty(start.shape), *outcome, np.zeros((tasks, 0)))
+
+
+def _first_states(solver: Any, starts: Starts) -> tuple[Any, Packing, list[np.ndarray]]:
+    """The structure of the solver's state, and every task's first one, packed."""
     if solver.one_lane:
-        initial = apply(Kernel(type(solver).start, solver), *starts)
-    else:
-        turned = solver.start(*(part.T for part in starts))
-        initial = jax.tree.map(lambda leaf: np.moveaxis(leaf, -1, 0), turned)
-    sources, structure = jax.tree.flatten((initial, data))
-    width, buffers = _buffers(kernel, worker, sources, tasks, 16)
-    state, packed = jax.tree.unflatten(structure, buffers)
-    counters = (np.int32(0), np.int32(0))
-    program = compiled(stepping, kernel, width, worker, (state, packed, *counters), solver)
+        leaves, structure = jax.tree.flatten(apply(Kernel(type(solver).start, solver), *starts))
+        leaves = [leaf.astype(working_type(leaf, starts.x.dtype)) for leaf in leaves]
+        packing = Packing.of(leaves)
+        return structure, packing, packing.pack(leaves)
+    leaves, structure = jax.tree.flatten(solver.start(*(part.T for part in starts)))
+    packing = Packing.of(leaves, lanes_last=True)
+    return structure, packing, [matrix.T for matrix in packing.pack_lanes(leaves)]
 
-    held = np.full(len(buffers[0]), -1)  # the task in each lane
+
+def _solve_in_blocks(
+    kernel: Kernel, solver: Any, starts: Starts, data: Any, worker: Worker, reports: bool
+) -> Solution:
+    """Keep a buffer of tasks filled, from which the program refills its lanes."""
+    tasks, result = len(starts.x), _unsolved(starts.x)
+    state_type, packing, initial = _first_states(solver, starts)
+    leaves, data_type = jax.tree.flatten(data)
+    sources = [*initial, *leaves]
+    width, buffers = _buffers(kernel, worker, sources, 32)
+    states, capacity = buffers[: len(initial)], len(buffers[0])
+    orders = np.zeros(3, np.int32)
+    arguments = (states, jax.tree.unflatten(data_type, buffers[len(initial) :]), orders)
+    program = compiled(stepping, kernel, width, worker, arguments, solver, state_type, packing)
+    block_values = width * sum(buffer[0].size for buffer in buffers)
+    steps = 1 if worker.run.trace else min(max(_VALUES_A_CALL // block_values, 8), 1024)
+
+    held = np.zeros(0, int)  # the task in each of the buffer's first rows
     admitted = 0
-    stride = 1 if np.isfinite(target).any() else 2  # a task with a target often ends in a few steps
     history: History = []
-    while True:
+    while len(held) or admitted < tasks:
         worker.check()
-        if admitted < tasks:
-            lanes = np.flatnonzero(held < 0)[: tasks - admitted]
-            for buffer, source in zip(buffers, sources, strict=True):
-                buffer[lanes] = source[admitted : admitted + len(lanes)]
-            held[lanes] = np.arange(admitted, admitted + len(lanes))
-            admitted += len(lanes)
-        busy = int(np.count_nonzero(held >= 0))
-        if not busy:
-            return result._replace(trace=trace_of(history, result.iterations))
-        blocks = -(-busy // width)
-        _close_ranks(held, buffers, blocks * width)
-        state.code[held < 0] = CONVERGED
+        count = min(capacity - len(held), tasks - admitted)
+        for buffer, source in zip(buffers, sources, strict=True):
+            _load(buffer[len(held) : len(held) + count], source, admitted)
+        held = np.concatenate([held, np.arange(admitted, admitted + count)])
+        admitted += count
+        orders[:] = len(held), steps, admitted < tasks
+        moved = [np.asarray(matrix)[: len(held)] for matrix in program(*arguments)]
+        state = state_type.unflatten(packing.unpack(moved))
 
-        # A round trip pays for itself only while it frees lanes that can be refilled or dropped.
-        steps = 8 if blocks == 1 and width > 1 else 2 if blocks < 4 else stride
-        moved = program(state, packed, np.int32(blocks), np.int32(1 if worker.run.trace else steps))
-        for buffer, leaf in zip(buffers, jax.tree.leaves(moved), strict=False):
-            buffer[: blocks * width] = np.asarray(leaf)[: blocks * width]
-
+        result.x[held], result.value[held] = state.x, state.value
+        result.converged[held], result.iterations[held] = state.code == CONVERGED, state.iterations
         if worker.run.trace:
-            history.append(
-                tuple(array[held >= 0] for array in (held, state.iterations, state.value))
-            )
-        lanes = np.flatnonzero((held >= 0) & (state.code != RUNNING))
-        finished, held[lanes] = held[lanes], -1
-        result.x[finished], result.value[finished] = state.x[lanes], state.value[lanes]
-        result.converged[finished] = state.code[lanes] == CONVERGED
-        result.iterations[finished] = state.iterations[lanes]
+            stepped = held[:width]
+            history.append((stepped, result.iterations[stepped], result.value[stepped]))
+        unfinished = np.flatnonzero(state.code == RUNNING)
+        held = held[unfinished]
+        if len(held):
+            for buffer, now in zip(buffers, [*moved, *buffers[len(moved) :]], strict=True):
+                buffer[: len(held)] = now[unfinished]
         if reports:
-            report((admitted - busy + len(lanes)) / tasks)
-
-
-def _close_ranks(held: np.ndarray, buffers: list[np.ndarray], limit: int) -> None:
-    """Move the tasks beyond `limit` into free lanes before it, so that fewer blocks run."""
-    stragglers = limit + np.flatnonzero(held[limit:] >= 0)
-    if len(stragglers):
-        free = np.flatnonzero(held[:limit] < 0)[-len(stragglers) :]
-        for array in (held, *buffers):
-            array[free] = array[stragglers]
-        held[stragglers] = -1
+            report((admitted - len(held)) / tasks)
+    return result._replace(trace=trace_of(history, result.iterations))

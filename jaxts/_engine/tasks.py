@@ -58,7 +58,7 @@ def size_class(size: int, smallest: int = 1) -> int:
     return max(smallest, 1 << max(int(size) - 1, 0).bit_length())
 
 
-def working_type(leaf: Any, precision: str) -> np.dtype:
+def working_type(leaf: Any, precision: str | np.dtype) -> np.dtype:
     return np.dtype(precision) if leaf.dtype.kind == "f" else leaf.dtype
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from jaxts._engine.accelerator import programs, tally
 from jaxts._engine.accelerator.pools import Request, serve
 from jaxts._engine.accelerator.transfers import Column, coded, column_of, fetch, pages, send
-from jaxts._engine.kernels import Kernel, compiled, mapping
+from jaxts._engine.blocks import mapping
+from jaxts._engine.kernels import Kernel, compiled
 from jaxts._engine.packing import Packing
 from jaxts._engine.tasks import Solution, Starts, blank_results, size_class, trace_of, working_type
 from jaxts._engine.workers import Card, Worker
@@ -102,7 +103,8 @@ def apply(kernel: Kernel, arguments: tuple, worker: Worker) -> Any:
             place = compiled(programs.placing, kernel, width, worker, given, packing, donate=True)
             block = place(*given)
         placed = dict(zip(distinct, block, strict=True))
-        whole = (structure.unflatten(placed[id(x)] for x in leaves), send(np.int32(1), worker))
+        filled = jax.tree.unflatten(structure, [placed[id(leaf)] for leaf in leaves])
+        whole = (filled, send(np.int32(1), worker))
         found, shape = jax.tree.flatten(compiled(mapping, kernel, width, worker, whole)(*whole))
         results = results or blank_results(found, tasks)
         for result, leaf in zip(results, found, strict=True):

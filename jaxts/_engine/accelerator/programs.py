@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxts._engine.accelerator.transfers import read_page
-from jaxts._engine.kernels import Kernel, iterating, lanes_last
+from jaxts._engine.kernels import Kernel, lanes_last
 from jaxts._engine.packing import Packing
 from jaxts._engine.tasks import Starts
 from jaxts.core._numerics.solver import CONVERGED, RUNNING
@@ -64,10 +64,16 @@ def admitting(
 
 def advancing(kernel: Kernel, lanes: int, fuse: bool, solver: Any) -> Callable[..., Any]:
     """Take up to `steps` steps. Also returns a byte for each lane's code, and the steps taken."""
-    iterate = iterating(kernel, solver)
+    step_lanes = kernel.solver_step(solver)
 
     def program(state: Any, data: Any, steps: Array) -> tuple[Any, Array]:
-        taken, state = iterate(state, data, steps)
+        def unfinished(carried: tuple) -> Array:
+            return (carried[0] < steps) & jnp.any(carried[1].code == RUNNING)
+
+        def step(carried: tuple) -> tuple:
+            return carried[0] + 1, step_lanes(carried[1], data)
+
+        taken, state = lax.while_loop(unfinished, step, (jnp.zeros_like(steps), state))
         return state, jnp.append(state.code, taken).astype(np.int8)
 
     return program

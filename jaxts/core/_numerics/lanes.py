@@ -89,7 +89,8 @@ def over_time(
         return (carried[0] + 1, step(*carried)), None
 
     unroll = min(unroll, unrolling())
-    return lax.scan(counted, (jnp.int32(0), start), length=padded, unroll=unroll)[0][1]
+    with jax.named_scope(f"over_time_by_{unroll}"):  # by which its kernels are found and counted
+        return lax.scan(counted, (jnp.int32(0), start), length=padded, unroll=unroll)[0][1]
 
 
 def branch(flag: Array, chosen: Callable[[], Carried], otherwise: Callable[[], Carried]) -> Carried:
