@@ -10,6 +10,7 @@ from jaxts._models.ets.state import EtsSettings
 from jaxts._results import checks
 
 MAX_COMBINED = 20
+REGIONS = ("admissible", "usual")
 
 
 def ets(
@@ -17,6 +18,7 @@ def ets(
     model: str = "ANN",
     season_length: int | None = None,
     *,
+    region: str = "admissible",
     boxcox: float | str | None = None,
     **options: Unpack[Options],
 ) -> EtsFit:
@@ -27,17 +29,22 @@ def ets(
         model: The error (A or M), the trend (N, A or Ad) and the season (N, A or M), as in
             "AAdA". N is none, A additive, Ad damped and M multiplicative.
         season_length: Inferred from the dates when left out.
+        region: Where alpha, beta and gamma may lie. "admissible" is anywhere between 0 and 1 where
+            the model forgets its past; "usual" also keeps beta <= alpha and gamma <= 1 - alpha.
         boxcox: A power, or "auto" to choose one for each series; for additive models. Point
             forecasts are then medians, unless `forecast` is given `bias_adjust=True`.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
     boxcox = checks.box_cox(boxcox)
+    checks.one_of("region", region, REGIONS)
     seasonal = _is_seasonal("model", model, boxcox)
     panel, run, errors = open_job(data, options)
     season = checks.season(season_length, panel)
     if seasonal and season == 1:
         raise _needs_season(f"model={model!r}", season_length)
-    settings = EtsSettings(season_length=season if seasonal else 1, models=(model,), boxcox=boxcox)
+    settings = EtsSettings(
+        season_length=season if seasonal else 1, models=(model,), region=region, boxcox=boxcox
+    )
     return EtsFit._fitted_to(panel, settings, run, errors)
 
 
@@ -46,6 +53,7 @@ def auto_ets(
     season_length: int | None = None,
     *,
     models: Sequence[str] | None = None,
+    region: str = "usual",
     boxcox: float | str | None = None,
     combine: int = 1,
     criterion: str = "aicc",
@@ -59,6 +67,7 @@ def auto_ets(
         models: The forms to choose from, named as for `ets`. By default all but the three with
             additive errors and a multiplicative season. Multiplicative ones are tried only on
             series above zero.
+        region: "usual" or "admissible", as for `ets`.
         boxcox: A power, or "auto" to choose one for each series. Only additive models are then
             tried, and point forecasts are medians unless `forecast` is given `bias_adjust=True`.
         combine: Forecast with this many of the best candidates, weighted by their criterion.
@@ -68,6 +77,7 @@ def auto_ets(
     """
     boxcox = checks.box_cox(boxcox)
     combine = checks.whole("combine", combine, 1, MAX_COMBINED)
+    checks.one_of("region", region, REGIONS)
     checks.one_of("criterion", criterion, ("aic", "aicc", "bic"))
     if models is not None and (not isinstance(models, list | tuple) or not models):
         raise ValueError(f"models={models!r} must be a list of models, such as ['ANN', 'AAdN'].")
@@ -83,6 +93,7 @@ def auto_ets(
         automatic=True,
         combine=min(combine, len(models)),
         criterion=criterion,
+        region=region,
         boxcox=boxcox,
     )
     return EtsFit._fitted_to(panel, settings, run, errors)

@@ -52,6 +52,7 @@ def _unfitted(codes: np.ndarray, settings: EtsSettings) -> EtsEstimates:
         seen=np.zeros((count, period), bool),
         origin=np.zeros(count, np.int64),
         scores=(len(settings.models),),
+        handicaps=(len(settings.models),),
     )
 
 
@@ -66,9 +67,12 @@ def _fit_chunk(
         jacobian = sample.log_jacobian(exponent, unit, ~np.isnan(y))
     scale = np.fmax.reduce(np.abs(y), 1)
     scale[scale == 0] = 1
-    problem = Problem(y / scale[:, None], sample.length, settings.season_length)
+    usual = settings.region == "usual"
+    problem = Problem(y / scale[:, None], sample.length, settings.season_length, usual)
 
-    trials, fallback = _try_models(problem, settings, previous and _earlier_optima(previous, scale))
+    trials, fallback = _try_models(
+        problem, settings, previous and _earlier_optima(previous, scale, usual)
+    )
     codes = np.full(len(sample), Status.TOO_SHORT)
     if not len(trials):
         return _unfitted(codes, settings)
@@ -76,7 +80,7 @@ def _fit_chunk(
     rows, found = _describe(problem, trials, fallback, constant, settings, dtype)
     found = replace(found, scale=scale[rows], power=exponent[rows], unit=unit[rows])
     if previous:
-        found = replace(found, scores=previous.scores[rows])
+        found = replace(found, scores=previous.scores[rows], handicaps=previous.handicaps[rows])
     return over_blank(
         _unfitted(codes, settings), [(rows, replace(found, origin=sample.first[rows]))]
     )
@@ -96,7 +100,8 @@ def _try_models(
     """A trial for each series and form that is in question, and the series that fall back."""
     candidates, fallback = forms.numbers(settings.models), np.zeros(len(problem), bool)
     if earlier:
-        return search.fit_forms(problem, earlier.row, earlier.form, earlier), fallback
+        found = search.fit_forms(problem, earlier.row, earlier.form, earlier)
+        return search.handicapped(problem, found) if settings.combine > 1 else found, fallback
     if not settings.automatic:
         needed = forms.parameter_count(candidates, problem.seen.sum(1))
         rows = np.flatnonzero(problem.observed >= needed)
@@ -110,12 +115,12 @@ def _try_models(
     return Trials.join([trials, naive.with_entry(LEVEL, problem.y[rows, 0])]), fallback
 
 
-def _earlier_optima(previous: EtsEstimates, scale: np.ndarray) -> Trials:
+def _earlier_optima(previous: EtsEstimates, scale: np.ndarray, usual: bool) -> Trials:
     """Those of the winners and their runners-up, for data that are now divided by `scale`."""
-    parts = [from_model(np.arange(len(scale)), previous)]
+    parts = [from_model(np.arange(len(scale)), previous, usual)]
     for place, shares in enumerate(previous.shares().T[1:]):
         rows = np.flatnonzero(shares)
-        parts.append(from_model(rows, previous.with_runner(place).take(rows)))
+        parts.append(from_model(rows, previous.with_runner(place).take(rows), usual))
     found = Trials.join(parts)
     change = (previous.scale / scale)[found.row, None]
     found.x[:, [LEVEL, TREND]] *= change
@@ -137,8 +142,12 @@ def _describe(
     n_params = forms.parameter_count(trials.form, problem.seen.sum(1)[trials.row])
     loglik = constant[trials.row] - trials.value
     score = criteria(loglik, n_params, nobs)[settings.criterion]
-    table = np.full((len(problem), len(forms.NAMES)), np.nan)
-    table[trials.row, trials.form] = np.where(np.isfinite(trials.value), score, np.nan)
+    table = np.full((2, len(problem), len(forms.NAMES)), np.nan)
+    table[:, trials.row, trials.form] = np.where(
+        np.isinf(trials.value), np.nan, [score, trials.handicap]
+    )
+    scores, handicaps = table[..., forms.numbers(settings.models)]
+    score = score + trials.handicap
 
     order = np.lexsort((trials.form, score, trials.row))
     rows, first, position = np.unique(trials.row[order], return_index=True, return_inverse=True)
@@ -180,7 +189,8 @@ def _describe(
         nobs=nobs[best],
         n_params=n_params[best],
         seen=problem.seen[rows],
-        scores=table[rows][:, forms.numbers(settings.models)],
+        scores=scores[rows],
+        handicaps=handicaps[rows],
         runners=runners,
     )
 

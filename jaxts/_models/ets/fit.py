@@ -101,14 +101,18 @@ class EtsFit(Fit):
     def candidates(self) -> Frame:
         """A frame of the models that `auto_ets` tried, with their criterion.
 
-        Those that had no chance of winning were not fitted to full precision.
+        The `handicap`, for a trend that runs a positive series into zero, is added before they
+        are compared. Those that had no chance of winning were not fitted to full precision.
         """
         settings, scores = self._settings, self._estimates.scores
         if not settings.automatic:
             raise AttributeError("Only auto_ets has candidates: this fit's model was given")
         rows, places = np.nonzero(~np.isnan(scores))
         names = np.array(settings.models, object)[places]
-        return self._panel.frame({"model": names, settings.criterion: scores[rows, places]}, rows)
+        columns = {"model": names, settings.criterion: scores[rows, places]}
+        return self._panel.frame(
+            columns | {"handicap": self._estimates.handicaps[rows, places]}, rows
+        )
 
     def _named(self, model: Model) -> Arrays:
         """Estimates or their errors under their public names, in the data's units."""

@@ -8,9 +8,8 @@ from jaxts._engine import Kernel, Rows, apply, solve, worker_order
 from jaxts._models.ets import forms
 from jaxts._models.ets.admissible import is_admissible, largest_beta, level_response
 from jaxts._models.ets.problem import Problem
-from jaxts._models.ets.trials import Trials, bounds
+from jaxts._models.ets.trials import Trials, bounds, units
 from jaxts.core._ets.objective import (
-    ALPHA,
     BETA,
     FIRST_SEASONAL,
     GAMMA,
@@ -33,28 +32,47 @@ def maximise(problem: Problem, starts: Trials, target: np.ndarray | float = np.i
     """The optimum near each start. One whose value will stay above `target` is left unfinished."""
     targets, (lower, upper) = np.broadcast_to(target, len(starts)), bounds(starts.form)
     found = _descend(problem, starts, lower, upper, targets)
-    outside = np.flatnonzero(~is_admissible(found.x, problem.period) & (found.value < targets))
+    outside = np.flatnonzero(~_admissible(problem, found) & (found.value < targets))
     if not len(outside):
         return found
-    # Either the season stops changing, which allows any beta, or beta is held down.
-    beyond, lower, upper = found.take(outside), lower[outside], upper[outside]
+    return found.with_rows(outside, _brought_inside(problem, found.take(outside), targets[outside]))
+
+
+def _plain(problem: Problem, trials: Trials) -> np.ndarray:
+    return trials.x * units(trials.x, problem.usual)
+
+
+def _admissible(problem: Problem, trials: Trials) -> np.ndarray:
+    return is_admissible(_plain(problem, trials), problem.period)
+
+
+def _brought_inside(problem: Problem, beyond: Trials, target: np.ndarray) -> Trials:
+    """Either the season stops changing, which allows any beta, or beta is held down."""
+
+    def highest_beta(trials: Trials) -> np.ndarray:
+        largest = largest_beta(_plain(problem, trials), problem.period)
+        return largest / units(trials.x, problem.usual)[:, BETA]
+
+    lower, upper = bounds(beyond.form)
     fixed, held = upper.copy(), upper.copy()
-    fixed[:, GAMMA], held[:, BETA] = 0, largest_beta(beyond.x, problem.period)
-    best = _descend(problem, beyond, lower, fixed, targets[outside])
-    other = _descend(problem, beyond, lower, held, targets[outside])
-    if len(still := np.flatnonzero(~is_admissible(other.x, problem.period))):
+    fixed[:, GAMMA], held[:, BETA] = 0, highest_beta(beyond)
+    best = _descend(problem, beyond, lower, fixed, target)
+    other = _descend(problem, beyond, lower, held, target)
+    if len(still := np.flatnonzero(~_admissible(problem, other))):
+        # The other parameters have moved the limit, so now only the initial states may move.
         edge = other.take(still)
-        edge = edge.with_entry(BETA, largest_beta(edge.x, problem.period))
+        edge = edge.with_entry(BETA, highest_beta(edge))
         pinned = np.where(np.isfinite(upper[still]), edge.x, [lower[still], upper[still]])
-        other = other.with_rows(still, _descend(problem, edge, *pinned, targets[outside][still]))
+        other = other.with_rows(still, _descend(problem, edge, pinned[0], pinned[1], target[still]))
     better = np.flatnonzero(other.value < best.value)
-    return found.with_rows(outside, best.with_rows(better, other.take(better)))
+    return best.with_rows(better, other.take(better))
 
 
 def series_of(problem: Problem, trials: Trials, basis: np.ndarray | None = None) -> Series:
     basis = np.zeros((len(trials), 0, 0)) if basis is None else basis
     length, form = problem.length[trials.row].astype(np.int32), forms.flags(trials.form)
-    return Series(Rows(problem.y, trials.row), length, form, trials.season, basis)  # type: ignore[arg-type]
+    y, usual = Rows(problem.y, trials.row), np.full(len(trials), problem.usual)
+    return Series._make([y, length, form, usual, trials.season, basis])
 
 
 def _descend(
@@ -147,11 +165,11 @@ def _downhill(problem: Problem, trials: Trials) -> tuple[np.ndarray, np.ndarray]
     a seasonal harmonic reaches the errors through the level's filter, and fades cycle by cycle.
     """
     gradient, weight = apply(_SLOPES, trials.x, series_of(problem, trials))
-    x, period = trials.x[:, None], problem.period
+    x, period = _plain(problem, trials)[:, None], problem.period
     with np.errstate(all="ignore"):
         root = np.where(weight > 0, weight, np.inf) ** -0.5
         response = level_response(x, 2 * np.pi * np.arange(1, period // 2 + 1) / period)
-        fading = np.abs(1 - x[..., GAMMA] * (1 - x[..., ALPHA]) / response) ** 2
+        fading = np.abs(1 - x[..., GAMMA] / response) ** 2
         cycles = np.maximum(problem.length[trials.row, None] / period, 1)
         inverse = np.abs(response) ** 2 * np.maximum(1 - fading, 1 / cycles)
         spectrum = np.fft.rfft(root * gradient) * np.pad(inverse, [(0, 0), (1, 0)])

@@ -17,6 +17,7 @@ class Problem:
     y: np.ndarray  # (series, time), at most 1 in size, from the first observation; NaN in gaps
     length: np.ndarray
     period: int
+    usual: bool  # beta <= alpha and gamma <= 1 - alpha; else each is only at most 1
 
     def __len__(self) -> int:
         return len(self.y)

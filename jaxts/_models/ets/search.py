@@ -1,30 +1,41 @@
 """Which starts are tried for a given form, and how forms are raced against each other."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from jaxts._engine import report
+from jaxts._engine import Kernel, Rows, apply, report
 from jaxts._models.ets import forms
 from jaxts._models.ets.optimise import maximise
+from jaxts._models.ets.predict import params_of
 from jaxts._models.ets.problem import Problem
-from jaxts._models.ets.trials import Start, Trials, cautious, guessed
+from jaxts._models.ets.trials import Start, Trials, cautious, guessed, to_model
 from jaxts._results.family import criteria
+from jaxts.core._ets.kernels import last_states
 
-# The likelihood often has a peak with quick smoothing and another with none.
-USUAL = Start(alpha=0.3, beta=0.1, gamma=0.1, phi=0.95, whole=False)
-QUICK = Start(alpha=0.5, beta=0.6, gamma=0.3, phi=0.85, whole=False)
+# The likelihood often has one peak with quick smoothing, and others where a state barely moves.
+MODERATE = Start(alpha=0.3, beta=0.03, gamma=0.07, phi=0.95, whole=False)
 STEADY = Start(alpha=0.1, beta=0.0, gamma=0.0, phi=0.98, whole=True)
-TURNING = Start(alpha=0.05, beta=0.9, gamma=0.0, phi=0.95, whole=False)
+OTHER_STARTS = (
+    STEADY,
+    Start(alpha=0.5, beta=0.3, gamma=0.15, phi=0.85, whole=False),
+    Start(alpha=0.02, beta=0.02, gamma=0.0, phi=0.98, whole=False),
+    Start(alpha=0.95, beta=0.03, gamma=0.6, phi=0.95, whole=False),
+)
+# By Burnham and Anderson's rule of thumb, a model that is this far behind has no support.
+HANDICAP = 10.0
+_LAST_STATES = Kernel(last_states, lanes_last=True, fuse=True)
 
 
 def fit_forms(
     problem: Problem, row: np.ndarray, form: np.ndarray, earlier: Trials | None = None
 ) -> Trials:
-    """The best optimum of each of these forms. `earlier` optima replace all but the usual start."""
-    starts = [guessed(problem, row, form, USUAL)]
-    others = (guessed(problem, row, form, start) for start in (QUICK, STEADY, TURNING))
-    found = maximise(problem, Trials.join([*starts, *([earlier] if earlier else others)]))
+    """The best optimum of each of these forms. `earlier` optima replace all starts but one."""
+    starts = [
+        guessed(problem, row, form, start)
+        for start in (MODERATE, *(() if earlier else OTHER_STARTS))
+    ]
+    found = maximise(problem, Trials.join([*starts, earlier] if earlier else starts))
     return _rescued(problem, found.best_of_each())
 
 
@@ -52,6 +63,23 @@ def eligible(problem: Problem, candidates: np.ndarray) -> np.ndarray:
     return allowed & (has_cycles[:, None] | ~forms.SEASONAL)
 
 
+def handicapped(problem: Problem, trials: Trials, matters: np.ndarray | bool = True) -> Trials:
+    """Mark undamped trends that take a positive series below zero within its own length again.
+
+    Such a fall cannot last, and the likelihood, which looks one step ahead, does not see that.
+    """
+    straight = forms.TRENDED[trials.form] & ~forms.DAMPED[trials.form]
+    at_risk = straight & problem.positive[trials.row] & np.isfinite(trials.value) & matters
+    handicap = np.zeros(len(trials))
+    if len(chosen := np.flatnonzero(at_risk)):
+        some = trials.take(chosen)
+        params, length = params_of(to_model(problem, some)), problem.length[some.row]
+        y = Rows(problem.y, some.row)
+        level, trend = apply(_LAST_STATES, forms.flags(some.form), params, y, length)
+        handicap[chosen] = HANDICAP * (level + length * trend < 0)
+    return replace(trials, handicap=handicap)
+
+
 @dataclass(eq=False)
 class _Race:
     problem: Problem
@@ -71,8 +99,9 @@ class _Race:
     def run(self, starts: Trials) -> None:
         target = (self.to_beat - self.penalty)[starts.row, starts.form] if len(starts) else np.inf
         found = maximise(self.problem, starts, target)
+        found = handicapped(self.problem, found, found.value < target)
         at = (found.row, found.form)
-        np.minimum.at(self.scores, at, found.value + self.penalty[at])
+        np.minimum.at(self.scores, at, found.value + self.penalty[at] + found.handicap / 2)
         self.finished.append(found)
 
     def guesses(self, chosen: np.ndarray, *starts: Start) -> Trials:
@@ -83,9 +112,9 @@ class _Race:
 def choose(problem: Problem, allowed: np.ndarray, criterion: str, places: int) -> Trials:
     """A trial of each allowed form. Those with no chance of the first `places` are unfinished."""
     race = _Race(problem, allowed, np.where(allowed, penalties(problem, criterion), 0), places)
-    race.run(race.guesses(~forms.SEASONAL, USUAL))
+    race.run(race.guesses(~forms.SEASONAL, MODERATE))
     report(0.3)
-    race.run(race.guesses(forms.SEASONAL, USUAL))
+    race.run(race.guesses(forms.SEASONAL, MODERATE))
     report(0.8)
     race.run(race.guesses(np.isinf(race.scores), STEADY))
     return Trials.join(race.finished).best_of_each()

@@ -15,6 +15,7 @@ class EtsSettings(Settings):
     automatic: bool = False  # choose among them, and fall back where none suits
     combine: int = 1  # the models in each forecast
     criterion: str = "aicc"  # or "aic" or "bic"
+    region: str = "usual"  # or "admissible"
     boxcox: float | str | None = None  # a power, or "auto"
 
 
@@ -49,6 +50,7 @@ class EtsEstimates(Estimates, Model):
     power: np.ndarray  # of the Box-Cox transform; NaN without it
     unit: np.ndarray  # by which the data are divided before that transform
     scores: np.ndarray  # (series, candidates): their criterion; NaN for those not tried
+    handicaps: np.ndarray  # what was added to each before they were compared
     runners: Annotated[Runners | None, Column(prefix="runner_")] = None  # with `combine`
 
     def shares(self) -> np.ndarray:

@@ -18,8 +18,8 @@ PHI_LIMITS = (0.8, 0.98)
 
 class Start(NamedTuple):
     alpha: float
-    beta: float  # as a share of alpha
-    gamma: float  # as a share of 1 - alpha
+    beta: float
+    gamma: float
     phi: float
     whole: bool  # level and trend come from all the data, and not from the first points
 
@@ -34,15 +34,22 @@ class Trials(Record):
     season: np.ndarray
     value: np.ndarray  # of the objective; infinite until it is known
     converged: np.ndarray
+    handicap: np.ndarray  # what a search adds to its criterion
 
     def __len__(self) -> int:
         return len(self.row)
 
     @classmethod
     def at(cls, row: np.ndarray, form: np.ndarray, x: np.ndarray, season: np.ndarray) -> Self:
-        value, converged = np.full(len(row), np.inf), np.zeros(len(row), bool)
-        x = np.clip(x, *bounds(form))
-        return cls(row=row, form=form, x=x, season=season, value=value, converged=converged)
+        return cls(
+            row=row,
+            form=form,
+            x=np.clip(x, *bounds(form)),
+            season=season,
+            value=np.full(len(row), np.inf),
+            converged=np.zeros(len(row), bool),
+            handicap=np.zeros(len(row)),
+        )
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -72,6 +79,14 @@ def bounds(form: np.ndarray) -> np.ndarray:
     return table[:, form]
 
 
+def units(x: np.ndarray, usual: bool) -> np.ndarray:
+    """What the solver's vectors are multiplied by to give the parameters themselves."""
+    found = np.ones_like(x)
+    if usual:
+        found[:, BETA], found[:, GAMMA] = x[:, ALPHA], 1 - x[:, ALPHA]
+    return found
+
+
 def at_limit(trials: Trials) -> np.ndarray:
     """Which entries of the solver's vector lie on a bound, or are fixed."""
     lower, upper = bounds(trials.form)
@@ -84,7 +99,7 @@ def guessed(problem: Problem, row: np.ndarray, form: np.ndarray, start: Start) -
     trended = forms.TRENDED[form] & (~forms.NEEDS_POSITIVE[form] | (intercept + slope > 0))
     x[:, [ALPHA, BETA, GAMMA, PHI]] = start[:4]
     x[:, LEVEL], x[:, TREND] = np.where(trended, intercept, mean), np.where(trended, slope, 0)
-    return Trials.at(row, form, x, problem.seasons[kind, row])
+    return Trials.at(row, form, x / units(x, problem.usual), problem.seasons[kind, row])
 
 
 def cautious(problem: Problem, row: np.ndarray, form: np.ndarray) -> Trials:
@@ -94,17 +109,21 @@ def cautious(problem: Problem, row: np.ndarray, form: np.ndarray) -> Trials:
     return Trials.at(row, form, x, np.outer(forms.SCALING[form], np.ones(problem.period)))
 
 
-def from_model(row: np.ndarray, model: Model) -> Trials:
+def from_model(row: np.ndarray, model: Model, usual: bool) -> Trials:
     x = np.zeros((len(row), FIRST_SEASONAL))
-    x[:, ALPHA], x[:, BETA], x[:, PHI] = model.alpha, model.beta / model.alpha, model.phi
-    x[:, GAMMA] = model.gamma / np.maximum(1 - model.alpha, ALPHA_LIMITS[0])
-    x[:, LEVEL], x[:, TREND] = model.level, model.trend
-    return Trials.at(row, model.form, x, model.season)
+    x[:, ALPHA], x[:, BETA], x[:, GAMMA] = (
+        np.clip(model.alpha, *ALPHA_LIMITS),
+        model.beta,
+        model.gamma,
+    )
+    x[:, PHI], x[:, LEVEL], x[:, TREND] = model.phi, model.level, model.trend
+    return Trials.at(row, model.form, x / units(x, usual), model.season)
 
 
 def to_model(problem: Problem, trials: Trials) -> Model:
     """With the seasons that were observed averaging 0, or 1 if they multiply; no variance yet."""
-    x, seen, scaling = trials.x, problem.seen[trials.row], forms.SCALING[trials.form]
+    x = trials.x * units(trials.x, problem.usual)
+    seen, scaling = problem.seen[trials.row], forms.SCALING[trials.form]
     average = (trials.season * seen).sum(1) / seen.sum(1)
     factor, shift = np.where(scaling, average, 1), np.where(scaling, 0, average)
     season = (trials.season - shift[:, None]) / factor[:, None]
@@ -113,8 +132,8 @@ def to_model(problem: Problem, trials: Trials) -> Model:
     return Model(
         form=trials.form,
         alpha=x[:, ALPHA],
-        beta=x[:, BETA] * x[:, ALPHA],
-        gamma=x[:, GAMMA] * (1 - x[:, ALPHA]),
+        beta=x[:, BETA],
+        gamma=x[:, GAMMA],
         phi=x[:, PHI],
         level=x[:, LEVEL] * factor + shift,
         trend=x[:, TREND] * factor,

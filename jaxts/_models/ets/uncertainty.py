@@ -22,14 +22,16 @@ def parameter_errors(part: Fitted, kind: str) -> Model:
 
     # The matrices are of alpha, beta, gamma, phi, level, trend, log variance and seasonal states.
     # Each column of `basis` is a direction in which the estimates were free to move.
-    size, trials = hessian.shape[1], from_model(np.arange(count), found)
+    usual = part.settings.region == "usual"
+    size, trials = hessian.shape[1], from_model(np.arange(count), found, usual)
     inside = ~at_limit(trials)
     free = np.zeros((count, size), bool)
     free[:, :4], free[:, 4:7] = inside[:, [ALPHA, BETA, GAMMA, PHI]], True
     free[:, 5] = forms.TRENDED[found.form]
     free[:, 8:] = found.seen[:, 1:moved] & forms.SEASONAL[found.form, None]
     basis = np.tile(np.eye(size), (count, 1, 1))
-    basis[:, 1, 0], basis[:, 2, 0] = trials.x[:, BETA], -trials.x[:, GAMMA]
+    if usual:
+        basis[:, 1, 0], basis[:, 2, 0] = trials.x[:, BETA], -trials.x[:, GAMMA]
     basis[:, 7:8, 8:] = -1  # the seasonal states keep their sum
     free &= (found.sigma2 > 0)[:, None]
 

@@ -12,6 +12,17 @@ def filtered(spec: None, form: Form, params: Params, y: Array) -> Point:
     return run_filter(form, params, y)
 
 
+def last_states(
+    spec: None, form: Form, params: Params, y: Array, length: Array
+) -> tuple[Array, Array]:
+    """The level and the trend after the first `length` points."""
+    path = run_filter(form, params, y)
+    level, trend = (
+        jnp.take_along_axis(a, length[None] - 1, 0)[0] for a in (path.level, path.trend)
+    )
+    return level, trend
+
+
 def paths(spec: None, form: Form, params: Params, shocks: Array) -> Array:
     return run_forward(form, params, shocks)
 

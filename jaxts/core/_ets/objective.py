@@ -1,8 +1,9 @@
 """The likelihood of exponential smoothing as a function of the solver's vector.
 
-The vector holds alpha, the initial level, beta / alpha, phi and the initial trend; with a season
-also gamma / (1 - alpha), and how far the initial seasonal states move along some directions. So
-the usual region is a box, and a part that a model lacks is fixed by its bounds.
+The vector holds alpha, the initial level, beta, phi and the initial trend; with a season also
+gamma, and how far the initial seasonal states move along some directions. In the usual region,
+beta and gamma are shares of alpha and 1 - alpha. So either region is a box, and a part that a model
+lacks is fixed by its bounds.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from jaxts.core._ets.filter import (
     innovations,
     run_filter,
 )
-from jaxts.core._numerics.lanes import Product, directions, over_time, push_forward, resize, row
+from jaxts.core._numerics.lanes import Product, directions, over_time, push_forward, row
 from jaxts.core._numerics.solver import Evaluation
 
 ALPHA, LEVEL, BETA, PHI, TREND, GAMMA, FIRST_SEASONAL = range(7)
@@ -31,6 +32,7 @@ class Series(NamedTuple):
     y: Array  # at most 1 in size, from the first observation on; NaN in gaps and past the last
     length: Array
     form: Form
+    usual: Array  # whether the vector is that of the usual region
     season: Array  # the initial seasonal states that the vector moves away from
     basis: Array  # (season_length, directions); if empty, each state but the first is a direction
 
@@ -46,16 +48,14 @@ class _Sums(NamedTuple):
 
 
 def to_params(x: Array, data: Series) -> Params:
-    alpha, moves = x[ALPHA], x[FIRST_SEASONAL:]
+    alpha, moves, zero = x[ALPHA], x[FIRST_SEASONAL:], jnp.zeros_like(x[:1])
+    beta = x[BETA] * jnp.where(data.usual, alpha, 1)
     if len(x) == GAMMA:
-        gamma, season = jnp.zeros_like(alpha), jnp.zeros_like(alpha)[None]
-    elif data.basis.size:
-        gamma, season = x[GAMMA] * (1 - alpha), data.season + jnp.sum(data.basis * moves[None], 1)
-    else:
-        # The level can stand in for one seasonal state, so the first stays where it is.
-        moved = jnp.concatenate([jnp.zeros_like(alpha)[None], moves])
-        gamma, season = x[GAMMA] * (1 - alpha), data.season + resize(moved, len(data.season))
-    return Params(alpha, x[BETA] * alpha, gamma, x[PHI], x[LEVEL], x[TREND], season)
+        return Params(alpha, beta, zero[0], x[PHI], x[LEVEL], x[TREND], zero)
+    # Without a basis the first seasonal state stays as it is, since the level can stand in for it.
+    moved = jnp.sum(data.basis * moves[None], 1) if data.basis.size else jnp.append(zero, moves, 0)
+    gamma = x[GAMMA] * jnp.where(data.usual, 1 - alpha, 1)
+    return Params(alpha, beta, gamma, x[PHI], x[LEVEL], x[TREND], data.season + moved)
 
 
 def evaluate(spec: None, x: Array, data: Series) -> Evaluation:
