@@ -1,44 +1,69 @@
 """Adding later observations to a Panel."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxts._data import ragged, regressors
-from jaxts._data.observations import Columns, Observations, id_array, observe
+from jaxts._data import ends, placing, ragged, regressors, trading
+from jaxts._data.matching import match_ids, observe_like
+from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel
-from jaxts._data.table import Table, as_floats, is_frame
+from jaxts._data.table import IdType, Table, is_frame
 from jaxts._data.time import grid
 from jaxts._data.time.calendar import Calendar
-from jaxts._data.time.clock import NO_STAMP
+from jaxts._data.time.later import locate_later
 
 _EVIDENCE = 8  # distinct values that do not repeat by chance
 
 
-def extend(panel: Panel, new_data: Any, exog: Any = None) -> tuple[Panel, np.ndarray]:
+def extend(
+    panel: Panel, new_data: object, exog: object = None, end: ends.End | None = None
+) -> tuple[Panel, np.ndarray]:
     """Take in later observations. Also returns each row's old row, or -1 for a new id.
 
     A skipped period is absent, absent ids stay as they are, a stamp that is already there is
     revised, and new ids are appended. Data without stamps follow each series' last point.
+    With an `end`, or if the panel had one, every series is run to it or to the last stamp.
     """
-    old_count = len(panel)
-    if is_frame(new_data) and not len(Table(new_data, "new_data")):
-        return panel, np.arange(old_count)
-    new, given = _observe_like(panel, new_data, exog)
-    ids, targets = _match_ids(panel, new)
+    extended, given = panel, None
+    if not is_frame(new_data) or len(Table(new_data, "new_data")):
+        new, given = observe_like(panel, new_data, exog)
+        extended = _merged(panel, new, given)
+    old_count, added = len(panel), len(extended) - len(panel)
+    if end is not None or panel.common_end:
+        past = np.append(ends.lengths_of_past(panel, extended), np.zeros(added, np.int64))
+        extended = ends.run_to(extended, "last" if end is None else end, past)
+    if given is not None and given.stamps is not None and extended.exog is not None:
+        first = np.zeros(len(extended), np.int64)
+        flat, found = regressors.by_stamp(
+            given, extended.ids, extended.calendar, first, extended.lengths
+        )
+        extended = replace(extended, exog=np.where(found[:, None], flat, extended.exog))
+    return extended, np.append(np.arange(old_count), np.full(added, -1))
+
+
+def _merged(panel: Panel, new: Observations, given: regressors.Regressors | None) -> Panel:
+    old_count, traded = len(panel), panel.calendar.closed is not None
+    panel, holidays = trading.with_holidays(panel)
+    ids, targets = match_ids(panel, new)
     if given is not None and given.stamps is None:
         width = len(panel.exog_names)
         flat = regressors.by_order(given, ids[targets], new.counts, width)
         new = replace(new, exog=flat)
-    new = new.in_time_order()
+    slips: dict[int, str] = {}
     if new.ticks is None:
         _refuse_repeated_past(panel, new, targets)
+    else:
+        new, slips = placing.on_clock(new, panel.calendar.clock)
+        if panel.local_clock:
+            new = placing.without_repeated_hour(new, panel.calendar.frequency)
 
     old_lengths = np.append(panel.lengths, np.zeros(len(ids) - old_count, np.int64))
     rows = np.repeat(targets, new.counts)
-    calendar, positions, problems = _locate(panel, new, targets, rows, old_lengths)
+    calendar, positions, problems = _locate(panel, new, targets, old_lengths)
+    for place, cause in slips.items():
+        problems |= dict.fromkeys((targets if new.aligned else targets[[place]]).tolist(), cause)
     before, after = np.zeros_like(old_lengths), np.zeros_like(old_lengths)
     np.maximum.at(before, rows, -positions)
     np.maximum.at(after, rows, positions + 1 - old_lengths[rows])
@@ -71,9 +96,6 @@ def extend(panel: Panel, new_data: Any, exog: Any = None) -> tuple[Panel, np.nda
         flat_exog = ragged.widen(panel.exog, old_lengths, before, after, np.nan)
         if new.exog is not None:
             flat_exog[points] = new.exog[usable]
-        elif given is not None:
-            flat, found = regressors.by_stamp(given, ids, calendar, np.zeros_like(after), lengths)
-            flat_exog[found] = flat[found]
 
     same_axis = ragged.common_length(lengths) is not None and np.ptp(calendar.start) == 0
     extended = replace(
@@ -94,7 +116,11 @@ def extend(panel: Panel, new_data: Any, exog: Any = None) -> tuple[Panel, np.nda
             "The index of new_data has no name and reaches into the past, so it may be time or "
             "left over from slicing. To revise the past, name it 'ds'; to append, reset it."
         )
-    return extended, np.append(np.arange(old_count), np.full(len(ids) - old_count, -1))
+    if not traded:
+        return extended
+    absent = ragged.widen(holidays, old_lengths, before, after, True) > 0
+    absent[points] = False
+    return trading.without_holidays(extended, absent)
 
 
 def _refuse_repeated_past(panel: Panel, new: Observations, targets: np.ndarray) -> None:
@@ -112,101 +138,8 @@ def _refuse_repeated_past(panel: Panel, new: Observations, targets: np.ndarray) 
         )
 
 
-def _observe_like(
-    panel: Panel, data: Any, exog: Any
-) -> tuple[Observations, regressors.Regressors | None]:
-    """Read new data with the panel's column names, and its regressors if they come apart."""
-    multivariate, columns = bool(panel.variables), panel.columns
-    names, given = regressors.column_names(exog), None
-    if exog is not None and not panel.exog_names:
-        raise ValueError("exog was given, but the model has no regressors. Leave it out.")
-    if is_frame(data):
-        table = Table(data, "new_data", (columns.id,))
-        offered = {str(name): name for name in table.names}
-        if columns.id not in table.dtypes and Columns.id in table.dtypes:
-            columns = Columns()
-        if multivariate and set(panel.variables) <= set(offered):
-            columns = replace(columns, value=[offered[name] for name in panel.variables])
-        elif multivariate and panel.variables[0] != "y1":
-            raise ValueError(
-                f"new_data has the columns {table.names}, but needs {list(panel.variables)}."
-            )
-        if set(panel.exog_names) <= set(offered) and (exog is None or names):
-            names = [offered[name] for name in panel.exog_names]
-    else:
-        data = _with_time_axis(panel, data)
-    if panel.exog_names and (exog is None or names):
-        if len(names) != len(panel.exog_names):
-            raise ValueError(
-                f"The model has the regressors {list(panel.exog_names)}. Pass their new values "
-                "as columns of new_data, or with exog=."
-            )
-    elif exog is not None:
-        given = regressors.read_regressors(exog, columns, panel.exog_names)
-    new = observe(data, columns, names, multivariate, "new_data")
-    if new.values.shape[1:] != panel.values.shape[1:]:
-        raise ValueError(
-            f"new_data has {len(new.variables)} variables, but the model has "
-            f"{len(panel.variables)}. Pass the same ones, in the same order."
-        )
-    return new, given
-
-
-def _with_time_axis(panel: Panel, data: Any) -> Any:
-    """One point for each series may come without a time axis."""
-    if isinstance(data, pd.Series) and not panel.single and data.index.isin(panel.id_index).all():
-        data = data.to_dict()
-    point_rank = panel.values.ndim - 1
-    if isinstance(data, dict):
-        return {id: [x] if np.ndim(x) == point_rank else x for id, x in data.items()}
-    if isinstance(data, pd.Series):
-        return data
-    if isinstance(data, list | tuple):
-        rank = 1 + np.ndim(data[0]) if data else 1
-    else:
-        rank = np.ndim(data)
-    if rank == point_rank + (not panel.single):
-        return np.expand_dims(as_floats(data, "new_data"), 0 if panel.single else 1)
-    return data
-
-
-def _match_ids(panel: Panel, new: Observations) -> tuple[np.ndarray, np.ndarray]:
-    """All ids, and the row of each series of the new data among them."""
-    count, ids = len(new.counts), new.ids
-    if panel.single and count == 1 and (new.aligned or ids is None):
-        own, name = panel.ids.tolist()[0], None if ids is None else ids.tolist()[0]
-        if sum(isinstance(x, str) for x in {own, name} - {panel.columns.value}) == 2:
-            raise ValueError(
-                f"new_data is the series {name!r}, but the model is of "
-                f"{own!r}. Rename it if they are the same."
-            )
-        return panel.ids, np.zeros(1, np.int64)
-    if ids is None:
-        if count == len(panel):
-            return panel.ids, np.arange(count)
-        raise ValueError(
-            f"new_data has {count} series, but the model has {len(panel)}. Pass one row for each, "
-            "or a dict or frame that names the series by id."
-        )
-    if ids.dtype == panel.ids.dtype and np.array_equal(ids, panel.ids):
-        return panel.ids, np.arange(count)
-    targets = panel.id_index.get_indexer(regressors.id_index(ids))
-    unseen = targets < 0
-    if not unseen.any():
-        return panel.ids, targets
-    if unseen.all() and isinstance(ids[0], str) != isinstance(panel.ids[0], str):
-        raise ValueError(
-            f"new_data has ids such as {ids[:1].tolist()[0]!r}, but the model has ids such as "
-            f"{panel.ids[:1].tolist()[0]!r}. Convert them to the same type."
-        )
-    targets[unseen] = len(panel) + np.arange(unseen.sum())
-    if ids.dtype.kind == panel.ids.dtype.kind:
-        return np.concatenate([panel.ids, ids[unseen]]), targets
-    return id_array([*panel.ids.tolist(), *ids[unseen].tolist()]), targets
-
-
 def _locate(
-    panel: Panel, new: Observations, targets: np.ndarray, rows: np.ndarray, lengths: np.ndarray
+    panel: Panel, new: Observations, targets: np.ndarray, lengths: np.ndarray
 ) -> tuple[Calendar, np.ndarray, dict[int, str]]:
     """The calendar with new ids added, each new point's position, and the rows that fail."""
     calendar, counts, unseen = panel.calendar, new.counts, targets >= len(panel)
@@ -217,20 +150,10 @@ def _locate(
             )
         added = replace(Calendar.positional(int(unseen.sum())), frequency=calendar.frequency)
         return calendar.followed_by(added), ragged.ranges(lengths[targets], counts), {}
-    ticks = calendar.clock.adopt(new.ticks, new.clock, "new_data")
-    ticks = np.tile(ticks, len(counts)) if new.aligned else ticks
-    if (empty := lengths[targets] == 0).any():  # new ids, and series whose stamps were unusable
-        theirs = ticks[np.repeat(empty, counts)]
-        theirs[theirs == NO_STAMP] = 0
-        bounds = ragged.offsets_of(counts[empty])
-        added = Calendar.starting_at(calendar.clock, calendar.frequency, theirs, bounds)
-        source = np.arange(len(lengths))
-        source[targets[empty]] = len(panel) + np.arange(empty.sum())
-        calendar = calendar.followed_by(added).take(source)
-    if calendar.frequency.scale == "month" and (lone := lengths[targets] == 1).any():
-        theirs = ticks[np.repeat(lone, counts)]
-        calendar = calendar.reconsidered(targets[lone], theirs, ragged.offsets_of(counts[lone]))
-    return calendar, *grid.locate_checked(calendar, rows, ticks)
+    ticks = np.tile(new.ticks, len(counts)) if new.aligned else new.ticks
+    guessed = not calendar.frequency.stated and panel.absent == "missing"
+    guessed &= calendar.clock.kind != "period"
+    return locate_later(calendar, lengths, targets, ticks, counts, guessed)
 
 
 def _refuse_long_spans(
@@ -250,7 +173,7 @@ def _refuse_long_spans(
             problems[row] = grid.span_problem(calendar, row, lengths[row], gaps.max(), start)
 
 
-def _with_categories(panel: Panel, new_ids: np.ndarray) -> Any:
+def _with_categories(panel: Panel, new_ids: np.ndarray) -> IdType:
     known = panel.id_type.categories
     if known is None or not len(new_ids):
         return panel.id_type

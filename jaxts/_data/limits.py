@@ -17,3 +17,6 @@ MAX_GAP = 100_000
 
 MAX_ABSENT = 250_000_000
 """Absent rows filled in by one call, where they also outnumber the rows given."""
+
+MAX_LEVELS = 100
+"""Levels of a text or categorical regressor."""

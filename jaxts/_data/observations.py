@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.levels import Levels, find_levels, regressor_values
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.table import IdType, Table, as_floats, is_frame
-from jaxts._data.time.clock import Clock, read_stamps
+from jaxts._data.time.clock import Clock
+from jaxts._data.time.stamps import read_stamps
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,11 @@ class Observations:
     ids: np.ndarray | None = None  # None where series are known by their place alone
     ticks: np.ndarray | None = None  # of each value, or of the common axis if `aligned`
     clock: Clock = field(default_factory=Clock)
-    freq: Any = None  # what a pandas index says of itself
+    freq: pd.offsets.BaseOffset | None = None  # what a pandas index says of itself
     unnamed: bool = False  # the ticks are an integer index without a name: perhaps no time at all
+    counted: bool = False  # the ticks are known to count, whatever they look like
     exog: np.ndarray | None = None
+    levels: Levels = field(default_factory=dict)
     variables: tuple[str, ...] = ()
     single: bool = False
     aligned: bool = False
@@ -44,6 +48,28 @@ class Observations:
     @property
     def counts(self) -> np.ndarray:
         return np.diff(self.offsets)
+
+    def axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ticks and their offsets: those of each series, or of the one common axis."""
+        assert self.ticks is not None
+        return self.ticks, self.offsets[:2] if self.aligned else self.offsets
+
+    def averaged(self, kept: np.ndarray, dropped: np.ndarray) -> "Observations":
+        """Pairs of rows, by their places among the ticks, as one row each that holds their mean."""
+        if not len(kept):
+            return self
+        ticks = np.delete(self.axes()[0], dropped)
+        if self.aligned:
+            kept, dropped = ((self.offsets[:-1, None] + part).ravel() for part in (kept, dropped))
+
+        def merged(flat: np.ndarray) -> np.ndarray:
+            flat, one, other = flat.copy(), flat[kept], flat[dropped]
+            flat[kept] = np.where(np.isnan(one + other), np.fmax(one, other), (one + other) / 2)
+            return np.delete(flat, dropped, 0)
+
+        offsets = self.offsets - np.searchsorted(np.sort(dropped), self.offsets)
+        exog = None if self.exog is None else merged(self.exog)
+        return replace(self, values=merged(self.values), offsets=offsets, ticks=ticks, exog=exog)
 
     def in_time_order(self) -> "Observations":
         """The same observations, sorted by time within each series."""
@@ -63,18 +89,30 @@ class Observations:
 
 
 def observe(
-    data: Any, columns: Columns, exog_names: list[Any], multivariate: bool, argument: str
+    data: Any,
+    columns: Columns,
+    exog_names: list[Any],
+    multivariate: bool,
+    argument: str,
+    levels: Levels | None = None,
 ) -> Observations:
-    """Read `data` in any accepted form; from a frame, also the columns in `exog_names`."""
+    """Read `data` in any accepted form; from a frame, also the columns in `exog_names`.
+
+    Their `levels` are found from the frame, unless they are known already.
+    """
     if is_frame(data):
         table = Table(data, argument, (columns.id,))
         if not len(table):
             raise ValueError(f"{argument} has no rows. Pass at least one observation.")
         for name in exog_names:
             table.require(name, "exog")
-        if columns.id in table.dtypes or columns.id != Columns.id:
-            return _from_long(table, columns, exog_names, multivariate)
-        return _from_wide(table, columns, exog_names, multivariate)
+        levels = find_levels(table, exog_names) if levels is None else levels
+        exog = regressor_values(table, exog_names, levels) if exog_names else None
+        long = columns.id in table.dtypes or columns.id != Columns.id
+        observed = (_from_long if long else _from_wide)(
+            table, columns, exog_names, exog, multivariate
+        )
+        return replace(observed, levels=levels, counted=bool(table.notes.get("counted")))
     if exog_names:
         raise ValueError(
             f"exog={exog_names!r} names columns, but {argument} is no frame. "
@@ -224,7 +262,11 @@ def _value_names(table: Table, value_col: Any, multivariate: bool, taken: list[A
 
 
 def _from_long(
-    table: Table, columns: Columns, exog_names: list[Any], multivariate: bool
+    table: Table,
+    columns: Columns,
+    exog_names: list[Any],
+    exog: np.ndarray | None,
+    multivariate: bool,
 ) -> Observations:
     table.require(columns.id, "id_col")
     time_col, stamps = find_stamps(table, columns.time, [columns.id])
@@ -240,7 +282,7 @@ def _from_long(
         ids,
         stamps["ticks"],
         stamps["clock"],
-        exog=np.ascontiguousarray(table.numbers(exog_names)) if exog_names else None,
+        exog=None if exog is None else np.ascontiguousarray(exog),
         variables=tuple(map(str, names)) if multivariate else (),
         library=table.library,
         id_type=table.id_type(columns.id),
@@ -251,7 +293,11 @@ def _from_long(
 
 
 def _from_wide(
-    table: Table, columns: Columns, exog_names: list[Any], multivariate: bool
+    table: Table,
+    columns: Columns,
+    exog_names: list[Any],
+    exog: np.ndarray | None,
+    multivariate: bool,
 ) -> Observations:
     time_col, stamps = find_stamps(table, columns.time, exog_names)
     names = [name for name in table.names if name != time_col and name not in exog_names]
@@ -272,7 +318,7 @@ def _from_wide(
     else:
         observed = _from_array(values.T, False, table.argument)
         observed = replace(observed, ids=id_array(names), single=one_series)
-    exog = np.tile(table.numbers(exog_names), (len(observed.counts), 1)) if exog_names else None
+    exog = None if exog is None else np.tile(exog, (len(observed.counts), 1))
     return replace(observed, exog=exog, library=table.library, **stamps)
 
 

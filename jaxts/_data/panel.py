@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged, regressors, state
+from jaxts._data.levels import Levels, column_names
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns
 from jaxts._data.output import build_frame
 from jaxts._data.table import IdType
-from jaxts._data.time.calendar import Calendar
+from jaxts._data.time.calendar import BY_SERIES, Calendar
 from jaxts._data.time.clock import Clock
 from jaxts._data.time.frequency import Frequency
 
@@ -36,6 +37,10 @@ class Panel:
     columns: Columns = field(default_factory=Columns)
     library: str = "pandas"
     id_type: IdType = field(default_factory=IdType)
+    levels: Levels | None = None  # of the regressors that came as text or categories
+    stamped: bool = False  # the data came with time stamps
+    common_end: bool = False  # every series is run to the last stamp, also by later updates
+    local_clock: bool = False  # seasons keep to the local clock
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -53,6 +58,11 @@ class Panel:
     def season_length(self) -> int | None:
         """The season that the dates suggest; None without dates."""
         return self.calendar.frequency.season_length(self.calendar.clock)
+
+    @property
+    def exog_columns(self) -> tuple[str, ...]:
+        """The regressors as a user names them: one column for all of a text's indicators."""
+        return column_names(self.exog_names, self.levels or {})
 
     @cached_property
     def id_index(self) -> pd.Index:
@@ -133,7 +143,7 @@ class Panel:
 
     def stamps(self, rows: Any, positions: Any) -> np.ndarray | pd.Index:
         """The stamps of positions, flattened: integers as an array, dates as a pandas index."""
-        clock, ticks = self.calendar.clock, self._ticks(rows, positions)
+        ticks, clock = self.calendar.clock.as_given(self._ticks(rows, positions))
         return clock.array(ticks) if clock.kind == "integer" else clock.index(ticks)
 
     def frame(
@@ -150,30 +160,33 @@ class Panel:
         """
         rows = np.arange(len(self)) if rows is None else self._rows(rows)
         stamped = ({} if positions is None else {"ds": positions}) | (stamp_columns or {})
-        ticks = {name: self._ticks(rows, where) for name, where in stamped.items()}
-        clock = self.calendar.clock
+        clock, ticks = self.calendar.clock, {}
+        for name, where in stamped.items():
+            ticks[name], clock = self.calendar.clock.as_given(self._ticks(rows, where))
         return build_frame(
             self.library, self.ids, self.id_type, rows, clock, ticks | columns, set(ticks)
         )
 
     def future_exog(self, exog: Any, h: int) -> np.ndarray:
         """The regressors of the next `h` steps as (series, h, k); NaN where rows are absent."""
-        names = self.exog_names
+        names, columns = self.exog_names, self.exog_columns
         if exog is None and not names:
             return np.empty((len(self), h, 0))
         if exog is None:
             raise ValueError(
-                f"exog is None, but the model has the regressors {list(names)}. "
+                f"exog is None, but the model has the regressors {list(columns)}. "
                 f"Pass their values for the next {h} steps."
             )
         if not names:
             raise ValueError("exog was given, but the model has no regressors. Leave it out.")
-        if regressors.column_names(exog):
+        named = regressors.column_names(exog)
+        if named and (not self.levels or set(named) <= set(columns)):
             raise ValueError(
                 f"exog={exog!r} names columns, which suits only the past. "
                 f"Pass the values for the next {h} steps, as a frame or an array."
             )
-        given, counts = regressors.read_regressors(exog, self.columns, names), np.full(len(self), h)
+        given = regressors.read_regressors(exog, self.columns, columns, self.levels or {})
+        counts = np.full(len(self), h)
         if self.single and given.ids is not None and len(given.ids) == 1:
             given = replace(given, ids=self.ids)
         undated = self.calendar.clock.kind == "integer"
@@ -209,17 +222,17 @@ class Panel:
             "clock": asdict(self.calendar.clock),
             "frequency": asdict(self.calendar.frequency),
             "exog_names": list(self.exog_names),
+            "levels": self.levels,
             "variables": list(self.variables),
             "problems": {str(row): cause for row, cause in self.problems.items()},
             "columns": {role: state.to_plain(name) for role, name in vars(self.columns).items()},
             "id_type": self.id_type.name,
-            **{name: getattr(self, name) for name in _PLAIN_FIELDS},
+            **{name: getattr(self, name) for name in (*_PLAIN_FIELDS, *_LATER_FLAGS)},
         }
         arrays = {
             "values": self.values,
             "offsets": self.offsets,
-            "start": self.calendar.start,
-            "month_day": self.calendar.month_day,
+            **self.calendar.arrays(),
             **({} if self.exog is None else {"exog": self.exog}),
             **state.pack_labels("ids", self.ids),
             **state.pack_labels("categories", self.id_type.categories),
@@ -229,7 +242,7 @@ class Panel:
     @classmethod
     def from_state(cls, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Panel":
         """The inverse of `to_state`."""
-        clock, frequency = Clock(**meta["clock"]), Frequency(**meta["frequency"])
+        clock, frequency = Clock(**meta["clock"]), Frequency(**_with_tuples(meta["frequency"]))
         ids = state.unpack_labels("ids", arrays)
         if ids is None:
             raise KeyError("ids")
@@ -237,14 +250,16 @@ class Panel:
             arrays["values"],
             arrays["offsets"],
             ids,
-            Calendar(clock, frequency, arrays["start"], arrays["month_day"]),
+            Calendar(clock, frequency, **{n: arrays[n] for n in BY_SERIES if n in arrays}),
             arrays.get("exog"),
             tuple(meta["exog_names"]),
             tuple(meta["variables"]),
             {int(row): cause for row, cause in meta["problems"].items()},
             columns=Columns(**{role: state.from_plain(n) for role, n in meta["columns"].items()}),
             id_type=IdType(meta["id_type"], state.unpack_labels("categories", arrays)),
+            levels=_with_tuples(meta.get("levels") or {}) or None,
             **{name: meta[name] for name in _PLAIN_FIELDS},
+            **{name: meta.get(name, False) for name in _LATER_FLAGS},
         )
 
     def _rows(self, rows: Any) -> np.ndarray:
@@ -279,3 +294,8 @@ class Panel:
 
 
 _PLAIN_FIELDS = ("single", "aligned", "absent", "library")
+_LATER_FLAGS = ("stamped", "common_end", "local_clock")  # which the first format lacks
+
+
+def _with_tuples(plain: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(x) if isinstance(x, list) else x for name, x in plain.items()}

@@ -1,15 +1,17 @@
 """Lining up regressors, in any accepted form, with a stretch of each series."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.levels import Levels, find_levels, indicator_names, regressor_values
 from jaxts._data.observations import Columns, find_stamps
 from jaxts._data.table import Table, as_floats, is_frame
+from jaxts._data.time import rounding
 from jaxts._data.time.calendar import Calendar
 from jaxts._data.time.clock import NO_STAMP
 
@@ -23,6 +25,7 @@ class Regressors:
     ids: np.ndarray | None = None
     offsets: np.ndarray | None = None
     stamps: dict[str, Any] | None = None
+    levels: Levels = field(default_factory=dict)
 
 
 def column_names(exog: Any) -> list[Any]:
@@ -33,8 +36,17 @@ def column_names(exog: Any) -> list[Any]:
     return list(exog) if listed else []
 
 
-def read_regressors(exog: Any, columns: Columns, names: tuple[str, ...] = ()) -> Regressors:
-    """Take `exog` apart. From a frame come the columns in `names`, or else all that are no key."""
+def read_regressors(
+    exog: Any, columns: Columns, names: tuple[str, ...] = (), levels: Levels | None = None
+) -> Regressors:
+    """Take `exog` apart. From a frame come the columns in `names`, or else all that are no key.
+
+    Their `levels` are found from the frame, unless they are known already.
+    """
+    if _holds_text(exog):
+        cells = pd.DataFrame(np.asarray(exog, object)).infer_objects()
+        named = len(names) == cells.shape[1]
+        exog = cells.set_axis(names if named else default_names(cells.shape[1]), axis=1)
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(names[0] if len(names) == 1 else exog.name or "x1")
     if not is_frame(exog):
@@ -57,14 +69,28 @@ def read_regressors(exog: Any, columns: Columns, names: tuple[str, ...] = ()) ->
             f"exog has the columns {table.names}, but lacks the regressors "
             f"{[name for name in wanted if name not in offered]}. Add them."
         )
-    values = table.numbers([offered[name] for name in wanted])
+    chosen = [offered[name] for name in wanted]
+    if levels is None:
+        levels = find_levels(table, chosen)
+    elif unnamed:
+        levels = {new: levels[old] for old, new in zip(names, wanted, strict=True) if old in levels}
+    values, wanted = regressor_values(table, chosen, levels), indicator_names(chosen, levels)
     if id_col is None:
-        return Regressors(values, wanted, stamps=stamps or None)
+        return Regressors(values, wanted, stamps=stamps or None, levels=levels)
     ids, offsets, order = table.groups(id_col)
     if order is not None:
         values = values[order]
         stamps = stamps and {**stamps, "ticks": stamps["ticks"][order]}
-    return Regressors(values, wanted, ids, offsets, stamps or None)
+    return Regressors(values, wanted, ids, offsets, stamps or None, levels)
+
+
+def _holds_text(exog: object) -> bool:
+    """Whether values without column names are one or more columns of levels."""
+    if isinstance(exog, np.ndarray) and exog.dtype.kind in "OU" and exog.ndim in (1, 2):
+        return any(isinstance(cell, str) for cell in exog[:1].ravel())
+    return isinstance(exog, pd.Categorical) or (
+        isinstance(exog, list | tuple) and bool(column_names(exog))
+    )
 
 
 def default_names(count: int) -> tuple[str, ...]:
@@ -131,9 +157,47 @@ def by_stamp(
                 f"exog has two rows for the series {ids[rows[inside][repeated]].tolist()[0]!r} at "
                 f"{calendar.clock.show(ticks[known[repeated][0]])}. Drop one."
             )
+    if calendar.rounding is not None or calendar.frequency.stated or calendar.folds:
+        _fill_from_periods(source, given, ticks, ids, calendar, first, counts)
     flat = given.values[source]
     flat[source < 0] = np.nan
     return flat, source >= 0
+
+
+def _fill_from_periods(
+    source: np.ndarray,
+    given: Regressors,
+    ticks: np.ndarray,
+    ids: np.ndarray,
+    calendar: Calendar,
+    first: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """For steps without a row at their stamp: take the row in their period, if it has just one."""
+    offsets = ragged.offsets_of(counts)
+    lacking = np.unique(np.searchsorted(offsets, np.flatnonzero(source < 0), "right") - 1)
+    if given.ids is None or given.offsets is None:
+        starts, sizes = np.zeros_like(lacking), np.full(len(lacking), len(ticks))
+    else:
+        found = id_index(given.ids).get_indexer(id_index(ids[lacking]))
+        lacking, found = lacking[found >= 0], found[found >= 0]
+        starts, sizes = given.offsets[found], np.diff(given.offsets)[found]
+    if not rounding.can_round(calendar):
+        return
+    for series, _ in ragged.blocks(ragged.offsets_of(sizes)):
+        rows, places = (
+            np.repeat(lacking[series], sizes[series]),
+            ragged.ranges(starts[series], sizes[series]),
+        )
+        rows, places = rows[ticks[places] != NO_STAMP], places[ticks[places] != NO_STAMP]
+        positions, held = rounding.rounded_freely(calendar, rows, ticks[places])
+        steps = positions - first[rows]
+        inside = held & (steps >= 0) & (steps < counts[rows])
+        targets, where, number = np.unique(
+            (offsets[rows] + steps)[inside], return_index=True, return_counts=True
+        )
+        lone = (number == 1) & (source[targets] < 0)
+        source[targets[lone]] = places[inside][where[lone]]
 
 
 def id_index(ids: np.ndarray) -> pd.Index:

@@ -1,6 +1,7 @@
 """Reading the columns of a pandas, polars or pyarrow frame."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals as nw
@@ -8,7 +9,11 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
-from jaxts._data.time.clock import Clock, read_stamps
+from jaxts._data.time.clock import Clock
+from jaxts._data.time.stamps import read_stamps
+
+Label = Hashable
+"""A column's name, which in pandas need not be text."""
 
 _Runs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -24,9 +29,10 @@ class IdType:
 class Table:
     """A frame of any supported library. pandas is read directly, for its index and its Periods."""
 
-    def __init__(self, frame: Any, argument: str, key_columns: tuple[Any, ...] = ()) -> None:
+    def __init__(self, frame: Any, argument: str, key_columns: tuple[Label, ...] = ()) -> None:
         self.argument = argument
         self.index: pd.Index | None = None
+        self.notes = frame.attrs if isinstance(frame, pd.DataFrame) else {}  # left by `read`
         if isinstance(frame, pd.DataFrame):
             in_index = [n for n in frame.index.names if n in key_columns and n not in frame.columns]
             self.frame = frame.reset_index(in_index) if in_index else frame
@@ -39,8 +45,8 @@ class Table:
             self.frame = wrapped.collect() if isinstance(wrapped, nw.LazyFrame) else wrapped
             library = self.frame.implementation.name.lower()
             self.library = library if library in ("polars", "pyarrow") else "pandas"
-        self.names: list[Any] = list(self.frame.columns)
-        self.dtypes: dict[Any, Any] = (
+        self.names: list[Label] = list(self.frame.columns)
+        self.dtypes: dict[Label, Any] = (
             dict(self.frame.schema)
             if self.index is None
             else dict(zip(self.names, self.frame.dtypes, strict=True))
@@ -49,7 +55,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.frame)
 
-    def require(self, name: Any, option: str) -> None:
+    def require(self, name: Label, option: str) -> None:
         if name not in self.dtypes:
             shown = ", ".join(map(repr, self.names[:12])) + (", ..." if self.names[12:] else "")
             raise ValueError(
@@ -57,7 +63,7 @@ class Table:
                 f"Name the right one with {option}=."
             )
 
-    def is_numeric(self, name: Any) -> bool:
+    def is_numeric(self, name: Label) -> bool:
         dtype = self.dtypes[name]
         if self.index is None:
             return bool(dtype.is_numeric() or dtype in (nw.Boolean, nw.Unknown))
@@ -66,7 +72,7 @@ class Table:
         inferred = pd.api.types.infer_dtype(self.frame[name])
         return inferred in ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
-    def is_dated(self, name: Any) -> bool:
+    def is_dated(self, name: Label) -> bool:
         """Whether a column holds dates, or text that starts like an ISO date."""
         dtype = self.dtypes[name]
         if isinstance(dtype, pd.PeriodDtype | nw.Datetime | nw.Date):
@@ -79,10 +85,35 @@ class Table:
         except (ValueError, TypeError):
             return False
 
-    def stamps(self, name: Any) -> tuple[np.ndarray, Clock]:
-        return read_stamps(self.frame[name], f"Column {name!r} of {self.argument}")
+    def stamps(self, name: Label) -> tuple[np.ndarray, Clock]:
+        ticks, clock = read_stamps(self.frame[name], f"Column {name!r} of {self.argument}")
+        home = self.notes.get("zone") if clock.zone == "UTC" else None
+        return ticks, replace(clock, home=home) if home else clock
 
-    def numbers(self, names: list[Any]) -> np.ndarray:
+    def is_category(self, name: Label) -> bool:
+        return isinstance(self.dtypes[name], pd.CategoricalDtype | nw.Categorical | nw.Enum)
+
+    def holds_labels(self, name: Label) -> bool:
+        """Whether a column holds categories or text, or truth values with nulls among them."""
+        if self.is_category(name) or self.index is None:
+            return self.is_category(name) or self.dtypes[name] == nw.String
+        if self.is_numeric(name):
+            return False
+        return pd.api.types.infer_dtype(self.frame[name]) in ("string", "boolean")
+
+    def labels(self, name: Label) -> tuple[np.ndarray, list[str]]:
+        """Each row's place, or -1 for a null, among the labels that occur, which are in order."""
+        column, dtype = self.frame[name], self.dtypes[name]
+        if self.index is None:
+            column = (column.cast(nw.String) if self.is_category(name) else column).to_numpy()
+            if isinstance(dtype, nw.Enum):
+                column = pd.Categorical(column, dtype.categories)
+        codes, found = pd.factorize(column, sort=True)
+        # Nulls turn the numbers of a category into floats
+        whole = [int(x) if isinstance(x, float) and x.is_integer() else x for x in found.tolist()]
+        return codes, list(map(str, whole))
+
+    def numbers(self, names: list[Label]) -> np.ndarray:
         """Columns as float64 of shape (rows, columns), with NaN for nulls."""
         for name in names:
             if not self.is_numeric(name):
@@ -100,7 +131,7 @@ class Table:
             return chosen.to_numpy(np.float64)
         return np.stack([as_floats(column, self.argument) for _, column in chosen.items()]).T
 
-    def groups(self, name: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    def groups(self, name: Label) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Ids by first appearance, their offsets, and the order of rows that groups them.
 
         The order is None if each id's rows are together already.
@@ -118,7 +149,7 @@ class Table:
         codes = np.repeat(codes, np.diff(heads, append=len(self)))
         return ids, ragged.offsets_of(np.bincount(codes)), np.argsort(codes, kind="stable")
 
-    def id_type(self, name: Any) -> IdType:
+    def id_type(self, name: Label) -> IdType:
         dtype = self.dtypes[name]
         if isinstance(dtype, pd.CategoricalDtype):
             return IdType("ordered" if dtype.ordered else "category", dtype.categories.to_numpy())

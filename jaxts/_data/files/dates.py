@@ -11,7 +11,8 @@ import pandas as pd
 
 from jaxts._data.files.names import COUNTER_NAMES, DATE_NAMES, key, option
 from jaxts._data.files.numbers import is_missing
-from jaxts._data.time.clock import parse_iso
+from jaxts._data.time import codes
+from jaxts._data.time.stamps import parse_iso
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
@@ -55,11 +56,11 @@ def parse_times(column: pd.Series, dayfirst: bool | None, date_format: str | Non
     """A column as dates, or as integers if it counts periods."""
     if isinstance(column.dtype, pd.PeriodDtype) or column.dtype.kind in "Mm":
         return pd.Index(column)
-    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    places, distinct = pd.factorize(column, use_na_sentinel=False)
     texts = pd.Index([str(cell).strip() for cell in distinct], dtype=object)
 
     def locate(place: int) -> str:
-        row = column.index[np.argmax(codes == place)]
+        row = column.index[np.argmax(places == place)]
         return f"{texts[place]!r} in row {row}, column {column.name!r},"
 
     for place in (place for place, text in enumerate(texts) if is_missing(text)):
@@ -73,7 +74,7 @@ def parse_times(column: pd.Series, dayfirst: bool | None, date_format: str | Non
         times = _from_spellings(texts, dayfirst, locate)
     if isinstance(times, pd.DatetimeIndex) and not times.nanosecond.any():
         times = times.as_unit("us")
-    return times.take(codes)
+    return times.take(places)
 
 
 def _checked(times: pd.Index, locate: _Locate) -> pd.Index:
@@ -104,15 +105,9 @@ def _from_counts(
     whole = pd.Index(counts.astype(np.int64))
     if date_format == "integer" or name in ("t", "step"):
         return whole
-    if low >= 1700_01_01 and high <= 2200_12_31:
-        return _checked(pd.to_datetime(whole.astype(str), format="%Y%m%d", errors="coerce"), locate)
-    if low >= 1900_01 and high <= 2100_53 and ((whole % 100 >= 1) & (whole % 100 <= 53)).all():
-        mark = (
-            "w" if "week" in name or (whole % 100).max() > 12 else "q" if "quarter" in name else "m"
-        )
-        return _from_spellings(
-            pd.Index([f"{n // 100}{mark}{n % 100}" for n in whole]), None, locate
-        )
+    if code := codes.recognise(np.unique(whole), name):
+        ticks = codes.decode(whole.to_numpy(), code)
+        return _checked(pd.DatetimeIndex(ticks.view(f"M8[{codes.UNITS[code]}]")), locate)
     for unit, scale in (("s", 1), ("ms", 1000)):
         if name in (*DATE_NAMES, "time") and low >= 3e8 * scale and high < 2e9 * scale:
             return pd.to_datetime(whole, unit=unit)

@@ -14,8 +14,10 @@ from jaxts._data.files import dates
 from jaxts._data.files.layout import Roles, find_roles, period_numbers, resolve
 from jaxts._data.files.load import load
 from jaxts._data.files.names import option
-from jaxts._data.files.numbers import parse_numbers
+from jaxts._data.files.numbers import is_missing, parse_numbers
 from jaxts._data.files.sheet import Sheet, cell_kind, column_kind
+from jaxts._data.time import codes
+from jaxts._data.time.stamps import zone_of_offsets
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
@@ -55,7 +57,7 @@ def read(
         time_col: The column of dates or period numbers.
         value_col: The column of values; of a wide file, the series to read. Several columns of a
             long file keep their names, and the result has no y.
-        exog: Columns of regressors, which must hold numbers and are not taken for series.
+        exog: Columns of regressors, of numbers or of levels, which are not taken for series.
         dayfirst: Whether 01/02/2024 is in February.
         date_format: A `strptime` format, "excel" for serial dates, or "integer".
         decimal: "." or ",".
@@ -150,6 +152,12 @@ def _long_frame(sheet: Sheet, roles: Roles, exog: list[str], spelling: _Spelling
     frame = pd.DataFrame(columns, copy=False)
     if not roles.time and frame["ds"].dtype.kind == "i" and frame["ds"].min() <= 1:
         frame.attrs["undated"] = True  # ds only counts the file's cells
+    if frame["ds"].dtype.kind == "i" and frame["ds"].max() >= codes.SMALLEST:
+        frame.attrs["counted"] = True  # and so not to be taken for dates later
+    elif str(getattr(frame["ds"].dtype, "tz", "")) == "UTC" and len(roles.time) == 1:
+        written = pd.Index(cells[roles.time[0]].unique()).astype(str).str.strip()
+        if zone := zone_of_offsets(written):
+            frame.attrs["zone"] = zone  # for clock="local"
     return frame
 
 
@@ -159,8 +167,8 @@ def _ids(sheet: Sheet, names: list[str]) -> Any:
         column = sheet.cells[name]
         ids, blank = column.array, column.isna().to_numpy()
         if sheet.as_text:
-            codes, distinct = pd.factorize(column)
-            ids = np.array([sheet.label(text) for text in distinct], object)[codes]
+            places, distinct = pd.factorize(column)
+            ids = np.array([sheet.label(text) for text in distinct], object)[places]
             blank = ids == ""
         if blank.any():
             raise ValueError(
@@ -216,8 +224,13 @@ def _other_column(
 ) -> Any:
     """A further column: numbers if it holds only numbers, otherwise as it was written."""
     column = sheet.cells[name]
-    if not sheet.as_text and not required:
+    labels = isinstance(column.dtype, pd.CategoricalDtype) or (
+        required and column_kind(column) == "text"
+    )
+    if not sheet.as_text and (labels or not required):
         return column.array
+    if labels:
+        return np.array([None if is_missing(cell) else cell.strip() for cell in column.astype(str)])
     if required or column_kind(column) == "number":
         # The values go along, because they may settle the decimal mark
         cells = sheet.cells[[name, value_names[0]]]

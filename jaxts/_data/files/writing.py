@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data.files.extras import optional_module
-from jaxts._data.time.clock import read_stamps
+from jaxts._data.time.stamps import read_stamps
 
 _FORMULA = re.compile(r"'*[=+\-@\s]")
 # What ends a row, or starts a formula in a new cell, for some reader; csv would leave it unquoted.

@@ -5,11 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxts._data.time import scales
 from jaxts._data.time.clock import NO_STAMP, Clock
-from jaxts._data.time.frequency import MONTH_SCALES, Frequency
+from jaxts._data.time.frequency import MONTH_END, MONTH_SCALES, Frequency
 
-_MONTH_END = 31
-_EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday
+# How a series' stamps find their step: they are on it, are nearest to it, or lie in its period
+EXACT, NEAREST, CONTAINING = range(3)
+
+NEVER = np.iinfo(np.int32).max
+"""The padding of `Calendar.closed`."""
+
+BY_SERIES = ("start", "month_day", "rounding", "weekdays", "closed")
+"""The fields of a `Calendar` that are arrays, series first."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,9 @@ class Calendar:
     frequency: Frequency
     start: np.ndarray  # int64: the tick of position 0; on the local clock unless time is "elapsed"
     month_day: np.ndarray  # int8: the day of a monthly series' stamps, 31 for month ends; else 0
+    rounding: np.ndarray | None = None  # int8: EXACT, NEAREST or CONTAINING; None if all are exact
+    weekdays: np.ndarray | None = None  # uint8: each series' working days, where they differ
+    closed: np.ndarray | None = None  # int32 (series, most): the position after each day left out
 
     @classmethod
     def positional(cls, count: int) -> "Calendar":
@@ -35,15 +45,18 @@ class Calendar:
         start = ticks[first] if frequency.scale == "elapsed" else clock.wall(ticks[first])
         month_day = np.zeros(len(first), np.int8)
         if frequency.scale == "month":
-            days = clock.wall(ticks) // clock.day
-            months = _recast(days, "D", "M")
-            day = days - _recast(months, "M", "D") + 1
-            at_end = days + 1 == _recast(months + 1, "M", "D")
+            day, at_end = scales.month_day_of(clock.wall(ticks) // clock.day)
             # A start on 30 April may mean month ends or the 30th: later stamps tell
             inner_day = np.maximum.reduceat(np.where(at_end, 0, day), first)
-            late_day = np.where(inner_day >= day[first], inner_day, _MONTH_END)
+            late_day = np.where(inner_day >= day[first], inner_day, MONTH_END)
             month_day[:] = np.where(at_end[first], late_day, day[first])
         return cls(clock, frequency, start, month_day)
+
+    @property
+    def folds(self) -> bool:
+        """Whether a change of the clocks skips or repeats some of the steps."""
+        wall = self.frequency.scale == "wall" and self.clock.zone is not None
+        return wall and self.frequency.divides_hour(self.clock)
 
     def reconsidered(self, rows: np.ndarray, ticks: np.ndarray, offsets: np.ndarray) -> "Calendar":
         """For series of one point, which on 30 April may mean the 30th: let further ticks tell."""
@@ -56,73 +69,103 @@ class Calendar:
         return guess
 
     def take(self, rows: np.ndarray | slice) -> "Calendar":
-        return replace(self, start=self.start[rows], month_day=self.month_day[rows])
+        return replace(self, **{name: array[rows] for name, array in self.arrays().items()})
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Those of `BY_SERIES` that this calendar has."""
+        return {name: array for name in BY_SERIES if (array := getattr(self, name)) is not None}
 
     def followed_by(self, *others: "Calendar") -> "Calendar":
         """This calendar's series, then those of others with the same clock and frequency."""
         parts = (self, *others)
-        return replace(
-            self,
-            start=np.concatenate([part.start for part in parts]),
-            month_day=np.concatenate([part.month_day for part in parts]),
-        )
+        assert all(part.closed is None for part in parts)
+        usual = {"rounding": np.int8(EXACT), "weekdays": np.uint8(self.frequency.weekdays)}
+        joined = {}
+        for name in {name for part in parts for name in part.arrays()}:
+            joined[name] = np.concatenate(
+                [
+                    part.arrays().get(name, np.full(len(part.start), usual.get(name)))
+                    for part in parts
+                ]
+            )
+        return replace(self, **joined)
+
+    def with_rows(self, rows: np.ndarray, other: "Calendar") -> "Calendar":
+        """This calendar with `other`'s series in these rows, which may follow its last."""
+        count = len(self.start)
+        source = np.arange(max(count, rows.max(initial=-1) + 1))
+        source[rows] = count + np.arange(len(rows))
+        return self.followed_by(other).take(source)
 
     def shifted(self, steps: np.ndarray) -> "Calendar":
         """The same grids, with position 0 moved by each series' `steps`."""
-        return replace(self, start=self._advance(np.arange(len(steps)), steps))
+        start = self.local_ticks(np.arange(len(steps)), steps)
+        if self.closed is None:
+            return replace(self, start=start)
+        later = (self.closed > steps[:, None]) & (self.closed != NEVER)
+        closed = np.sort(np.where(later, self.closed - steps[:, None], NEVER), axis=1)
+        return replace(self, start=start, closed=closed.astype(np.int32))
 
     def ticks(self, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The tick at each position of each row's grid."""
-        moved = self._advance(rows, positions)
+        moved = self.local_ticks(rows, positions)
         return moved if self.frequency.scale == "elapsed" else self.clock.from_wall(moved)
+
+    def local(self, ticks: np.ndarray) -> np.ndarray:
+        """Ticks as the frequency counts them: on the local clock, unless time is "elapsed"."""
+        return ticks if self.frequency.scale == "elapsed" else self.clock.wall(ticks)
+
+    def local_ticks(self, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """As `ticks`, in the terms of `local`."""
+        if self.closed is not None:
+            positions = positions + _count_up_to(self.closed, rows, positions)
+        ordinal = self._of_starts(self.ordinal, rows) + positions * self.frequency.step
+        if self.frequency.scale in ("elapsed", "wall"):
+            return ordinal
+        day = self.clock.day
+        days = scales.days_at(self.frequency, ordinal, self.month_day[rows], self._weekdays(rows))
+        return days * day + self._of_starts(lambda _, start: start % day, rows)
 
     def locate(self, rows: np.ndarray, ticks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The position of each tick on its row's grid, and whether it lies exactly there."""
-        local = ticks if self.frequency.scale == "elapsed" else self.clock.wall(ticks)
-        distance = self._ordinal(local) - self._of_starts(self._ordinal, rows)
+        distance = self.ordinal(rows, self.local(ticks)) - self._of_starts(self.ordinal, rows)
         positions = distance // self.frequency.step
+        if self.closed is not None:
+            on_full_grid = self.closed + np.arange(self.closed.shape[1])
+            positions = positions - _count_up_to(on_full_grid, rows, positions)
         return positions, self.ticks(rows, positions) == ticks
 
-    def _ordinal(self, local: np.ndarray) -> np.ndarray:
+    def exists(self, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """False for the steps that the clocks skip as they go forward."""
+        return self.local(self.ticks(rows, positions)) == self.local_ticks(rows, positions)
+
+    def ordinal(self, rows: np.ndarray, local: np.ndarray) -> np.ndarray:
         """Time counted in the units of the frequency's step."""
-        if self.frequency.scale in MONTH_SCALES:
-            return _recast(local // self.clock.day, "D", "M")
-        if self.frequency.scale == "business_day":
-            weeks, weekday = np.divmod(local // self.clock.day + _EPOCH_WEEKDAY, 7)
-            return 5 * weeks + np.minimum(weekday, 4)
-        return local
+        if self.frequency.scale in ("elapsed", "wall"):
+            return local
+        return scales.ordinals(self.frequency, local // self.clock.day, self._weekdays(rows))
+
+    def period(self, rows: np.ndarray, local: np.ndarray) -> np.ndarray:
+        """The number of the hour, day, week, month or such that each local tick lies in."""
+        frequency = self.frequency
+        unit = 1 if frequency.scale in MONTH_SCALES else self.clock.day
+        return (self.ordinal(rows, local) - frequency.origin * unit) // frequency.step
+
+    def _weekdays(self, rows: np.ndarray) -> np.ndarray | None:
+        return None if self.weekdays is None else self.weekdays[rows]
 
     def _of_starts(
-        self, function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray
+        self, function: Callable[[np.ndarray, np.ndarray], np.ndarray], rows: np.ndarray
     ) -> np.ndarray:
-        """A function of each row's start, computed once for each series if rows repeat."""
-        repeats = len(rows) > len(self.start)
-        return function(self.start)[rows] if repeats else function(self.start[rows])
-
-    def _advance(self, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        scale = self.frequency.scale
-        ordinal = self._of_starts(self._ordinal, rows) + positions * self.frequency.step
-        if scale in ("elapsed", "wall"):
-            return ordinal
-        if scale == "business_day":
-            days = ordinal // 5 * 7 + ordinal % 5 - _EPOCH_WEEKDAY
-        else:
-            first, last = _recast(ordinal, "M", "D"), _recast(ordinal + 1, "M", "D") - 1
-            if scale == "month":
-                days = np.minimum(first + self.month_day[rows] - 1, last)
-            elif scale == "business_month_start":
-                days = first + np.array([0, 0, 0, 0, 0, 2, 1])[(first + _EPOCH_WEEKDAY) % 7]
-            else:
-                days = last - np.array([0, 0, 0, 0, 0, 1, 2])[(last + _EPOCH_WEEKDAY) % 7]
-        return days * self.clock.day + self._of_starts(lambda start: start % self.clock.day, rows)
+        """A function of each row and its start, computed once for each series if rows repeat."""
+        if len(rows) > len(self.start):
+            return function(np.arange(len(self.start)), self.start)[rows]
+        return function(rows, self.start[rows])
 
 
-def _recast(counts: np.ndarray, unit: str, to: str) -> np.ndarray:
-    """Days since 1970 as months since 1970, or the reverse."""
-    if len(counts) > 1000 and (span := int(counts.max()) - (low := int(counts.min()))) < len(
-        counts
-    ):
-        # A fleet repeats few dates, and a look-up is several times quicker than the conversion
-        table = np.arange(low, low + span + 1).view(f"M8[{unit}]").astype(f"M8[{to}]")
-        return table.view(np.int64)[counts - low]
-    return counts.view(f"M8[{unit}]").astype(f"M8[{to}]").view(np.int64)
+def _count_up_to(table: np.ndarray, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """How many entries of each row of a table, whose rows are sorted, are at most its limit."""
+    spacing = 2**33
+    keys = (table + spacing * np.arange(len(table))[:, None]).ravel()
+    found = np.searchsorted(keys, spacing * rows + np.clip(limits, -1, NEVER - 1), "right")
+    return found - rows * table.shape[1]

@@ -1,34 +1,50 @@
-"""The spacing of time stamps: given by name, or inferred from one series."""
+"""The spacing of time stamps, and the names that users give it."""
 
-from dataclasses import dataclass
-from typing import Any
+import datetime as dt
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from jaxts._data.time.clock import TICKS_PER_DAY, Clock
 
-MONTH_SCALES = ("month", "business_month_start", "business_month_end")
+Freq = str | int | dt.timedelta | np.timedelta64 | pd.offsets.BaseOffset
+"""What a user may pass as `freq`."""
 
+MONTH_SCALES = ("month", "business_month_start", "business_month_end")
+MONTH_END = 31
+EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday
+MONDAY_TO_FRIDAY, SUNDAY_TO_THURSDAY, EVERY_DAY = 0b0011111, 0b1001111, 0b1111111
+
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_WEEKDAY = f"({'|'.join(_WEEKDAYS)})"
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
 # polars' spellings, and those of pandas that version 3 dropped
 _ALIASES = {
     **{"mo": "MS", "M": "MS", "q": "QS", "Q": "QS", "y": "YS", "Y": "YS", "A": "YS", "AS": "YS"},
     **{"w": "W", "d": "D", "b": "B", "H": "h", "m": "min", "T": "min", "S": "s", "BM": "BME"},
+    "SM": "SME",
 }
-_MOSTLY = 0.9
+_TIME_UNITS = (("second", "s", 86_400), ("minute", "min", 1440), ("hour", "h", 24), ("day", "D", 1))
 
 
 @dataclass(frozen=True)
 class Frequency:
     """A step on one of several scales.
 
-    "elapsed" counts ticks, "wall" the ticks of a local clock, "business_day" Monday to Friday,
-    and the `MONTH_SCALES` months.
+    "elapsed" counts ticks, "wall" the ticks of a local clock, "business_day" working days,
+    "half_month" two days of each month, and the `MONTH_SCALES` months.
     """
 
     scale: str = "elapsed"
     step: int = 1
+    weekdays: int = MONDAY_TO_FRIDAY  # the working days, as bits from Monday up
+    holidays: tuple[int, ...] = ()  # further days without work, counted from 1970
+    month_days: tuple[int, ...] = ()  # the two days of a "half_month"
+    stated: bool = False  # by the user, so that one row in a period is that period
+    origin: int = 0  # a month, or for weeks a day, since 1970 with which a period begins
+    at_end: bool = False  # the frequency's name stamps a period by its last day
 
     def describe(self, clock: Clock) -> str:
         """The step in words, such as "3 months"."""
@@ -36,11 +52,44 @@ class Frequency:
         if self.scale not in ("elapsed", "wall"):
             unit = self.scale.replace("_", " ")
         elif clock.kind in ("datetime", "duration"):
-            unit = clock.unit
-            for name, per_day in (("second", 86_400), ("minute", 1440), ("hour", 24), ("day", 1)):
-                if self.step * per_day % clock.day == 0:
-                    count, unit = self.step * per_day // clock.day, name
+            count, unit, _ = self._in_units(clock)
         return f"{count} {unit}{'s' if count != 1 and len(unit) > 2 else ''}".strip()
+
+    def alias(self, clock: Clock) -> str:
+        """A `freq` that gives this step, for advice."""
+        names = {"month": "MS", "business_month_start": "BMS", "business_month_end": "BME"}
+        if self.scale == "half_month":
+            return "SME" if MONTH_END in self.month_days else "SMS"
+        if self.scale == "business_day" and self.weekdays != MONDAY_TO_FRIDAY:
+            return " ".join(d.title() for i, d in enumerate(_WEEKDAYS) if self.weekdays >> i & 1)
+        if self.scale in ("elapsed", "wall"):
+            count, _, unit = self._in_units(clock)
+            count, unit = (count // 7, "W") if unit == "D" and count % 7 == 0 else (count, unit)
+        else:
+            count, unit = self.step, names.get(self.scale, "B")
+        return f"{count if count != 1 else ''}{unit}"
+
+    def _in_units(self, clock: Clock) -> tuple[int, str, str]:
+        found = self.step, clock.unit, clock.unit
+        for name, alias, per_day in _TIME_UNITS:
+            if self.step * per_day % clock.day == 0:
+                found = self.step * per_day // clock.day, name, alias
+        return found
+
+    def typical_ticks(self, clock: Clock) -> float:
+        """About how long a step is."""
+        days = {"business_day": 1, "half_month": 15.22} | dict.fromkeys(MONTH_SCALES, 30.44)
+        return self.step * (days[self.scale] * clock.day if self.scale in days else 1)
+
+    def counts_days(self, clock: Clock) -> bool:
+        """Whether a step is some whole days, so that the time of day is the same at each."""
+        if self.scale in ("elapsed", "wall"):
+            return clock.kind in ("datetime", "duration") and self.step % clock.day == 0
+        return True
+
+    def divides_hour(self, clock: Clock) -> bool:
+        """Whether an hour is some whole steps, so that steps keep their place as clocks change."""
+        return self.scale in ("elapsed", "wall") and clock.day % (24 * self.step) == 0
 
     def season_length(self, clock: Clock) -> int | None:
         """Steps in the shortest natural cycle, 1 if there is none, and None without dates."""
@@ -51,8 +100,10 @@ class Frequency:
             return parse_frequency(clock.unit, seconds).season_length(seconds)
         if self.scale in MONTH_SCALES:
             cycles = [12]
+        elif self.scale == "half_month":
+            cycles = [24]
         elif self.scale == "business_day":
-            cycles = [5]
+            cycles = [self.weekdays.bit_count()]
         elif self.step >= clock.day:
             cycles = [7 * clock.day, 364 * clock.day] if self.step % (7 * clock.day) == 0 else []
             cycles = cycles or [7 * clock.day]
@@ -63,112 +114,96 @@ class Frequency:
         return next((count for count in counts if 1 < count <= 96), 1)
 
 
-def parse_frequency(freq: Any, clock: Clock) -> Frequency:
-    """A user's `freq`: a pandas or polars alias, an offset, a timedelta, or an integer step."""
-    if clock.kind == "integer":
-        if not str(freq).isdecimal() or int(freq) < 1:
-            raise ValueError(
-                f"freq={freq!r} does not suit integer time. Give a positive whole step, "
-                "or convert the time stamps to dates."
-            )
-        return Frequency("elapsed", int(freq))
-    unknown = ValueError(
-        f"freq={freq!r} is not a frequency that suits time stamps of type {clock}. "
-        "Use one such as 'YS', 'QS', 'MS', 'W', 'D', 'B', 'h' or '15min'."
-    )
-    if isinstance(freq, str):
-        name = freq.lstrip("0123456789")
-        base = name.split("-")[0]
-        freq = freq.removesuffix(name) + _ALIASES.get(base, name)
-    try:
-        offset = pd.tseries.frequencies.to_offset(freq)
-    except (ValueError, TypeError):
-        raise unknown from None
-    kind = type(offset).__name__
-    if offset.n < 1:
-        raise unknown
-    for word, months in _MONTHS_IN.items():
-        for edge, scale in (("Begin", "business_month_start"), ("End", "business_month_end")):
-            if clock.kind == "datetime" and kind == word + edge:
-                return Frequency("month", months * offset.n)
-            if clock.kind == "datetime" and kind in (f"B{word}{edge}", f"Business{word}{edge}"):
-                return Frequency(scale, months * offset.n)
-    if kind == "BusinessDay" and clock.kind == "datetime":
-        return Frequency("business_day", offset.n)
-    if kind in ("Day", "Week"):
-        return _fixed(offset.n * (7 if kind == "Week" else 1) * clock.day, clock)
-    if not isinstance(offset, pd.offsets.Tick):
-        raise unknown
-    step, remainder = divmod(offset.nanos * clock.day, TICKS_PER_DAY["ns"])
-    if remainder:
-        raise unknown
-    return _fixed(step, clock)
-
-
-def infer_frequency(ticks: np.ndarray, clock: Clock) -> Frequency:
-    """The spacing of two or more increasing ticks, unmoved by gaps or a stray stamp."""
-    if clock.kind != "datetime":
-        return Frequency("elapsed", _step(np.diff(ticks), 1 if clock.kind == "integer" else None))
-    wall = clock.wall(ticks)
-    days, times = np.divmod(wall, clock.day)
-    if np.mean(np.diff(times) == 0) < 0.6 or np.mean(np.diff(days) > 0) < 0.6:
-        gaps, wall_gaps = np.diff(ticks), np.diff(wall)
-        step = _step(gaps, None)
-        local = np.sum(wall_gaps % step == 0) > np.sum(gaps % step == 0)
-        return Frequency("wall", step) if local else _fixed(step, clock)
-    days = np.unique(days)
-    gaps, dates = np.diff(days), days.astype("M8[D]")
-    step = _step(gaps, 1)
-    if np.median(gaps) >= 26:
-        monthly, exact = _monthly(dates)
-        in_months = gaps / 30.44
-        if exact or (step < 28 and np.mean(np.abs(in_months - in_months.round()) < 0.2) > _MOSTLY):
-            return monthly
-    if step in (1, 3) and _skips_weekends(dates):
-        return Frequency("business_day", 1)
-    return _fixed(step * clock.day, clock)
-
-
-def _fixed(step: int, clock: Clock) -> Frequency:
+def fixed(step: int, clock: Clock) -> Frequency:
     """Whole days follow the local clock across daylight saving; hours do not."""
     local = clock.kind == "datetime" and step % clock.day == 0
     return Frequency("wall" if local else "elapsed", step)
 
 
-def _step(gaps: np.ndarray, smallest: int | None) -> int:
-    """The longest common gap that divides nearly all gaps."""
-    sizes, counts = np.unique(gaps[gaps > 0], return_counts=True)
-    if not len(sizes):
-        return 1
-    common = sizes[np.argsort(-counts, kind="stable")[:20]]
-    for size in sorted(common, reverse=True):
-        if counts[sizes % size == 0].sum() >= _MOSTLY * counts.sum():
-            return int(size)
-    regular = counts.max() >= max(3, 0.6 * counts.sum())
-    if regular or smallest is None:
-        return int(common[0])
-    return int(np.gcd.reduce(sizes)) if len(sizes) > 3 else smallest
+def parse_frequency(freq: Freq, clock: Clock) -> Frequency:
+    """A user's `freq`: a pandas or polars alias, weekdays, an offset, a timedelta or a step."""
+    if clock.kind == "integer":
+        if not str(freq).isdecimal() or int(str(freq)) < 1:
+            raise ValueError(
+                f"freq={freq!r} does not suit integer time. Give a positive whole step, "
+                "or convert the time stamps to dates."
+            )
+        return Frequency("elapsed", int(str(freq)), stated=True)
+    offset = as_offset(freq)
+    found = None if offset is None or offset.n < 1 else _of_offset(offset, clock)
+    if found is None or not can_spell(clock, found):
+        examples = ("YS", "QS", "MS", "SMS", "W", "D", "B", "Mon-Sat", "h", "15min")
+        frequencies = {name: _of_offset(as_offset(name), clock) for name in examples}
+        suited = [repr(name) for name, f in frequencies.items() if f and can_spell(clock, f)]
+        raise ValueError(
+            f"freq={freq!r} is not a frequency that suits time stamps of type {clock}. "
+            f"Use one such as {', '.join(suited)}."
+        )
+    if type(offset).__name__ == "Hour" and not isinstance(freq, dt.timedelta | np.timedelta64):
+        found = replace(found, scale="elapsed" if clock.local_zone else found.scale)  # "24h"
+    return replace(found, stated=True)
 
 
-def _monthly(dates: np.ndarray) -> tuple[Frequency, bool]:
-    """The monthly frequency that fits best, and whether it fits every date."""
-    months = dates.astype("M8[M]")
-    first = months.astype("M8[D]")
-    last = (months + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D")
-    usual = np.sort(dates - first)[len(dates) * 3 // 4]
-    fits = [
-        max(np.mean(dates == last), np.mean(dates == np.minimum(first + usual, last))),
-        np.mean(dates == np.busday_offset(first, 0, roll="forward")),
-        np.mean(dates == np.busday_offset(last, 0, roll="backward")),
-    ]
-    gaps: np.ndarray = np.diff(months).astype(np.int64)
-    step = _step(gaps, 1)
-    if step == 1 and not (gaps % 3).any():
-        step = 3 if (gaps % 12).any() else 12
-    return Frequency(MONTH_SCALES[int(np.argmax(fits))], step), max(fits) == 1
+def as_offset(freq: Freq) -> pd.offsets.BaseOffset | None:
+    """The pandas offset that `freq` names, if it names one."""
+    if isinstance(freq, str):
+        if weekdays := _named_weekdays(freq):
+            return pd.offsets.CustomBusinessDay(weekmask=" ".join(map(str.title, weekdays)))
+        name = freq.lstrip("0123456789")
+        freq = freq.removesuffix(name) + _ALIASES.get(name.split("-")[0], name)
+    try:
+        return pd.tseries.frequencies.to_offset(freq)
+    except (ValueError, TypeError):
+        return None
 
 
-def _skips_weekends(dates: np.ndarray) -> bool:
-    crosses_weekend = np.busday_count(dates[0], dates[-1]) < (dates[-1] - dates[0]).astype(int)
-    dense = np.median(np.busday_count(dates[:-1], dates[1:])) == 1
-    return bool(len(dates) > 2 and crosses_weekend and dense and np.is_busday(dates).mean() > 0.98)
+def _named_weekdays(text: str) -> list[str]:
+    """The days of "Sun-Thu" or of "Mon Wed Fri"."""
+    if span := re.fullmatch(f"{_WEEKDAY}-{_WEEKDAY}", text.lower()):
+        first, last = (_WEEKDAYS.index(day) for day in span.groups())
+        return [_WEEKDAYS[(first + later) % 7] for later in range((last - first) % 7 + 1)]
+    days = text.lower().replace(",", " ").split()
+    return days if set(days) <= set(_WEEKDAYS) else []
+
+
+def _of_offset(offset: pd.offsets.BaseOffset, clock: Clock) -> Frequency | None:
+    kind = type(offset).__name__
+    if kind == "Day":
+        return fixed(offset.n * clock.day, clock)
+    if kind == "Week":
+        last_day = 6 if offset.weekday is None else offset.weekday
+        weeks = fixed(7 * offset.n * clock.day, clock)
+        return replace(weeks, origin=(last_day + 1 - EPOCH_WEEKDAY) % 7, at_end=True)
+    if isinstance(offset, pd.offsets.Tick):
+        step, remainder = divmod(offset.nanos * clock.day, TICKS_PER_DAY["ns"])
+        return None if remainder else fixed(step, clock)
+    if clock.kind != "datetime":
+        return None
+    if kind == "BusinessDay":
+        return Frequency("business_day", offset.n)
+    if kind == "CustomBusinessDay":
+        weekdays = sum(int(works) << day for day, works in enumerate(offset.calendar.weekmask))
+        holidays = tuple(offset.calendar.holidays.view(np.int64).tolist())
+        return Frequency("business_day", offset.n, weekdays, holidays)
+    if kind in ("SemiMonthBegin", "SemiMonthEnd"):
+        other = 1 if kind == "SemiMonthBegin" else MONTH_END
+        return Frequency(
+            "half_month", offset.n, month_days=(*sorted((offset.day_of_month, other)),)
+        )
+    match = re.fullmatch(f"(B|Business|CustomBusiness)?({'|'.join(_MONTHS_IN)})(Begin|End)", kind)
+    if match is None:
+        return None
+    at_end = match[3] == "End"
+    scale = MONTH_SCALES[1 + at_end] if match[1] else "month"
+    named_month = getattr(offset, "startingMonth", None) or getattr(offset, "month", 1)
+    origin = named_month - 1 + at_end
+    return Frequency(scale, _MONTHS_IN[match[2]] * offset.n, origin=origin, at_end=at_end)
+
+
+def can_spell(clock: Clock, frequency: Frequency) -> bool:
+    """Whether each step gets a stamp of its own, where dates are written as numbers."""
+    if clock.code == "YYYYWW":
+        return frequency.scale == "wall" and frequency.step % 7 == 0
+    if clock.code in ("YYYYMM", "YYYYQ", "YYYYQQ"):
+        return frequency.scale == "month" and (clock.code == "YYYYMM" or frequency.step % 3 == 0)
+    return clock.code != "YYYYMMDDHH" or frequency.typical_ticks(clock) >= 3600

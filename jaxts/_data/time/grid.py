@@ -1,6 +1,5 @@
 """Placing each series' time stamps on a regular grid, or saying why they do not fit."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,14 +7,13 @@ import numpy as np
 
 from jaxts._data import ragged
 from jaxts._data.limits import MAX_ABSENT, MAX_GAP, MAX_LENGTH
+from jaxts._data.time import rounding
 from jaxts._data.time.calendar import Calendar
 from jaxts._data.time.clock import NO_STAMP, Clock
-from jaxts._data.time.frequency import Frequency, infer_frequency
+from jaxts._data.time.frequency import Frequency
+from jaxts._data.time.inference import EVIDENCE, infer_frequency
 
-_BUSINESS_DAYS = Frequency("business_day", 1)
-_SAMPLE_SERIES = 32
-_SAMPLE_POINTS = 2000
-_EVIDENCE = 8  # stamps that show a series to have a frequency of its own
+_OFF_GRID = "is off the grid"
 
 
 @dataclass(frozen=True)
@@ -25,39 +23,6 @@ class Placement:
     calendar: Calendar
     lengths: np.ndarray
     problems: dict[int, str]
-
-
-def fleet_frequency(ticks: np.ndarray, offsets: np.ndarray, clock: Clock) -> Frequency:
-    """Of the frequencies that a sample of the series suggest, the one that suits the most."""
-    if clock.kind == "period":
-        return Frequency("elapsed", clock.index(ticks[:0]).freq.n)
-    first, last = ticks[offsets[:-1]], ticks[offsets[1:] - 1]
-    rows = np.flatnonzero(last > first)
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE_SERIES)).astype(int)]
-    tails = [np.unique(ticks[offsets[row] : offsets[row + 1]][-_SAMPLE_POINTS:]) for row in rows]
-    sample = [known for tail in tails if len(known := tail[tail != NO_STAMP]) > 1]
-    if not sample:
-        if clock.kind == "integer":
-            return Frequency()
-        raise ValueError(
-            "No series has two different time stamps, so the frequency cannot be inferred. "
-            "Give it, for example freq='MS' or freq='D'."
-        )
-    votes: Counter[Frequency] = Counter()
-    for series in sample:
-        votes[infer_frequency(series, clock)] += len(series)
-    if len(votes) == 1 and _BUSINESS_DAYS not in votes:
-        return next(iter(votes))
-    joined, bounds = np.concatenate(sample), ragged.offsets_of(np.array([len(s) for s in sample]))
-
-    def merit(frequency: Frequency) -> tuple[int, int]:
-        refused = place(joined, bounds, clock, frequency, refuse_coarser=True).problems
-        return -len(refused), votes[frequency]
-
-    best = max(votes, key=merit)
-    if best == _BUSINESS_DAYS and -2 * merit(best)[0] > len(sample):
-        return Frequency("wall", clock.day)  # a market that opens on some weekends
-    return best
 
 
 def place(
@@ -101,19 +66,31 @@ def locate_checked(
 
     null = ticks == NO_STAMP
     report(null, lambda _: "a row has no time stamp; remove it or give it one")
-    positions, on_grid = calendar.locate(rows, np.where(null, 0, ticks) if null.any() else ticks)
+    known = np.where(null, 0, ticks) if null.any() else ticks
+    positions, on_grid = rounding.rounded(calendar, rows, known)
+    same_row = rows[1:] == rows[:-1]
     report(
-        np.append(False, (ticks[1:] == ticks[:-1]) & (rows[1:] == rows[:-1]))[: len(ticks)],
+        np.append(False, (ticks[1:] == ticks[:-1]) & same_row)[: len(ticks)],
         lambda tick: f"duplicate time stamp {show(tick)}; sum or drop the repeated rows",
     )
-    report(
-        ~on_grid & ~null,
-        lambda tick: (
-            f"time stamp {show(tick)} is off the grid that runs in steps of {step} from the "
-            "series' first stamp; correct the stamps, or give the frequency with freq="
-        ),
-    )
+    report(~on_grid & ~null, lambda tick: off_grid_problem(calendar, tick))
+    if calendar.rounding is not None:
+        report(
+            np.append(False, (positions[1:] == positions[:-1]) & same_row)[: len(ticks)],
+            lambda tick: (
+                f"time stamp {show(tick)} is the second in one step of {step}; sum or drop the "
+                "rows that share a step"
+            ),
+        )
     return positions, problems
+
+
+def off_grid_problem(calendar: Calendar, tick: int) -> str:
+    return (
+        f"time stamp {calendar.clock.show(tick)} {_OFF_GRID} that runs in steps of "
+        f"{calendar.frequency.describe(calendar.clock)}; correct the stamps, so that each step has "
+        "one row at most"
+    )
 
 
 def span_problem(calendar: Calendar, row: int, length: int, gap: int, gap_start: int) -> str:
@@ -156,9 +133,52 @@ def spread(
     for series, points in ragged.blocks(offsets):
         rows = series.start + ragged.rows_of(counts[series])
         usable = lengths[rows] > 0
-        positions, _ = placement.calendar.locate(rows[usable], ticks[points][usable])
+        positions, _ = rounding.rounded(placement.calendar, rows[usable], ticks[points][usable])
         result[starts[rows[usable]] + positions] = flat[points][usable]
     return result
+
+
+def _locate_all(
+    calendar: Calendar, ticks: np.ndarray, offsets: np.ndarray
+) -> tuple[Calendar, np.ndarray, dict[int, str]]:
+    """As `locate_checked`, with grids moved to suit the series whose stamps are beside them."""
+    counts = np.diff(offsets)
+    positions, problems = locate_checked(calendar, ragged.rows_of(counts), ticks)
+    off = np.array([row for row, cause in problems.items() if _OFF_GRID in cause], np.int64)
+    if not len(off):
+        return calendar, positions, problems
+    if not rounding.can_round(calendar):
+        advice = ", or fit with freq=1" * (calendar.clock.kind == "integer")
+        return calendar, positions, problems | {row: problems[row] + advice for row in off.tolist()}
+    theirs, bounds = ragged.gather(ticks, offsets[off], counts[off]), ragged.offsets_of(counts[off])
+    moved, usable = rounding.fitted_around(calendar.take(off), theirs, bounds)
+    if usable.any():
+        calendar = calendar.with_rows(off[usable], moved.take(usable))
+        positions, problems = locate_checked(calendar, ragged.rows_of(counts), ticks)
+    if not usable.all():
+        stated = replace(calendar.take(off), frequency=replace(calendar.frequency, stated=True))
+        if_stated = rounding.fitted_around(replace(stated, rounding=None), theirs, bounds)[1]
+        for place in np.flatnonzero(~usable).tolist():
+            own = theirs[bounds[place] : bounds[place + 1]]
+            problems[int(off[place])] += _further_advice(calendar, own, if_stated[place])
+    return calendar, positions, problems
+
+
+def _further_advice(calendar: Calendar, ticks: np.ndarray, suits_if_stated: bool) -> str:
+    """Only a remedy that has been tried on the series."""
+    clock, whole = calendar.clock, np.array([0, len(ticks)])
+    own = infer_frequency(ticks, clock) if len(ticks) > 1 else calendar.frequency
+    alone = Calendar.starting_at(clock, own, ticks, whole)
+    if own != calendar.frequency and alone.locate(np.zeros_like(ticks), ticks)[1].all():
+        return f", or fit the series in a call of its own with freq={_as_argument(alone)}"
+    if suits_if_stated:
+        return f", or fit with freq={_as_argument(calendar)} to take each row for its period"
+    return ""
+
+
+def _as_argument(calendar: Calendar) -> str:
+    frequency, clock = calendar.frequency, calendar.clock
+    return str(frequency.step) if clock.kind == "integer" else repr(frequency.alias(clock))
 
 
 def _place_block(
@@ -166,8 +186,9 @@ def _place_block(
 ) -> Placement:
     counts, first, last = np.diff(offsets), offsets[:-1], offsets[1:] - 1
     known = np.where(ticks == NO_STAMP, 0, ticks)
-    calendar = Calendar.starting_at(clock, frequency, known, offsets)
-    positions, problems = locate_checked(calendar, ragged.rows_of(counts), ticks)
+    calendar, positions, problems = _locate_all(
+        Calendar.starting_at(clock, frequency, known, offsets), ticks, offsets
+    )
     lengths = positions[last] + 1
     if frequency.scale in ("elapsed", "wall"):
         # Nanoseconds overflow after 292 years
@@ -187,12 +208,13 @@ def _place_block(
             gaps[first] = longest
             shortest = np.minimum.reduceat(gaps, first)
             even = (divisor > 1) | ((shortest > 3) & (longest < 1.35 * shortest))
-            for row in np.flatnonzero(even & (counts >= _EVIDENCE)).tolist():
+            for row in np.flatnonzero(even & (counts >= EVIDENCE)).tolist():
                 problems.setdefault(
                     row,
                     f"the data's step is {frequency.describe(clock)}, but this series' stamps are "
                     f"at least {shortest[row]} steps apart; fit each frequency in a call of its "
-                    "own, or give freq= to read the steps between as missing",
+                    f"own, or fit with freq={_as_argument(calendar)} to read the steps between "
+                    "as missing",
                 )
     if problems:
         # An emptied series starts after its last stamp, so its forecasts get the expected dates

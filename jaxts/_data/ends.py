@@ -1,0 +1,142 @@
+"""Running every series to one end."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxts._data import ragged
+from jaxts._data.panel import Panel
+from jaxts._data.time import grid
+from jaxts._data.time.clock import NO_STAMP, Clock
+from jaxts._data.time.stamps import read_stamps
+
+End = str | int | dt.date | dt.timedelta | np.generic | pd.Period
+"""What a user may pass as `end`: "last", or a time stamp."""
+
+
+def is_last(end: End | None) -> bool:
+    return isinstance(end, str) and end == "last"
+
+
+def end_tick(end: End, clock: Clock) -> int:
+    """A stamp in any spelling, as a tick. One without a zone is on the data's local clock."""
+    wrong = ValueError(
+        f"end={end!r} is no time stamp like the data's, which have type {clock}. "
+        "Give one, or 'last' for the last stamp of any series."
+    )
+    if isinstance(end, bool | np.bool_) or np.ndim(end):
+        raise wrong
+    try:
+        if clock.kind == "integer" or (clock.code and str(end).isdecimal()):
+            tick, theirs = read_stamps(pd.Index([int(end) if isinstance(end, str) else end]), "end")
+            tick = clock.adopt(tick, theirs, "end")[0]
+        elif clock.kind == "period":
+            tick = pd.Period(end, clock.unit).ordinal
+        elif isinstance(end, int | float | np.integer | np.floating) and clock.kind == "duration":
+            raise wrong
+        elif clock.kind == "duration":
+            tick = pd.Timedelta(end).to_numpy().astype(f"m8[{clock.unit}]").view(np.int64)
+        else:
+            stamp = _as_timestamp(end)
+            if stamp.tz is not None and clock.zone is None:
+                stamp = stamp.tz_localize(None)
+            tick = stamp.to_datetime64().astype(f"M8[{clock.unit}]").view(np.int64)
+            tick = tick if stamp.tz else clock.from_wall(np.array([tick]))[0]
+    except (ValueError, TypeError, AttributeError):
+        raise wrong from None
+    if tick == NO_STAMP:
+        raise wrong
+    return int(tick)
+
+
+def _as_timestamp(end: End) -> pd.Timestamp:
+    if isinstance(end, pd.Period):
+        return end.end_time
+    if str(end).isdecimal():  # a year, or a date as `read` takes it
+        return pd.to_datetime(str(end), format="%Y%m%d"[: len(str(end)) - 2])
+    return pd.to_datetime(end, format="ISO8601") if isinstance(end, str) else pd.Timestamp(end)
+
+
+def last_ticks(panel: Panel) -> np.ndarray:
+    """The last tick of each series that has usable stamps."""
+    rows = _usable(panel)
+    return panel.calendar.ticks(rows, panel.lengths[rows] - 1)
+
+
+def lengths_to(panel: Panel, tick: int) -> np.ndarray:
+    """The length with which each series ends at a tick, or in the day or month that holds it."""
+    calendar, clock = panel.calendar, panel.calendar.clock
+    rows, lengths = _usable(panel), panel.lengths.copy()
+    ticks = np.full(len(rows), tick)
+    if calendar.frequency.scale == "wall" and calendar.frequency.counts_days(clock):
+        ticks = clock.from_wall((clock.wall(ticks) // clock.day + 1) * clock.day - 1)
+    lengths[rows] = np.maximum(calendar.locate(rows, ticks)[0] + 1, 0)
+    return lengths
+
+
+def lengths_of_past(panel: Panel, extended: Panel) -> np.ndarray:
+    """The points of an extension's series up to the last that `panel` had."""
+    rows, lengths = np.flatnonzero(panel.lengths), np.zeros(len(panel), np.int64)
+    lasts = panel.calendar.ticks(rows, panel.lengths[rows] - 1)
+    lengths[rows] = extended.calendar.locate(rows, lasts)[0] + 1
+    return lengths
+
+
+def run_to(panel: Panel, end: End, shortest: np.ndarray | int = 0) -> Panel:
+    """Add absent rows up to `end`, and drop those after it, but keep `shortest` points."""
+    clock = panel.calendar.clock
+    tick = None if is_last(end) else end_tick(end, clock)
+    if not len(lasts := last_ticks(panel)):
+        return replace(panel, common_end=True)
+    lengths = np.maximum(lengths_to(panel, lasts.max() if tick is None else tick), shortest)
+    if tick is None:
+        lengths = np.maximum(lengths, panel.lengths)
+    added = np.maximum(lengths - panel.lengths, 0)
+    if not lengths[_usable(panel)].any():
+        first = panel.calendar.ticks(_usable(panel), np.zeros(len(lasts), np.int64)).min()
+        raise ValueError(
+            f"end={end!r} is before the data, which begin at {clock.show(first)}. Give a later one."
+        )
+    if grid.too_long(lengths, added)[_usable(panel)].all():
+        raise ValueError(
+            f"end={end!r} is {added.max():,} steps after the data, which is past the limit for a "
+            "gap. Look for a mistyped date."
+        )
+    grid.check_absent(int(lengths.sum()), len(panel.values))
+    kept = panel.head(lengths) if (lengths < panel.lengths).any() else panel
+    if added.any():
+        nothing, fill = np.zeros_like(added), 0.0 if panel.absent == "zero" else np.nan
+        exog = kept.exog
+        kept = replace(
+            kept,
+            values=ragged.widen(kept.values, kept.lengths, nothing, added, fill),
+            exog=None if exog is None else ragged.widen(exog, kept.lengths, nothing, added, np.nan),
+            offsets=ragged.offsets_of(lengths),
+        )
+    return replace(kept, common_end=True)
+
+
+def stopping_early(panel: Panel, tick: int | None = None) -> int:
+    """How many series stop before the fleet's last tick, though absent rows are zeros."""
+    if panel.absent != "zero" or panel.common_end or panel.aligned:
+        return 0
+    lasts = last_ticks(panel)
+    if not len(lasts) or (panel.calendar.clock.kind == "integer" and not panel.stamped):
+        return 0
+    return int(np.sum(lengths_to(panel, lasts.max() if tick is None else tick) > panel.lengths))
+
+
+def early_end_warning(count: int, remedy: str = "end='last'") -> str:
+    return (
+        f"{count:,} series {'stops' if count == 1 else 'stop'} before the last time stamp of the "
+        "data. Absent rows are zeros only up to a series' own last row, so the zeros after it are "
+        f"not seen, and its forecasts begin early. To run every series to the end, give {remedy}."
+    )
+
+
+def _usable(panel: Panel) -> np.ndarray:
+    usable = panel.lengths > 0
+    usable[list(panel.problems)] = False
+    return np.flatnonzero(usable)
