@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import jaxts
+from jaxts._data.ends import early_end_warning
 from jaxts._models.arima.api import auto_arima
 from jaxts._results import checks
 from jaxts._results.status import FitError, Status, describe_trouble, warn
@@ -29,6 +30,7 @@ class Report:
     statuses: Mapping[Status, int]
     partitions: int
     reused: int  # partitions that an earlier run had finished
+    stopping_early: int = 0  # series that `end="last"` would lengthen, under `absent="zero"`
 
 
 def forecast(
@@ -61,6 +63,7 @@ def forecast(
         partition_rows: About how many rows of `source` a worker takes at once.
         errors, progress: As for the model, but "raise" raises only once all is written.
         **arguments: Those of the model, such as `order=`, `exog=` or `id_col=`.
+            `end="last"` is the last stamp of the whole source.
     """
     try:
         from jaxts._cluster import clients, driver, job, parts, shuffle, tasks
@@ -79,6 +82,10 @@ def forecast(
     partition_rows = checks.whole("partition_rows", partition_rows, 1)
     bound, reading = job.split_arguments(model, arguments)
     settings = {"model": bound.func.__name__, **bound.keywords, **reading, **forecasting}
+    # A folder from before these existed can still be finished
+    del settings["days"]
+    if settings["clock"] == "elapsed":
+        del settings["clock"]
     settings = job.described(settings | {"partition_rows": partition_rows})
     fit = partial(bound, errors="ignore", progress=False)
     if (future is None) != (reading["exog"] is None):
@@ -114,12 +121,14 @@ def forecast(
         id_type = inputs["source"].schema.field(reading["id_col"]).type
         task = tasks.Task(fit, reading, forecasting, folder, partitions, [], shared, id_type)
         counts, written, reused = run.complete(task, inputs["source"], inputs.get("future"))
+    if errors != "ignore" and run.stopping_early:
+        warn(early_end_warning(run.stopping_early))
     if errors != "ignore" and (trouble := describe_trouble(counts)):
         trouble += f" See {target / parts.STATUS}."
         if errors == "raise" and max(counts) >= Status.NO_DATA:
             raise FitError(trouble, max(counts))
         warn(trouble)
-    return Report(target, sum(counts.values()), counts, written, reused)
+    return Report(target, sum(counts.values()), counts, written, reused, run.stopping_early)
 
 
 def _absolute(path: str | os.PathLike[str]) -> Path:

@@ -22,7 +22,7 @@ READ = (
     *("layout", "id_col", "time_col", "value_col", "exog", "dayfirst", "date_format"),
     *("decimal", "separator", "encoding", "sheet"),
 )
-GRID = ("freq", "absent")
+GRID = ("freq", "absent", "clock")
 SEARCH = ("critical", "delta", "kinds", "epsilon", "max_outliers")
 CHOICE = ("criterion", "combine")
 ARIMA = ("season", "order", "seasonal_order", "drift", "mean", "boxcox", "outliers", *CHOICE)
@@ -207,8 +207,10 @@ def _reading(command: argparse.ArgumentParser) -> None:
     add("--separator", metavar="CHAR", help="between cells; tab for a tab")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--sheet", metavar="NAME", help="of a workbook, or its place from 0")
-    add("--freq", help="the time step, such as MS, W, D, B or 15min")
+    add("--freq", help="the time step, such as MS, W, D, B, Mon-Sat or 15min")
     add("--absent", choices=("missing", "zero"), help="what an absent row means (missing)")
+    add("--end", metavar="STAMP", help="run every series to this stamp, or to the file's `last`")
+    add("--clock", choices=("elapsed", "local"), help="that seasons keep to (elapsed)")
 
 
 def _running(command: argparse.ArgumentParser) -> None:

@@ -13,7 +13,9 @@ from jaxts._cli import files
 from jaxts._cli.arguments import GARCH, GRID, MODEL, READ, SEARCH, UsageError, given, refuse
 from jaxts._cli.messages import say, tell, tell_statuses
 from jaxts._cli.models import chosen_model, chosen_models
-from jaxts._data import Panel, ragged
+from jaxts._data import Panel, ends
+from jaxts._data.prices import log_returns
+from jaxts._jobs.options import days_of
 from jaxts._results import checks, tables
 from jaxts._results.fit import Fit
 from jaxts._results.status import describe_trouble, is_usable, reasons, status_names
@@ -51,8 +53,8 @@ def volatility(args: Namespace) -> None:
     if args.horizon is None:
         refuse(args, ["level"], "needs --horizon")
     files.check_outputs(args)
-    panel = files.to_panel(*files.read_data(args, None), args)
-    panel = _log_returns(panel) if args.prices else panel
+    panel = files.to_panel(*files.read_data(args, None), args, days_of(jaxts.garch))
+    panel = log_returns(panel) if args.prices else panel
     with warnings.catch_warnings(record=True, action="always") as suspicions:
         warn_of_prices(panel)
     for suspicion in suspicions:
@@ -127,10 +129,13 @@ def _saved_fit(args: Namespace) -> tuple[Fit, Any]:
         ("model", *MODEL, *SEARCH, *GRID, "exog"),
         "does not go with a saved fit, which has its own",
     )
+    if args.load is None:
+        refuse(args, ["end"], "needs later observations: name the saved fit with --load")
     fit = jaxts.load(args.load or args.file)
-    exog = list(fit._panel.exog_names)
+    exog = list(fit._panel.exog_columns)
     if args.load:
-        if isinstance(fit, jaxts.GarchFit) and fit._settings.from_prices:
+        from_prices = isinstance(fit, jaxts.GarchFit) and fit._settings.from_prices
+        if from_prices and fit._panel.first_prices is None:  # as the first format has it
             raise ValueError(
                 f"{args.load} was fitted with --prices, and holds only their returns. "
                 "Run jaxts volatility again, on all the prices."
@@ -139,7 +144,10 @@ def _saved_fit(args: Namespace) -> tuple[Fit, Any]:
         spelled = dict(zip(names, exog, strict=True))
         files.check_same_fleet(fit._panel, frame, args)
         values, regressors = files.continuing(fit._panel, frame.rename(columns=spelled))
-        fit = fit.update(values, exog=regressors, refit=bool(args.refit), errors="ignore")
+        fit = fit.update(
+            values, exog=regressors, end=args.end, refit=bool(args.refit), errors="ignore"
+        )
+        files.tell_of_early_ends(ends.stopping_early(fit._panel))
         future = None if future is None else future.rename(columns=spelled)
     elif bool(exog) != bool(args.future):
         raise ValueError(
@@ -177,7 +185,7 @@ def _forecast_on_cluster(args: Namespace) -> None:
     if args.out in (None, "-"):
         raise UsageError("--scheduler needs --out FOLDER, where the workers write.")
     model = chosen_model(args)
-    arguments = given(args, (*_COLUMNS, *GRID, *_AHEAD, "future", "partition_rows"))
+    arguments = given(args, (*_COLUMNS, *GRID, *_AHEAD, "end", "future", "partition_rows"))
     for name, columns in given(args, ("id_col", "value_col")).items():
         if len(columns) > 1:
             refuse(args, [name], "takes one column with --scheduler")
@@ -191,6 +199,7 @@ def _forecast_on_cluster(args: Namespace) -> None:
         errors="raise" if args.strict else "ignore",
         **arguments,
     )
+    files.tell_of_early_ends(0 if args.strict else report.stopping_early)  # or the run has warned
     if trouble := describe_trouble(dict(report.statuses)):
         trouble += f" See {report.path / '_status'}."
         if not is_usable(np.array(list(report.statuses))).any():
@@ -200,15 +209,3 @@ def _forecast_on_cluster(args: Namespace) -> None:
         f"{report.series:,} series in {report.partitions:,} files of {report.path}"
         + f" ({report.reused:,} from an earlier run)" * bool(report.reused)
     )
-
-
-def _log_returns(prices: Panel) -> Panel:
-    """Each from the last price before it, so that a holiday costs no further return."""
-    rows = ragged.rows_of(prices.lengths)
-    if (low := prices.values <= 0).any():
-        raise ValueError(
-            f"--prices needs values above zero, but {prices.ids[rows[low]].tolist()[0]!r} has "
-            f"{prices.values[low][0]}. Leave it out if the file holds returns."
-        )
-    logs = pd.Series(np.log(prices.values))
-    return prices.with_values(logs - logs.groupby(rows).ffill().groupby(rows).shift())

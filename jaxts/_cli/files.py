@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 
 from jaxts._cli.arguments import GRID, READ, UsageError, given
-from jaxts._data import Panel, as_panel, output_format, read, write
+from jaxts._cli.messages import say
+from jaxts._data import Panel, as_panel, ends, output_format, read, write
 from jaxts._data.files.names import key
+from jaxts._data.placing import Days
 
 _TABLES = ("out", "report", "scores", "cleaned")
 _KEYS = ["unique_id", "ds"]
@@ -69,8 +71,15 @@ def read_data(args: Namespace, exog: Any) -> tuple[pd.DataFrame, list[str]]:
     return frame[[*_KEYS, "y", *names]], list(map(str, names))
 
 
-def to_panel(frame: pd.DataFrame, exog: list[str], args: Namespace) -> Panel:
-    return as_panel(frame, exog=exog, **given(args, GRID))
+def to_panel(frame: pd.DataFrame, exog: list[str], args: Namespace, days: Days = "fleet") -> Panel:
+    panel = as_panel(frame, exog=exog, days=days, end=args.end, **given(args, GRID))
+    tell_of_early_ends(ends.stopping_early(panel))
+    return panel
+
+
+def tell_of_early_ends(count: int) -> None:
+    if count:
+        say(f"warning: {ends.early_end_warning(count, '--end last')}")
 
 
 def split_future(frame: pd.DataFrame, known: Any = ()) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -108,7 +117,7 @@ def continuing(panel: Panel, frame: pd.DataFrame) -> tuple[Any, Any]:
     """Arguments for `update`: the frame, or if its file had no time, its values and regressors."""
     if not frame.attrs.get("undated") or frame.empty:
         return frame, None
-    groups, names = frame.groupby("unique_id", sort=False), list(panel.exog_names)
+    groups, names = frame.groupby("unique_id", sort=False), list(panel.exog_columns)
     values = {id: rows["y"].to_numpy() for id, rows in groups}
     return values, {id: rows[names].to_numpy() for id, rows in groups} if names else None
 

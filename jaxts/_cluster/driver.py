@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxts._cluster import shuffle, tasks
+from jaxts._cluster import shuffle, survey, tasks
 from jaxts._cluster.clients import run_all
 from jaxts._cluster.job import columns_read
 from jaxts._cluster.parts import SUCCESS, Counts
@@ -20,6 +20,7 @@ from jaxts._cluster.shuffle import Source
 class Driver:
     def __init__(self, client: Any, progress: bool | None) -> None:
         self._run_all = partial(run_all, client, progress=progress)
+        self.stopping_early = 0  # series, though absent rows are zeros
 
     def fingerprint(self, source: Source) -> str:
         """A hash of the content, and of the names inside a folder, which may hold ids."""
@@ -60,10 +61,7 @@ class Driver:
         if future is not None and task.future is None:
             columns = [*columns[:2], *task.reading["exog"]]
             task = replace(task, future=self._stage(future, columns, task.partitions, staging)[0])
-        if task.reading["freq"] is None:
-            # One frequency for the fleet, as in a local run. A partition is a random sample of it.
-            (freq,) = self._run_all(partial(tasks.frequency_of, task), [rows.argmax()], "frequency")
-            task = replace(task, reading=task.reading | {"freq": freq})
+        task, self.stopping_early = survey.settled(task, rows, self._run_all)
         left = [partition for partition in np.flatnonzero(rows).tolist() if partition not in done]
         self._run_all(partial(tasks.forecast_partition, task), left, "forecast")
 

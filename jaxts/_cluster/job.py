@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import as_panel, regressors
-from jaxts._jobs.options import regressors_of
+from jaxts._jobs.options import days_of, regressors_of
 from jaxts._results import checks
 
 _READING = {
@@ -19,6 +19,8 @@ _READING = {
     "exog": None,
     "freq": None,
     "absent": "missing",
+    "end": None,
+    "clock": "elapsed",
 }
 
 
@@ -40,7 +42,7 @@ def split_arguments(model: Any, arguments: dict[str, Any]) -> tuple[partial, dic
     if reading["exog"] is not None and not names:
         raise ValueError("exog must name columns of source in a cluster run, such as ['price'].")
     reading |= {"exog": names or None, "multivariate": not isinstance(reading["value_col"], str)}
-    return partial(bound.func, **own), reading
+    return partial(bound.func, **own), reading | {"days": days_of(bound.func)}
 
 
 def columns_read(reading: dict[str, Any]) -> list[tuple[str, str]]:
@@ -57,7 +59,7 @@ def try_arguments(fit: Callable[..., Any], reading: dict[str, Any]) -> None:
     """Call the model on a series without values, so that a wrong argument raises at once."""
     blank = pd.DataFrame({name: np.full(2, np.nan) for _, name in columns_read(reading)})
     blank[reading["id_col"]], blank[reading["time_col"]] = 0, pd.date_range("2000", periods=2)
-    daily: dict[str, Any] = reading | {"freq": "D"}
+    daily: dict[str, Any] = reading | {"freq": "D", "end": None}
     fit(as_panel(blank, **daily))
 
 

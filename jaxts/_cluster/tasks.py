@@ -11,7 +11,6 @@ from jaxts._cluster import ids, shuffle
 from jaxts._cluster.parts import Folder
 from jaxts._data import Panel, as_panel
 from jaxts._data.files.parquet import open_parquet
-from jaxts._data.time.frequency import Frequency
 from jaxts._results import tables
 from jaxts._results.fit import Fit
 from jaxts._results.status import count_statuses
@@ -37,10 +36,6 @@ class Task:
         if isinstance(self.future, Path):
             return open_parquet(self.future).dataset.to_table()
         return shuffle.gather(self.future, partition, self.partitions) if self.future else None
-
-
-def frequency_of(task: Task, partition: int) -> Frequency:
-    return task.panel(partition).calendar.frequency
 
 
 def forecast_partition(task: Task, partition: int) -> None:

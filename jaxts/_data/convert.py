@@ -9,7 +9,7 @@ from jaxts._data.levels import Levels, indicator_names
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns, observe
 from jaxts._data.panel import Panel
-from jaxts._data.placing import Days, on_grid
+from jaxts._data.placing import Days, on_grid, without_skipped_zeros
 from jaxts._data.table import Label
 from jaxts._data.time.calendar import Calendar
 from jaxts._data.time.fleet import Timing
@@ -25,7 +25,7 @@ def as_panel(
     value_col: Label | list[Label] = "y",
     freq: Freq | Timing | None = None,
     absent: str = "missing",
-    end: ends.End | None = None,
+    end: ends.End | ends.LastTick | None = None,
     clock: str = "elapsed",
     multivariate: bool = False,
     days: Days = "fleet",
@@ -82,7 +82,7 @@ def as_panel(
         library=observed.library,
         id_type=observed.id_type,
         levels=observed.levels or None,
-        local_clock=clock == "local",
+        local_clock=clock == "local" and days != "traded",  # a skipped hour would be a gap
     )
     if observed.ticks is not None:
         panel = on_grid(panel, observed, freq, days)
@@ -92,6 +92,7 @@ def as_panel(
             "Leave it out; for seasonal data give season_length=."
         )
     panel = _without_overlong(panel if end is None else ends.run_to(panel, end))
+    panel = without_skipped_zeros(panel)
     return panel if given is None else _with_regressors(panel, given)
 
 

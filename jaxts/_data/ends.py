@@ -1,7 +1,7 @@
 """Running every series to one end."""
 
 import datetime as dt
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,14 @@ End = str | int | dt.date | dt.timedelta | np.generic | pd.Period
 """What a user may pass as `end`: "last", or a time stamp."""
 
 
-def is_last(end: End | None) -> bool:
+@dataclass(frozen=True)
+class LastTick:
+    """As `end`, what "last" comes to in a fleet of which only a part is read."""
+
+    tick: int
+
+
+def is_last(end: End | LastTick | None) -> bool:
     return isinstance(end, str) and end == "last"
 
 
@@ -65,6 +72,12 @@ def last_ticks(panel: Panel) -> np.ndarray:
     return panel.calendar.ticks(rows, panel.lengths[rows] - 1)
 
 
+def next_ticks(panel: Panel) -> np.ndarray:
+    """The ticks that would follow `last_ticks`."""
+    rows = _usable(panel)
+    return panel.calendar.ticks(rows, panel.lengths[rows])
+
+
 def lengths_to(panel: Panel, tick: int) -> np.ndarray:
     """The length with which each series ends at a tick, or in the day or month that holds it."""
     calendar, clock = panel.calendar, panel.calendar.clock
@@ -84,15 +97,17 @@ def lengths_of_past(panel: Panel, extended: Panel) -> np.ndarray:
     return lengths
 
 
-def run_to(panel: Panel, end: End, shortest: np.ndarray | int = 0) -> Panel:
+def run_to(panel: Panel, end: End | LastTick, shortest: np.ndarray | int = 0) -> Panel:
     """Add absent rows up to `end`, and drop those after it, but keep `shortest` points."""
     clock = panel.calendar.clock
-    tick = None if is_last(end) else end_tick(end, clock)
-    if not len(lasts := last_ticks(panel)):
+    lasts = last_ticks(panel)
+    if isinstance(end, LastTick):
+        tick, end = end.tick, "last"
+    else:
+        tick = int(lasts.max(initial=NO_STAMP)) if is_last(end) else end_tick(end, clock)
+    if not len(lasts):
         return replace(panel, common_end=True)
-    lengths = np.maximum(lengths_to(panel, lasts.max() if tick is None else tick), shortest)
-    if tick is None:
-        lengths = np.maximum(lengths, panel.lengths)
+    lengths = np.maximum(lengths_to(panel, tick), panel.lengths if is_last(end) else shortest)
     added = np.maximum(lengths - panel.lengths, 0)
     if not lengths[_usable(panel)].any():
         first = panel.calendar.ticks(_usable(panel), np.zeros(len(lasts), np.int64)).min()
@@ -118,14 +133,11 @@ def run_to(panel: Panel, end: End, shortest: np.ndarray | int = 0) -> Panel:
     return replace(kept, common_end=True)
 
 
-def stopping_early(panel: Panel, tick: int | None = None) -> int:
-    """How many series stop before the fleet's last tick, though absent rows are zeros."""
-    if panel.absent != "zero" or panel.common_end or panel.aligned:
+def stopping_early(panel: Panel) -> int:
+    """How many series stop before the fleet's last stamp, though absent rows are zeros."""
+    if panel.absent != "zero" or panel.common_end or not panel.stamped or not len(_usable(panel)):
         return 0
-    lasts = last_ticks(panel)
-    if not len(lasts) or (panel.calendar.clock.kind == "integer" and not panel.stamped):
-        return 0
-    return int(np.sum(lengths_to(panel, lasts.max() if tick is None else tick) > panel.lengths))
+    return int(np.sum(next_ticks(panel) <= last_ticks(panel).max()))
 
 
 def early_end_warning(count: int, remedy: str = "end='last'") -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxts._data import ends, placing, ragged, regressors, trading
+from jaxts._data import ends, placing, prices, ragged, regressors, trading
 from jaxts._data.matching import match_ids, observe_like
 from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel
@@ -26,6 +26,9 @@ def extend(
     revised, and new ids are appended. Data without stamps follow each series' last point.
     With an `end`, or if the panel had one, every series is run to it or to the last stamp.
     """
+    if panel.first_prices is not None:
+        extended, old_rows = extend(prices.prices_of(panel), new_data, exog, end)
+        return prices.log_returns(extended), old_rows
     extended, given = panel, None
     if not is_frame(new_data) or len(Table(new_data, "new_data")):
         new, given = observe_like(panel, new_data, exog)
@@ -40,7 +43,9 @@ def extend(
             given, extended.ids, extended.calendar, first, extended.lengths
         )
         extended = replace(extended, exog=np.where(found[:, None], flat, extended.exog))
-    return extended, np.append(np.arange(old_count), np.full(added, -1))
+    return placing.without_skipped_zeros(extended), np.append(
+        np.arange(old_count), np.full(added, -1)
+    )
 
 
 def _merged(panel: Panel, new: Observations, given: regressors.Regressors | None) -> Panel:
@@ -106,6 +111,7 @@ def _merged(panel: Panel, new: Observations, given: regressors.Regressors | None
         calendar=calendar,
         exog=flat_exog,
         problems=problems,
+        stamped=panel.stamped or new.ticks is not None,
         single=panel.single and len(ids) == 1,
         aligned=bool(panel.aligned and same_axis),
         id_type=_with_categories(panel, ids[old_count:]),

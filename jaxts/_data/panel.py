@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxts._data import ragged, regressors, state
+from jaxts._data import ahead, ragged, regressors, state
 from jaxts._data.levels import Levels, column_names
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns
@@ -41,6 +41,7 @@ class Panel:
     stamped: bool = False  # the data came with time stamps
     common_end: bool = False  # every series is run to the last stamp, also by later updates
     local_clock: bool = False  # seasons keep to the local clock
+    first_prices: np.ndarray | None = None  # by series, if the values are log returns of prices
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -87,6 +88,7 @@ class Panel:
             calendar=self.calendar.take(rows),
             problems={new: self.problems[int(rows[new])] for new in failed},
             single=single,
+            first_prices=None if self.first_prices is None else self.first_prices[rows],
         )
 
     def head(self, lengths: Any) -> "Panel":
@@ -104,7 +106,20 @@ class Panel:
             problems={},
             single=False,
             aligned=False,
+            local_clock=False,  # so that forecasts stay in step with the points that follow
+            first_prices=None,
         )
+
+    def looking_ahead(self) -> "Panel":
+        """For the stamps of a forecast, which are real ones even if the local clock is not even."""
+        if not (self.local_clock and self.calendar.folds):
+            return self
+        return replace(self, calendar=ahead.in_elapsed_time(self.calendar, self.lengths))
+
+    def unfolding(self, h: int) -> ahead.Unfolding | None:
+        """How the next `h` real steps lie on the grids, if a change of the clocks is among them."""
+        folds = self.local_clock and self.calendar.folds
+        return ahead.unfolding(self.calendar, self.lengths, h) if folds else None
 
     def with_values(self, values: Any) -> "Panel":
         """The same series with other values, point for point."""
@@ -160,6 +175,9 @@ class Panel:
         """
         rows = np.arange(len(self)) if rows is None else self._rows(rows)
         stamped = ({} if positions is None else {"ds": positions}) | (stamp_columns or {})
+        if self.calendar.folds and positions is not None:
+            real = self.calendar.exists(*np.broadcast_arrays(rows, positions))
+            rows, stamped, columns = rows[real], _where(real, stamped), _where(real, columns)
         clock, ticks = self.calendar.clock, {}
         for name, where in stamped.items():
             ticks[name], clock = self.calendar.clock.as_given(self._ticks(rows, where))
@@ -196,9 +214,10 @@ class Panel:
             most[self.lengths <= h] = MAX_LENGTH
             flat = regressors.by_order(given, self.ids, counts, len(names), most)
             return flat.reshape(len(self), h, len(names))
-        flat, found = regressors.by_stamp(given, self.ids, self.calendar, self.lengths, counts)
+        calendar = self.looking_ahead().calendar
+        flat, found = regressors.by_stamp(given, self.ids, calendar, self.lengths, counts)
         if not found.reshape(len(self), h).all(axis=1).any():
-            tick = self._ticks(0, self.lengths[0] + np.argmin(found))[0]
+            tick = calendar.ticks(np.zeros(1, np.int64), self.lengths[:1] + np.argmin(found))[0]
             raise ValueError(
                 f"exog covers the next {h} steps of no series: {self.ids[:1].tolist()[0]!r} has "
                 f"no row for {self.calendar.clock.show(tick)}. Add the rows, or lower h."
@@ -234,6 +253,7 @@ class Panel:
             "offsets": self.offsets,
             **self.calendar.arrays(),
             **({} if self.exog is None else {"exog": self.exog}),
+            **({} if self.first_prices is None else {"first_prices": self.first_prices}),
             **state.pack_labels("ids", self.ids),
             **state.pack_labels("categories", self.id_type.categories),
         }
@@ -257,6 +277,7 @@ class Panel:
             {int(row): cause for row, cause in meta["problems"].items()},
             columns=Columns(**{role: state.from_plain(n) for role, n in meta["columns"].items()}),
             id_type=IdType(meta["id_type"], state.unpack_labels("categories", arrays)),
+            first_prices=arrays.get("first_prices"),
             levels=_with_tuples(meta.get("levels") or {}) or None,
             **{name: meta[name] for name in _PLAIN_FIELDS},
             **{name: meta.get(name, False) for name in _LATER_FLAGS},
@@ -295,6 +316,10 @@ class Panel:
 
 _PLAIN_FIELDS = ("single", "aligned", "absent", "library")
 _LATER_FLAGS = ("stamped", "common_end", "local_clock")  # which the first format lacks
+
+
+def _where(kept: np.ndarray, columns: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(x)[kept] if np.ndim(x) else x for name, x in columns.items()}
 
 
 def _with_tuples(plain: dict[str, Any]) -> dict[str, Any]:

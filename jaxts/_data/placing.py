@@ -94,6 +94,17 @@ def without_repeated_hour(observed: Observations, frequency: Frequency) -> Obser
     )
 
 
+def without_skipped_zeros(panel: Panel) -> Panel:
+    """An hour that the clocks skipped has no row, but is no zero."""
+    if panel.absent != "zero" or not panel.calendar.folds:
+        return panel
+    points = np.unique(np.nonzero(panel.values == 0)[0])
+    rows = np.searchsorted(panel.offsets, points, "right") - 1
+    values = panel.values.copy()
+    values[points[~panel.calendar.exists(rows, points - panel.offsets[rows])]] = np.nan
+    return replace(panel, values=values)
+
+
 def _clock(observed: Observations, freq: Freq | fleet.Timing | None, name: str) -> Clock:
     if isinstance(freq, fleet.Timing):
         return freq.clock

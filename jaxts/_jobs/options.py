@@ -1,7 +1,7 @@
 """The keyword arguments that every function on a fleet takes."""
 
 import inspect
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypedDict
@@ -11,14 +11,26 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jaxts._data import Panel, as_panel
+from jaxts._data.ends import End
+from jaxts._data.placing import Days
+from jaxts._data.time.frequency import Freq
 from jaxts._engine import Run
 from jaxts._results import checks
-from jaxts._results.status import PerSeries
+from jaxts._results.status import PerSeries, warn_of_early_ends
 from jaxts._types import OnError, Optimizer, Regressors, Values
 
 Data: TypeAlias = Values | Panel
 
-_DATA_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent")
+DATA_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent", "end", "clock")
+
+# The functions that take no gaps, and the models that have no season for a fleet to share
+_DAYS: dict[str, Days] = {
+    **dict.fromkeys(("adf", "kpss", "var", "vecm"), "traded"),
+    **dict.fromkeys(("engle_granger", "johansen", "engle_granger_pairs"), "traded"),
+    **dict.fromkeys(("garch", "auto_garch", "arch_test", "mgarch", "intermittent"), "own"),
+    **dict.fromkeys(("markov_switching", "tar", "star", "linearity_test"), "own"),
+    **dict.fromkeys(("acf", "pacf", "partial_correlation", "maximum_likelihood"), "own"),
+}
 
 
 class Options(TypedDict, total=False):
@@ -27,8 +39,10 @@ class Options(TypedDict, total=False):
     id_col: Hashable
     time_col: Hashable
     value_col: Hashable | Sequence[Hashable]
-    freq: Any
+    freq: Freq | None
     absent: str
+    end: End | None
+    clock: str
     errors: OnError
     dtype: DTypeLike
     devices: Any  # one of jax.devices(), or several
@@ -49,6 +63,7 @@ def open_job(
     multivariate: bool = False,
     optimizer: Optimizer = None,
     trace: bool = False,
+    days: Days = "fleet",
 ) -> Job:
     """Check the common options and read the data."""
     given: dict[str, Any] = dict(options)
@@ -71,12 +86,20 @@ def open_job(
         raise ValueError(
             f"data is a {type(data).__name__}. Pass series, such as a fit's residuals."
         )
-    reading = {name: given[name] for name in _DATA_OPTIONS if name in given}
-    panel = as_panel(data, exog=exog, multivariate=multivariate, **reading)
+    reading = {name: given[name] for name in DATA_OPTIONS if name in given}
+    panel = as_panel(data, exog=exog, multivariate=multivariate, days=days, **reading)
     if not isinstance(data, Panel):
+        warn_of_early_ends(panel, errors)
         # Results are worked out lazily, so they must not see the user's later edits.
         panel = replace(panel, values=_private(panel.values), exog=_private(panel.exog))
     return Job(panel, run, errors)
+
+
+def days_of(model: Callable[..., object]) -> Days:
+    """Which days are a function's steps, also for those that read the data on its behalf."""
+    function = partial(model).func
+    ours = getattr(function, "__module__", "").startswith("jaxts.")
+    return _DAYS.get(function.__name__, "fleet") if ours else "fleet"
 
 
 def regressors_of(model: Any, arguments: dict[str, Any], exog: Any) -> tuple[Any, bool]:

@@ -10,6 +10,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from jaxts._data.ahead import at_steps
+
 Intervals = dict[float, tuple[np.ndarray, np.ndarray]]
 
 
@@ -32,6 +34,17 @@ class Distribution:
 
     def intervals(self, levels: list[float]) -> Intervals:
         return paired(levels, self.quantiles(tail_probabilities(levels))) if levels else {}
+
+
+@dataclass(frozen=True, eq=False)
+class AtSteps(Distribution):
+    """Some steps of another distribution."""
+
+    whole: Distribution
+    steps: np.ndarray  # (series, h)
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        return np.stack([at_steps(one, self.steps) for one in self.whole.quantiles(probabilities)])
 
 
 @dataclass(frozen=True, eq=False)

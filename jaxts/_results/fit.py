@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, ClassVar, Self, get_type_hints
 
 import numpy as np
 import pandas as pd
 
-from jaxts._data import Panel, ragged
+from jaxts._data import Panel, ends, ragged
+from jaxts._data.ahead import at_steps
 from jaxts._data.extend import extend
 from jaxts._engine import Run
 from jaxts._lazy import import_families
@@ -17,7 +19,7 @@ from jaxts._results.family import Family
 from jaxts._results.forecast import Forecast
 from jaxts._results.records import Estimates, Settings, from_plain, to_plain
 from jaxts._results.requests import ForecastRequest, SimulationRequest
-from jaxts._results.status import Status, announce, is_usable
+from jaxts._results.status import Status, announce, is_usable, warn_of_early_ends
 from jaxts._types import (
     Arrays,
     ByPoint,
@@ -95,7 +97,11 @@ class Fit(Family):
             bias_adjust: Under a Box-Cox transform, `mean` is the back-transformed point, which is
                 a median. True gives the expectation instead, which totals need.
         """
-        return self._forecast(self._request(h, level, exog, bias_adjust))
+        request = self._request(h, level, exog, bias_adjust)
+        if (unfolding := self._panel.unfolding(request.h)) is None:
+            return self._forecast(request)
+        counted = self._in_even_days()._forecast(request.at_steps(unfolding.real))
+        return counted._at_steps(self, unfolding.counted)
 
     def simulate(
         self, h: int, paths: int = 1, seed: int = 0, exog: Regressors = None
@@ -112,8 +118,17 @@ class Fit(Family):
         h = checks.horizon(h, len(self) * paths * max(len(self._panel.variables), 1))
         future, codes = self._future(exog, h)
         request = SimulationRequest(h=h, exog=future, codes=codes, paths=paths, seed=seed)
-        values = self._simulate(request)
+        if (unfolding := self._panel.unfolding(h)) is None:
+            values = self._simulate(request)
+        else:
+            values = self._in_even_days()._simulate(request.at_steps(unfolding.real))
+            values = at_steps(values.swapaxes(1, 2), unfolding.counted).swapaxes(1, 2)
         return values[0] if self._panel.single else values
+
+    def _in_even_days(self) -> Self:
+        """This fit, with forecasts that count the steps of the local clock and not real ones."""
+        panel = replace(self._panel, local_clock=False)
+        return type(self)(panel, self._settings, self._estimates, self._run)
 
     def _request(
         self, h: int, level: Levels, exog: Regressors, bias_adjust: bool, values_per_step: int = 1
@@ -249,6 +264,7 @@ class Fit(Family):
         new_data: Values,
         *,
         exog: Regressors = None,
+        end: ends.End | None = None,
         refit: bool = False,
         errors: OnError = "warn",
     ) -> Self:
@@ -258,10 +274,19 @@ class Fit(Family):
         is absent stays as it is, and a stamp seen before is revised. New ids, and series that had
         no fit or no error to fit, are fitted with the original settings. A series that gains
         earlier points, or that has outliers and is revised, is always estimated again.
+
+        Args:
+            new_data: In any form that the model took, under the same column names.
+            exog: The regressors of the new observations, unless they are columns of `new_data`.
+            end: "last" or a time stamp, to which every series is run. A fit that was given an
+                `end` goes on with "last".
+            refit: Estimate the parameters again.
+            errors: "warn", "raise" or "ignore", for series that get no result.
         """
         refit = checks.flag("refit", refit)
         checks.one_of("errors", errors, ("warn", "raise", "ignore"))
-        panel, old_rows = extend(self._panel, new_data, exog)
+        panel, old_rows = extend(self._panel, new_data, exog, end)
+        warn_of_early_ends(panel, errors)
         known = (old_rows >= 0) & self._modelled(panel, refit)[old_rows]
         known &= is_usable(self._screen(panel))
         kept = known & (not refit) & ~self._outdated(panel)[old_rows]

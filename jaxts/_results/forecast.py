@@ -1,13 +1,15 @@
 """Forecasts with their intervals."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._data.ahead import at_steps
 from jaxts._results import checks, notebook, plots
-from jaxts._results.distributions import Distribution, Intervals, Normal
+from jaxts._results.distributions import AtSteps, Distribution, Intervals, Normal
 from jaxts._results.family import Family
 from jaxts._results.requests import ForecastRequest
 from jaxts._results.status import PerSeries
@@ -65,6 +67,24 @@ class Forecast(PerSeries):
         intervals = distribution.intervals(request.levels)
         return cls(fit, mean, std, intervals, request.codes, distribution)
 
+    def _at_steps(self, fit: Family, steps: np.ndarray) -> Self:
+        """The forecast of `fit` that consists of these steps, given as (series, h)."""
+
+        def picked(held: object) -> object:
+            if isinstance(held, Distribution):
+                return AtSteps(held, steps)
+            if isinstance(held, dict):
+                return {key: picked(value) for key, value in held.items()}
+            if type(held) is tuple:
+                return tuple(map(picked, held))
+            by_step = isinstance(held, np.ndarray) and held.shape[:2] == self._mean.shape[:2]
+            return at_steps(np.asarray(held), steps) if by_step else held
+
+        chosen = copy.copy(self)
+        vars(chosen).update({name: picked(held) for name, held in vars(self).items()})
+        chosen._fit, chosen._panel = fit, fit._panel
+        return chosen
+
     @property
     def mean(self) -> np.ndarray:
         """The point forecasts."""
@@ -119,7 +139,7 @@ class Forecast(PerSeries):
         return self._frame(None)
 
     def _frame(self, most_rows: int | None) -> Frame:
-        panel, shape = self._panel, self._mean.shape
+        panel, shape = self._panel.looking_ahead(), self._mean.shape
         rows, steps, *variable = (index.ravel()[:most_rows] for index in np.indices(shape))
         columns = {
             name: values.ravel()[:most_rows].copy() for name, values in self._columns().items()

@@ -2,11 +2,13 @@
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._data.ahead import at_steps
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -14,6 +16,10 @@ class Future:
     h: int
     exog: np.ndarray  # (series, h, regressors); NaN where a value is absent or not finite
     codes: np.ndarray  # the fit's statuses, or MISSING_REGRESSORS
+
+    def at_steps(self, steps: np.ndarray) -> Self:
+        """The request for another horizon, with the regressors of these steps of each series."""
+        return replace(self, h=steps.shape[1], exog=at_steps(self.exog, steps))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

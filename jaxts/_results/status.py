@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from jaxts._data import Panel
+from jaxts._data import Panel, ends
 from jaxts._types import ByPoint, BySeries
 
 
@@ -64,7 +64,7 @@ class FitWarning(UserWarning):
     """Some series did not get what was asked for; their statuses say why."""
 
 
-_ABSENT_ROWS = "; an absent date is one too, so pass trading days without their dates"
+_ABSENT_ROWS = "; an absent date is one too, unless it is a holiday among working days"
 _MEMBERS = np.full(max(Status) + 1, None, object)
 for _member in Status:
     _MEMBERS[_member] = _member
@@ -124,6 +124,11 @@ def screen(panel: Panel) -> np.ndarray:
 
 def count_statuses(codes: np.ndarray) -> dict[Status, int]:
     return {Status(code): int(count) for code, count in enumerate(np.bincount(codes)) if count}
+
+
+def warn_of_early_ends(panel: Panel, errors: str) -> None:
+    if errors != "ignore" and (count := ends.stopping_early(panel)):
+        warn(ends.early_end_warning(count))
 
 
 def announce(panel: Panel, codes: np.ndarray, errors: str = "warn") -> None:

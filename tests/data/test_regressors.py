@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaxts._data import as_panel
+from jaxts._data import Panel, as_panel
+from jaxts._data.extend import extend
 
 DAYS = pd.date_range("2024-01-01", periods=6)
 X = np.arange(24.0).reshape(2, 6, 2)
@@ -94,3 +95,42 @@ def test_regressors_that_do_not_belong():
         as_panel(PAST).future_exog(X, 3)
     with pytest.raises(ValueError, match="6 rows"):
         as_panel(PAST, exog=X)
+
+
+PROMOS = FRAME.assign(promo=["tv", "none", "radio", "none", None, "tv"] * 2)
+INDICATORS = [[0, 1], [0, 0], [1, 0], [0, 0], [np.nan] * 2, [0, 1]] * 2
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda frame: frame,
+        lambda frame: frame.astype({"promo": object}),
+        lambda frame: frame.astype({"promo": pd.CategoricalDtype(["none", "radio", "web", "tv"])}),
+        pl.from_pandas,
+        lambda frame: pl.from_pandas(frame).cast({"promo": pl.Categorical}),
+        lambda frame: pl.from_pandas(frame).cast({"promo": pl.Enum(["none", "radio", "tv"])}),
+        lambda frame: pl.from_pandas(frame.astype({"promo": "category"})).to_arrow(),
+    ],
+)
+def test_text_gives_an_indicator_for_each_level_but_the_first(form):
+    panel = as_panel(form(PROMOS[PROMOS.ds < DAYS[3]]), exog=["promo", "u"])
+    panel = Panel.from_state(*panel.to_state())
+    assert panel.exog_names == ("promo[radio]", "promo[tv]", "u")
+    later = form(PROMOS[PROMOS.ds >= DAYS[3]])
+    assert_array_equal(panel.future_exog(later, 3)[0, :, :2], INDICATORS[3:6])
+    assert_array_equal(extend(panel, later)[0].exog[:, :2], INDICATORS)
+    with pytest.raises(ValueError, match="'promo' of exog has the level 'web'"):
+        panel.future_exog(form(PROMOS.assign(promo="web")), 3)
+
+
+def test_levels_apart_from_the_data():
+    for exog in (np.array(["b", "a", "b"]), pd.Series(["b", "a", "b"], DAYS[:3], name="shop")):
+        panel = as_panel(PAST, exog=exog)
+        assert panel.exog.ravel().tolist() == [1, 0, 1] * 2
+        assert panel.future_exog(["a", "b"], 2)[0].ravel().tolist() == [0, 1]
+
+
+def test_numbers_written_as_text_are_no_levels():
+    with pytest.raises(ValueError, match="If they are numbers, convert them"):
+        as_panel(FRAME.assign(price=["1,5", "2,5"] * 6), exog="price")

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxts._data import MAX_LENGTH, Panel
+from jaxts._data.placing import Days
 from jaxts._engine import merge
-from jaxts._jobs.options import Data, open_job, regressors_of
+from jaxts._jobs.options import DATA_OPTIONS, Data, days_of, open_job, regressors_of
 from jaxts._models.arima.api import auto_arima
 from jaxts._results import checks
 from jaxts._results.fit import Fit
@@ -20,7 +21,7 @@ from jaxts._workflows.backtest.contenders import BASELINE, Models, contenders, t
 from jaxts._workflows.backtest.result import Backtest, Windows
 
 _BATCH_POINTS = 2**23
-_OWN_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent", "errors")
+_OWN_OPTIONS = (*DATA_OPTIONS, "errors")
 
 
 def cross_validate(
