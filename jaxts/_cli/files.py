@@ -95,13 +95,15 @@ def split_future(frame: pd.DataFrame, known: Any = ()) -> tuple[pd.DataFrame, pd
 
 def read_future(args: Namespace, names: list[str]) -> pd.DataFrame:
     """The file --future as a frame of ds, the regressors, and unique_id unless they are shared."""
-    options = given(args, READ) | {"value_col": names, "exog": None, "layout": None, "sheet": None}
+    options = given(args, READ) | {"value_col": names, "exog": names, "layout": None, "sheet": None}
     frame = _read(args.future, options)
     ids = frame["unique_id"].unique()
     if [key(id) for id in ids] == [key(name) for name in names]:  # each was read as a series
         columns = dict(zip(names, frame["y"].to_numpy().reshape(len(ids), -1), strict=True))
-        return pd.DataFrame({"ds": frame["ds"][: len(frame) // len(ids)], **columns})
-    return frame.iloc[:, : 2 + len(names)].set_axis([*_KEYS, *names], axis=1)
+        return pd.DataFrame(
+            {"ds": frame["ds"][: len(frame) // len(ids)], **columns}
+        ).infer_objects()
+    return frame.iloc[:, : 2 + len(names)].set_axis([*_KEYS, *names], axis=1).infer_objects()
 
 
 def with_ids_of(panel: Panel, frame: pd.DataFrame) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from jaxts._data.time import grid
 from jaxts._data.time.clock import NO_STAMP, Clock
 from jaxts._data.time.stamps import read_stamps
 
-End = str | int | dt.date | dt.timedelta | np.generic | pd.Period
+End: TypeAlias = str | int | dt.date | dt.timedelta | np.generic | pd.Period
 """What a user may pass as `end`: "last", or a time stamp."""
 
 

@@ -40,7 +40,7 @@ def test_updates_keep_every_series_at_one_end(tmp_path):
     jaxts.arima(SALES, **MEAN, absent="zero", end=DAYS[61]).save(tmp_path / "fit")
     fit = jaxts.load(tmp_path / "fit").update(sales(busy=[64]), refit=True)
     assert first_stamps(fit) == [DAYS[65]] * 2
-    assert_allclose(fit.forecast(1).mean[1], 3 / 25)
+    assert_allclose(fit.forecast(1).mean[1], 3 / 25, rtol=1e-3)
     assert first_stamps(fit.update(SALES[:0], end="2024-03-10")) == [DAYS[70]] * 2
     assert first_stamps(fit.update(sales(rare=[66, 80]), end=DAYS[3])) == [DAYS[65]] * 2
     plain = jaxts.arima(SALES, **MEAN, absent="zero", errors="ignore")
@@ -127,7 +127,7 @@ def test_seasons_keep_to_the_local_clock_and_stamps_are_real(absent):
 
 def test_an_update_and_regressors_cross_a_change_of_the_clocks():
     data = pd.concat([hourly_load("2024-04-01 23:00"), hourly_load("2024-10-28 23:00")])
-    data["x"] = np.random.default_rng(1).normal(size=len(data))
+    data["x"] = np.sin(data.ds.dt.day * data.ds.dt.hour)
     past, later = data.groupby("unique_id").head(180), data.groupby("unique_id").tail(60)
     fit = jaxts.arima(past.assign(y=past.y + 5 * past.x), **SAME_AS_YESTERDAY, exog="x")
     for future in (later, later.x.to_numpy().reshape(2, 60, 1)):

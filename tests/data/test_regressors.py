@@ -109,7 +109,9 @@ INDICATORS = [[0, 1], [0, 0], [1, 0], [0, 0], [np.nan] * 2, [0, 1]] * 2
         lambda frame: frame.astype({"promo": pd.CategoricalDtype(["none", "radio", "web", "tv"])}),
         pl.from_pandas,
         lambda frame: pl.from_pandas(frame).cast({"promo": pl.Categorical}),
-        lambda frame: pl.from_pandas(frame).cast({"promo": pl.Enum(["none", "radio", "tv"])}),
+        lambda frame: pl.from_pandas(frame).cast(
+            {"promo": pl.Enum(["none", "radio", "tv", "web"])}
+        ),
         lambda frame: pl.from_pandas(frame.astype({"promo": "category"})).to_arrow(),
     ],
 )

@@ -124,7 +124,7 @@ def _without_notes(sheet: Sheet) -> Sheet:
 
 def _long_frame(sheet: Sheet, roles: Roles, exog: list[str], spelling: _Spelling) -> pd.DataFrame:
     cells = sheet.cells
-    values = parse_numbers(cells[roles.values], spelling.decimal, sheet.separator)
+    values = _values(sheet, roles.values, exog, spelling.decimal)
     count, width = values.shape
     source: np.ndarray | slice  # the file's row for each row of the result
     if roles.layout == "long":
@@ -219,21 +219,31 @@ def _periods_by_rows(
     return times, places <= last[:, None]
 
 
+def _holds_levels(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype) or column_kind(column) == "text"
+
+
+def _values(sheet: Sheet, names: list[str], exog: list[str], decimal: str | None) -> np.ndarray:
+    """Numbers; or objects, where the values are those of regressors and some are levels."""
+    if not any(name in exog and _holds_levels(sheet.cells[name]) for name in names):
+        return parse_numbers(sheet.cells[names], decimal, sheet.separator)
+    columns = [_other_column(sheet, name, True, decimal, [name]) for name in names]
+    return np.stack([np.asarray(column, object) for column in columns], axis=1)
+
+
 def _other_column(
     sheet: Sheet, name: str, required: bool, decimal: str | None, value_names: list[str]
 ) -> Any:
     """A further column: numbers if it holds only numbers, otherwise as it was written."""
     column = sheet.cells[name]
-    labels = isinstance(column.dtype, pd.CategoricalDtype) or (
-        required and column_kind(column) == "text"
-    )
+    labels = required and _holds_levels(column)
     if not sheet.as_text and (labels or not required):
         return column.array
     if labels:
         return np.array([None if is_missing(cell) else cell.strip() for cell in column.astype(str)])
     if required or column_kind(column) == "number":
         # The values go along, because they may settle the decimal mark
-        cells = sheet.cells[[name, value_names[0]]]
+        cells = sheet.cells[list(dict.fromkeys([name, value_names[0]]))]
         try:
             return parse_numbers(cells, decimal, sheet.separator)[:, 0]
         except ValueError:

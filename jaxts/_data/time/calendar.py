@@ -69,7 +69,8 @@ class Calendar:
         return guess
 
     def take(self, rows: np.ndarray | slice) -> "Calendar":
-        return replace(self, **{name: array[rows] for name, array in self.arrays().items()})
+        chosen = {name: array[rows] for name, array in self.arrays().items()}
+        return Calendar(self.clock, self.frequency, **chosen)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Those of `BY_SERIES` that this calendar has."""
@@ -88,7 +89,7 @@ class Calendar:
                     for part in parts
                 ]
             )
-        return replace(self, **joined)
+        return Calendar(self.clock, self.frequency, **joined)
 
     def with_rows(self, rows: np.ndarray, other: "Calendar") -> "Calendar":
         """This calendar with `other`'s series in these rows, which may follow its last."""

@@ -3,13 +3,14 @@
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from jaxts._data.time.clock import TICKS_PER_DAY, Clock
 
-Freq = str | int | dt.timedelta | np.timedelta64 | pd.offsets.BaseOffset
+Freq: TypeAlias = str | int | dt.timedelta | np.timedelta64 | pd.offsets.BaseOffset
 """What a user may pass as `freq`."""
 
 MONTH_SCALES = ("month", "business_month_start", "business_month_end")

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxts._data import Panel
+from jaxts._data import Panel, ragged
 from jaxts._engine import Run, merge, over_chunks
 from jaxts._results.findings import HypothesisTest, SystemFindings
 from jaxts._results.status import FitError, Status, is_usable, status_names, warn
@@ -62,6 +62,38 @@ def _paired(panel: Panel, left: np.ndarray, right: np.ndarray, padded: int) -> S
     return sample
 
 
+def _by_trading_day(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' values on every day that any of them traded, and on which it did itself."""
+    rows = ragged.rows_of(panel.lengths)
+    ticks = panel.calendar.local_ticks(rows, ragged.ranges(0, panel.lengths))
+    days, places = np.unique(ticks // panel.calendar.clock.day, return_inverse=True)
+    values, traded = np.zeros((len(panel), len(days))), np.zeros((len(panel), len(days)), bool)
+    values[rows, places], traded[rows, places] = panel.values, True
+    return values, traded
+
+
+def _paired_by_day(
+    panel: Panel,
+    table: tuple[np.ndarray, np.ndarray],
+    left: np.ndarray,
+    right: np.ndarray,
+    padded: int,
+) -> Sample:
+    """Both series on the days that both traded."""
+    by_day, traded = table
+    both = traded[left] & traded[right]
+    lengths = both.sum(1)
+    both &= (lengths <= padded)[:, None]
+    lengths, values = both.sum(1), np.zeros((len(left), padded, 2))
+    values[np.arange(padded) < lengths[:, None]] = np.stack(
+        [by_day[left][both], by_day[right][both]], 1
+    )
+    sample, bad = trim(values, lengths, 2), list(panel.problems)
+    sample.codes[(lengths == 0) & (panel.lengths[left] > 0)] = Status.TOO_SHORT
+    sample.codes[np.isin(left, bad) | np.isin(right, bad)] = Status.BAD_TIME
+    return sample
+
+
 def screen_pairs(
     panel: Panel, rules: Rules, max_pvalue: float | None, run: Run, errors: str
 ) -> Frame:
@@ -69,8 +101,14 @@ def screen_pairs(
     too_large = panel.lengths * rules.columns(panel.lengths) > MAX_DESIGN_VALUES
     lengths, counts = np.where(too_large, 0, panel.lengths), np.zeros(max(Status) + 1, np.int64)
     kept: list[Arrays] = []
+    own_holidays = panel.calendar.closed is not None and not panel.aligned
+    table = _by_trading_day(panel) if own_holidays else None
 
     def work(left: np.ndarray, right: np.ndarray, rows: np.ndarray, padded: int) -> Arrays:
+        if table is not None:
+            return residual_test(
+                rules, _paired_by_day(panel, table, left[rows], right[rows], padded)
+            )
         return residual_test(rules, _paired(panel, left[rows], right[rows], padded))
 
     for left, right in _pairs(len(panel)):

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxts._data import MAX_LENGTH, Panel
-from jaxts._jobs.options import Data, Job, Options, open_job
+from jaxts._jobs.options import Data, Job, Options, days_of, open_job
 from jaxts._results import checks
 from jaxts._results.findings import RestrictionTest, chi_squared_limits
 from jaxts._results.fit import Fit
@@ -28,7 +28,7 @@ def acf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Auto
         lags: By default 10 log10(n), for the longest series.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    job = open_job(data, options)
+    job = open_job(data, options, days=days_of(acf))
     return Autocorrelations(job.panel, _autocorrelations(job, lags), job.run)
 
 
@@ -68,7 +68,9 @@ def partial_correlation(data: Data, **options: Unpack[Options]) -> PartialCorrel
 
     `data` is one system, (time, variable), or many. Times that lack a variable are left out.
     """
-    panel, run, errors = open_job(data, options, multivariate=True)
+    panel, run, errors = open_job(
+        data, options, multivariate=True, days=days_of(partial_correlation)
+    )
     if len(panel.variables) < 2:
         raise ValueError(f"data has the variables {list(panel.variables)}. Pass at least two.")
     found = estimate.correlations_given_others(panel, screen(panel), run)

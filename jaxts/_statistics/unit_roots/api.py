@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxts._data import MAX_LENGTH
-from jaxts._jobs.options import Data, Job, Options, open_job
+from jaxts._jobs.options import Data, Job, Options, days_of, open_job
 from jaxts._results import checks
 from jaxts._results.findings import HypothesisTest
 from jaxts._results.status import Status, announce
@@ -33,7 +33,10 @@ def adf(
         deterministic: "none", "constant", or "trend" for a constant and a linear trend.
         **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
     """
-    rules, job = Rules.checked(lags, max_lags, deterministic), open_job(data, options)
+    rules, job = (
+        Rules.checked(lags, max_lags, deterministic),
+        open_job(data, options, days=days_of(adf)),
+    )
     return _tested("ADF", rules.test, job, rules.columns(job.panel.lengths))
 
 
@@ -55,7 +58,8 @@ def kpss(
     terms = DETERMINISTIC.index(checks.one_of("deterministic", deterministic, DETERMINISTIC[1:]))
     automatic = isinstance(lags, str) and checks.one_of("lags", lags, ("auto",))
     fixed = None if automatic else checks.whole("lags", lags, 0, MAX_LENGTH)
-    return _tested("KPSS", lambda sample: kpss_chunk(sample, terms, fixed), open_job(data, options))
+    job = open_job(data, options, days=days_of(kpss))
+    return _tested("KPSS", lambda sample: kpss_chunk(sample, terms, fixed), job)
 
 
 def _tested(
