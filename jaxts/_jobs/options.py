@@ -27,7 +27,7 @@ DATA_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent", "end", "clo
 _DAYS: dict[str, Days] = {
     **dict.fromkeys(("adf", "kpss", "var", "vecm"), "traded"),
     **dict.fromkeys(("engle_granger", "johansen", "engle_granger_pairs"), "traded"),
-    **dict.fromkeys(("garch", "auto_garch", "arch_test", "mgarch", "intermittent"), "own"),
+    **dict.fromkeys(("garch", "auto_garch", "arch_test", "mgarch"), "own"),
     **dict.fromkeys(("markov_switching", "tar", "star", "linearity_test"), "own"),
     **dict.fromkeys(("acf", "pacf", "partial_correlation", "maximum_likelihood"), "own"),
 }

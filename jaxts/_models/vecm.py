@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxts._data import Panel, ragged
 from jaxts._engine import Run
-from jaxts._jobs.options import Data, Options, open_job
+from jaxts._jobs.options import Data, Options, days_of, open_job
 from jaxts._models.var.estimate import estimate_systems
 from jaxts._models.var.predict import Fitted
 from jaxts._models.var.state import SystemEstimates
@@ -155,10 +155,11 @@ def vecm(
         season_length: Add centred seasonal dummies; there are none when it is left out.
         exog: Unrestricted regressors: names of the frame's columns, or values.
         max_lags: The most that a criterion tries; by default it grows with the length.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     settings = VecmSettings.checked(lags, max_lags, deterministic, season_length)
-    panel, run, errors = open_job(data, options, exog=exog, multivariate=True)
+    panel, run, errors = open_job(data, options, exog=exog, multivariate=True, days=days_of(vecm))
     Specification.of(panel, settings).check_size(2)
     rank = None if rank is None else checks.whole("rank", rank, 0, len(panel.variables))
     return VecmFit._fitted_to(panel, replace(settings, rank=rank), run, errors)

@@ -64,7 +64,9 @@ class FitWarning(UserWarning):
     """Some series did not get what was asked for; their statuses say why."""
 
 
-_ABSENT_ROWS = "; an absent date is one too, unless it is a holiday among working days"
+_ABSENT_ROWS = (
+    "; an absent date is one too, so to make each row a step pass them without their dates"
+)
 _MEMBERS = np.full(max(Status) + 1, None, object)
 for _member in Status:
     _MEMBERS[_member] = _member

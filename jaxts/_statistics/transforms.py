@@ -46,7 +46,8 @@ def undifference(
         periods, orders: As they were given to `difference`.
         start: Levels whose first values take the place of those that `difference` lost.
         history: Levels that `data` continues, as forecasts of differences do.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     name, given = ("history", history) if start is None else ("start", start)
     if given is None or (start is not None and history is not None):

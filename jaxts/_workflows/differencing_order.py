@@ -48,7 +48,8 @@ def differencing_order(
         season_length: Inferred from the dates when left out; 1 for no season.
         max_d, max_seasonal_d: The most differences of each kind.
         exog: Regressors, whose effect is removed first.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     rules = SearchRules(
         max_d=checks.whole("max_d", max_d, 0, MAX_DIFFERENCES),

@@ -241,10 +241,47 @@ def test_ctrl_c_does_not_wait_for_a_compilation(run):
     assert not os.path.exists("out.csv")
 
 
-def test_a_fit_of_prices_takes_no_price_for_a_return(run):
+def test_a_fit_of_prices_is_updated_with_prices(run):
+    prices = shops(length=121)
+    past, later = split(prices, 5)
+    past.to_csv("in.csv", index=False)
     run("volatility", "in.csv", "--prices", "--save", "vol.jaxts")
-    assert "--prices" in run(*FORECAST, "--load", "vol.jaxts", code=1)[1]
-    assert run("forecast", "vol.jaxts", "--horizon", "1")[0].count("\n") == 4
+    pd.concat([past[-2:], later]).to_csv("in.csv", index=False)
+    run(*FORECAST, "--load", "vol.jaxts", "--save", "vol.jaxts")
+    returns = np.log(prices["y"]).groupby(prices["unique_id"]).diff()
+    np.testing.assert_allclose(jaxts.load("vol.jaxts")._panel.values, returns, atol=1e-13)
+
+
+def test_end_runs_every_series_to_the_last_stamp(run):
+    shops()[:-3].to_csv("in.csv", index=False)
+    assert "give --end last" in run(*FORECAST, *FLAGS, "--absent", "zero")[1]
+    out, err = run(*FORECAST, *FLAGS, "--absent", "zero", "--end", "last", "--save", "fit")
+    assert_same(out, local(shops()[:-3], absent="zero", end="last"))
+    assert "--end" not in err
+    shops()[-1:].to_csv("in.csv", index=False)
+    assert run(*FORECAST, "--load", "fit", "--end", "2020-02")[0].count("2020-06-01") == 3
+
+
+def test_the_local_clock_is_found_from_the_offsets_in_a_file(run):
+    hours = pd.date_range(end=pd.Timestamp("2024-03-31 23:00", tz="CET"), periods=240, freq="h")
+    y = 20 * (hours.hour == 8) + np.random.default_rng(0).normal(0, 0.01, 240)
+    pd.DataFrame({"ds": hours, "y": y}).to_csv("in.csv", index=False)
+    model = ("--order", "0", "0", "0", "--seasonal-order", "0", "1", "0", "--clock", "local")
+    frame = pd.read_csv(io.StringIO(run("forecast", "in.csv", "--horizon", "24", *model)[0]))
+    assert pd.Timestamp(frame["ds"][frame["forecast"].idxmax()]) == pd.Timestamp(
+        "2024-04-01 08:00+02"
+    )
+
+
+def test_a_regressor_of_text(run):
+    data = shops(length=64).assign(promo=np.resize(["none", "tv", "none", "none", "none"], 192))
+    past, future = split(data.assign(y=data.y + 9 * (data.promo == "tv")), 4)
+    expected = local(past, future=future, exog="promo")
+    past.to_csv("in.csv", index=False)
+    future.drop(columns="y").to_csv("next.csv", index=False)
+    out, _ = run(*FORECAST, *FLAGS, "--exog", "promo", "--future", "next.csv", "--save", "fit")
+    assert_same(out, expected)
+    assert_same(run("forecast", "fit", "--horizon", "4", "--future", "next.csv")[0], expected)
 
 
 def test_a_header_of_a_one_row_update_becomes_no_series(run):

@@ -223,3 +223,30 @@ def test_a_folder_of_unlike_files(run, tmp_path):
     pl.read_parquet(second).drop("y").write_parquet(second)
     with pytest.raises(ValueError, match=f"unique_id=b/{second.name} has no column 'y'"):
         run(source=folder)
+
+
+def test_the_end_and_integer_months_are_the_whole_fleets(run, source, tmp_path):
+    data = DATA[(DATA.ds < "2019-10") | (DATA.unique_id == "007")]
+    data = data.assign(ds=(100 * data.ds.dt.year + data.ds.dt.month).astype("int64"))
+    data.to_parquet(source)
+    folder = run(absent="zero", end="last").path
+    assert_equals_local(folder, data, absent="zero", end="last")
+    assert set(pd.read_parquet(folder).ds) == {202001, 202002, 202003, 202004}
+    with pytest.warns(jaxts.FitWarning, match="39 series stop before"):
+        run(absent="zero", target=tmp_path / "open")
+
+
+def test_levels_and_weekends_that_one_partition_alone_has(run, source, tmp_path):
+    data, special = shops(DATA.unique_id.unique(), 64), np.arange(40 * 64) < 64
+    days = [pd.date_range(end="2024-03-01", periods=64, freq=freq) for freq in ("D", "B")]
+    data["ds"] = np.concatenate([days[0], np.tile(days[1], 39)])
+    data.to_parquet(source)
+    assert_equals_local(run().path, data)
+
+    data = shops(DATA.unique_id.unique(), 64)
+    data["promo"] = np.where(np.arange(len(data)) % 5, "none", np.where(special, "web", "tv"))
+    past, future = split(data, 4)
+    past.to_parquet(source)
+    future.assign(promo="web").to_parquet(tmp_path / "next.parquet")
+    report = run(exog="promo", future=tmp_path / "next.parquet", target=tmp_path / "levels")
+    assert_equals_local(report.path, past, future.assign(promo="web"), exog="promo")

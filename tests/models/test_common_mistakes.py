@@ -9,7 +9,7 @@ import jaxts
 
 Y = np.random.default_rng(0).normal(size=60)
 X = np.arange(62.0)
-WITH_A_HOLIDAY = pd.Series(Y, pd.bdate_range("2024", periods=61).delete(30))
+WITH_A_GAP = pd.Series(Y, pd.date_range("2024", periods=61).delete(30))
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def fit():
         (lambda _: jaxts.cross_validate(Y, 2, jaxts.adf), "Use one that fits"),
         (lambda _: jaxts.arima(Y, boxcox="log"), "0 for logs"),
         (lambda _: jaxts.var(shops()), "pivot"),
-        (lambda _: jaxts.adf(WITH_A_HOLIDAY), "without their dates"),
+        (lambda _: jaxts.adf(WITH_A_GAP), "without their dates"),
     ],
 )
 def test_the_message_leads_out(fit, slip, message):

@@ -49,7 +49,8 @@ def arima(
         method: "ml" for exact maximum likelihood, "css" for conditional least squares.
         optimizer: An optax transformation, in place of the default solver.
         trace: Keep the log-likelihood of every iteration, as `fit.trace`.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     orders = [*_order("order", order), *_order("seasonal_order", seasonal_order)]
     differences = orders[1] + orders[4]
@@ -119,7 +120,8 @@ def auto_arima(
         max_order: The limit on p + q + P + Q in the whole grid.
         mean: Whether models with d + D = 0 may have a mean.
         drift: Whether models with d + D = 1 may have a drift.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     if d is not None:
         d = checks.whole("d", d, 0, MAX_DIFFERENCES)

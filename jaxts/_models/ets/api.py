@@ -33,7 +33,8 @@ def ets(
             the model forgets its past; "usual" also keeps beta <= alpha and gamma <= 1 - alpha.
         boxcox: A power, or "auto" to choose one for each series; for additive models. Point
             forecasts are then medians, unless `forecast` is given `bias_adjust=True`.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     boxcox = checks.box_cox(boxcox)
     checks.one_of("region", region, REGIONS)
@@ -73,7 +74,8 @@ def auto_ets(
         combine: Forecast with this many of the best candidates, weighted by their criterion.
             Everything else in the fit describes the best one.
         criterion: "aic", "aicc" or "bic".
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     boxcox = checks.box_cox(boxcox)
     combine = checks.whole("combine", combine, 1, MAX_COMBINED)

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxts._data import MAX_ORDER, Panel
-from jaxts._jobs.options import Data, Job, Options, open_job
+from jaxts._jobs.options import Data, Job, Options, days_of, open_job
 from jaxts._models.garch.fit import GarchFit
 from jaxts._models.garch.state import GarchSettings
 from jaxts._results import checks
@@ -54,10 +54,14 @@ def garch(
             "backcast" weights the first residuals as the arch package does; or a number.
         optimizer: An optax transformation, in place of the default solver.
         trace: Keep the log-likelihood of every iteration, as `fit.trace`.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     settings = garch_settings(arch_lags, garch_lags, kind, dist, mean, arma, in_mean, presample)
-    return _fit(open_job(data, options, exog=exog, optimizer=optimizer, trace=trace), settings)
+    return _fit(
+        open_job(data, options, exog=exog, optimizer=optimizer, trace=trace, days=days_of(garch)),
+        settings,
+    )
 
 
 def auto_garch(
@@ -84,7 +88,8 @@ def auto_garch(
         max_garch_lags: Lagged variances run from 0 (IGARCH: 1) to this.
         criterion: "aic", "aicc" or "bic".
         dist, mean, arma, exog, in_mean, presample: As for `garch`; shared by all candidates.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     listed = kinds if isinstance(kinds, list | tuple) else [kinds]
     most_shocks = checks.whole("max_arch_lags", max_arch_lags, 1, MAX_SEARCH_LAGS)
@@ -103,7 +108,7 @@ def auto_garch(
     settings = garch_settings(1, 1, "garch", dist, mean, arma, in_mean, presample)
     checks.one_of("criterion", criterion, ("aic", "aicc", "bic"))
     search = replace(settings, models=models, criterion=criterion)
-    return _fit(open_job(data, options, exog=exog), search)
+    return _fit(open_job(data, options, exog=exog, days=days_of(auto_garch)), search)
 
 
 def arch_test(data: Data | Fit, lags: int = 5, **options: Unpack[Options]) -> HypothesisTest:
@@ -113,10 +118,13 @@ def arch_test(data: Data | Fit, lags: int = 5, **options: Unpack[Options]) -> Hy
         data: Series of mean zero, such as returns or residuals; or a fit, to test its residuals,
             which for GARCH are the standardised ones.
         lags: Of the squares, and the degrees of freedom of the statistic, n R^2.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     lags = checks.whole("lags", lags, 1, MAX_ORDER)
-    panel, run, errors = open_job(_shocks(data) if isinstance(data, Fit) else data, options)
+    panel, run, errors = open_job(
+        _shocks(data) if isinstance(data, Fit) else data, options, days=days_of(arch_test)
+    )
     test = engle_test(panel, lags, run)
     if isinstance(data, Fit):
         np.copyto(test._codes, data._codes, where=~is_usable(data._codes))

@@ -34,7 +34,8 @@ def intermittent(
             probability of one. By default it equals `alpha`.
         from_first_sale: Whether to leave out the zeros before a series' first sale. By default
             they are left out, except in those three, which count them as they were published.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     apart = checks.one_of("kind", kind, KINDS) in SIZE_AND_TIMING
     if beta is not None and not apart:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Unpack
 
 from jaxts._data import MAX_ORDER
-from jaxts._jobs.options import Data, Options, open_job
+from jaxts._jobs.options import Data, Options, days_of, open_job
 from jaxts._models.markov.fit import MarkovFit
 from jaxts._models.markov.state import MarkovSettings
 from jaxts._results import checks
@@ -39,7 +39,8 @@ def markov_switching(
         starts: How many starting points to try; by default 8 for each regime after the first.
         optimizer: An optax transformation, in place of the default solver.
         trace: Keep the log-likelihood of every iteration from the best start, as `fit.trace`.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     regimes, order = checks.whole("regimes", regimes, 1), checks.whole("order", order, 0, MAX_ORDER)
     form = Form(regimes, order, _switching(switching, order))
@@ -57,7 +58,9 @@ def markov_switching(
     starts = max(8 * (regimes - 1), 1) if starts is None else starts
     starts = checks.whole("starts", starts, 1, MAX_STARTS)
     settings = MarkovSettings(regimes=regimes, order=order, switching=form.switching, starts=starts)
-    panel, run, errors = open_job(data, options, optimizer=optimizer, trace=trace)
+    panel, run, errors = open_job(
+        data, options, optimizer=optimizer, trace=trace, days=days_of(markov_switching)
+    )
     return MarkovFit._fitted_to(panel, settings, run, errors)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
-from jaxts._jobs.options import Data, Options, open_job
+from jaxts._jobs.options import Data, Options, days_of, open_job
 from jaxts._models.garch.api import garch_settings
 from jaxts._models.garch.state import GarchSettings
 from jaxts._models.mgarch.fit import MgarchFit
@@ -37,7 +37,8 @@ def mgarch(
         mean: "zero" or "constant".
         margins: The first stage's arguments to `garch`: kind, arch_lags, garch_lags and, for a
             copula, dist. The default is GARCH(1,1), with t shocks under a copula.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     settings = MgarchSettings(
         kind=checks.one_of("kind", kind, COVARIANCE_KINDS + CORRELATION_KINDS),
@@ -45,7 +46,7 @@ def mgarch(
         mean=checks.one_of("mean", mean, ("zero", "constant")),
         margins=_first_stage(kind, mean, margins),
     )
-    panel, run, errors = open_job(data, options, multivariate=True)
+    panel, run, errors = open_job(data, options, multivariate=True, days=days_of(mgarch))
     _check_size(settings.spec(panel))
     if errors != "ignore":
         warn_of_prices(by_variable(panel))

@@ -9,6 +9,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._data.ends import End
 from jaxts._engine import merge
 from jaxts._jobs.chunks import Chunk
 from jaxts._models.garch.fit import MOST_PATH_VALUES
@@ -199,10 +200,11 @@ class MgarchFit(Fit):
         new_data: Values,
         *,
         exog: Regressors = None,
+        end: End | None = None,
         refit: bool = False,
         errors: OnError = "warn",
     ) -> Self:
-        fit = super().update(new_data, exog=exog, refit=refit, errors=errors)
+        fit = super().update(new_data, exog=exog, end=end, refit=refit, errors=errors)
         if refit or self._spec.always_definite:
             return fit
         lost = ~fit._filtered.definite & (fit._codes != Status.DEGENERATE)

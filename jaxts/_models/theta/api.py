@@ -27,7 +27,8 @@ def theta(
         adjustment: "auto" takes out a season where a test finds one. "multiplicative" and
             "additive" do so without the test, and "none" never does. A series with a value that
             is not above zero can only have an additive season.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     checks.one_of("kind", kind, KINDS)
     checks.one_of("adjustment", adjustment, ("auto", *ADJUSTMENTS))

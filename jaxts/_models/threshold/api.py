@@ -34,7 +34,8 @@ def tar(
         trim: The smallest share of the observations that a regime may have.
         method: How the threshold is chosen: "ls" for the least sum of squares, or "ml" for the
             highest likelihood, which also sees a change in variance.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     trim = checks.between("trim", trim, 0, 0.5)
     method = checks.one_of("method", method, ("ls", "ml"))
@@ -64,7 +65,8 @@ def star(
         trim: The share of the threshold variable's values, at each end, where no threshold lies.
         optimizer: An optax transformation, in place of the default solver.
         trace: Keep the log-likelihood of every iteration from the best start, as `fit.trace`.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     kind, trim = checks.one_of("kind", kind, SMOOTH_KINDS), checks.between("trim", trim, 0, 0.5)
     job, lags = open_with_lags(data, order, delay, threshold_variable, options, optimizer, trace)

@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from jaxts._jobs.options import Data, Options, open_job
+from jaxts._jobs.options import Data, Options, days_of, open_job
 from jaxts._models.var.fit import VarFit
 from jaxts._statistics.cointegration.specification import Specification, SystemSettings
 from jaxts._statistics.unit_roots.dickey_fuller import DETERMINISTIC
@@ -29,11 +29,12 @@ def var(
         deterministic: "none", "constant", or "trend" for a constant and a linear trend.
         season_length: Add centred seasonal dummies; there are none when it is left out.
         exog: Regressors: names of the frame's columns, or values, shared or by system.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     settings = SystemSettings.checked(
         lags, max_lags, deterministic, season_length, DETERMINISTIC, 0
     )
-    panel, run, errors = open_job(data, options, exog=exog, multivariate=True)
+    panel, run, errors = open_job(data, options, exog=exog, multivariate=True, days=days_of(var))
     Specification.of(panel, settings).check_size(1)
     return VarFit._fitted_to(panel, settings, run, errors)

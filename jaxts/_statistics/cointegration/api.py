@@ -4,7 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxts._jobs.options import Data, Options, open_job
+from jaxts._jobs.options import Data, Options, days_of, open_job
 from jaxts._results import checks
 from jaxts._results.status import announce
 from jaxts._statistics.cointegration.rank import TESTS, JohansenTest, Relations
@@ -37,10 +37,11 @@ def engle_granger(
         lags: The number of lagged differences of the residuals, or "aic", "bic" or "hqic".
         max_lags: The most that a criterion tries; by default 12 (n / 100)^(1/4), rounded up.
         deterministic: "none", "constant" or "trend", in the cointegrating regression.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     rules = Rules.checked(lags, max_lags, deterministic)
-    panel, run, errors = open_job(data, options, multivariate=True)
+    panel, run, errors = open_job(data, options, multivariate=True, days=days_of(engle_granger))
     if not 2 <= len(panel.variables) <= MAX_VARIABLES:
         raise ValueError(
             f"data has {len(panel.variables):,} variables, but the test's tables cover 2 to "
@@ -73,12 +74,13 @@ def engle_granger_pairs(
         data: Series, as for `adf`: (series, time), a list, a dict, or a long or wide frame.
         max_pvalue: Keep only the pairs with at most this p-value. The rest take no memory.
         lags, max_lags, deterministic: As for `engle_granger`.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     rules = Rules.checked(lags, max_lags, deterministic)
     if max_pvalue is not None:
         max_pvalue = checks.between("max_pvalue", max_pvalue, 0, 1)
-    panel, run, errors = open_job(data, options)
+    panel, run, errors = open_job(data, options, days=days_of(engle_granger_pairs))
     pairs = len(panel) * (len(panel) - 1) // 2
     if not pairs:
         raise ValueError("data holds one series, so there is no pair. Pass at least two.")
@@ -113,11 +115,14 @@ def johansen(
         exog: Unrestricted regressors. The p-values do not allow for them.
         significance: The p-value below which a rank is rejected, in choosing `.rank`.
         max_lags: The most that a criterion tries; by default it grows with the length.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     settings = SystemSettings.checked(lags, max_lags, deterministic, season_length)
     significance = checks.between("significance", significance, 0, 1)
-    panel, run, errors = open_job(data, options, exog=exog, multivariate=True)
+    panel, run, errors = open_job(
+        data, options, exog=exog, multivariate=True, days=days_of(johansen)
+    )
     spec = Specification.of(panel, settings)
     spec.check_size(2)
 

@@ -26,7 +26,8 @@ def acf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Auto
     Args:
         data: One series or many. A missing value adds nothing to any sum.
         lags: By default 10 log10(n), for the longest series.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     job = open_job(data, options, days=days_of(acf))
     return Autocorrelations(job.panel, _autocorrelations(job, lags), job.run)
@@ -34,7 +35,7 @@ def acf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Auto
 
 def pacf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Correlations:
     """Partial autocorrelations at lags 0 to `lags`, from those of `acf` by Durbin's recursion."""
-    job = open_job(data, options)
+    job = open_job(data, options, days=days_of(pacf))
     found = _autocorrelations(job, lags)
     found.values[:, 1:] = estimate.durbin(found.values, job.run)
     return Correlations(job.panel, found, np.arange(found.values.shape[1]))
@@ -49,7 +50,8 @@ def ccf(
         data: One series or many. A peak at a positive lag means that they follow `other`.
         other: One series for all, one for each id, or the name of a column of `data`.
         lags: By default 10 log10(n), for the longest series.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     panel, run, errors = open_job(data, options, exog=other if isinstance(other, str) else None)
     if isinstance(other, str) and panel.exog is not None:
@@ -95,7 +97,8 @@ def ljung_box(
         model_df: Fitted parameters, which each cost a degree of freedom: by default a fit's
             p + q + P + Q, else 0.
         box_pierce: Use Box and Pierce's statistic, which has no small-sample weights.
-        **options: id_col, time_col, value_col, freq, absent, errors, dtype, devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
+            devices, progress.
     """
     if isinstance(data, Fit):
         (job, codes, fitted), season = _residuals_of(data, options), data._season()

@@ -67,7 +67,9 @@ def cross_validate(
     multivariate = checks.flag("multivariate", multivariate)
     models = contenders(model, arguments)
     exog, users = _outside_data(models, exog)
-    panel, _, errors = open_job(data, options, exog=exog, multivariate=multivariate)
+    # The baseline has one season, so series get days of their own only if no model takes gaps
+    days: Days = "traded" if all(days_of(one) == "traded" for one in models.values()) else "fleet"
+    panel, _, errors = open_job(data, options, exog=exog, multivariate=multivariate, days=days)
     models = {name: _completed(one, panel, season_length) for name, one in models.items()}
     if season_length is None:
         seasons = (one.keywords.get("season_length") for one in models.values())
