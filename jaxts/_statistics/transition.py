@@ -77,7 +77,7 @@ def open_with_lags(
     lags = Lags(order=order, variable=source, delays=_delays(delay, order, source))
     exog = variable if source == "outside" else None
     try:
-        job = open_job(data, options, exog=exog, optimizer=optimizer, trace=trace)
+        job = open_job(data, options, exog=exog, optimizer=optimizer, trace=trace, days="own")
     except ValueError as error:
         if exog is None or "exog" not in str(error):
             raise
