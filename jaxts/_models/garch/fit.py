@@ -1,7 +1,7 @@
 """The result of `garch` and `auto_garch`."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -10,7 +10,13 @@ import numpy as np
 from jaxts._engine import worker_order
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._models.garch.estimate import estimate
-from jaxts._models.garch.forecast import GarchForecast, count_outputs, forecast_table, is_senseless
+from jaxts._models.garch.forecast import (
+    GarchForecast,
+    Tabulated,
+    count_outputs,
+    forecast_table,
+    is_senseless,
+)
 from jaxts._models.garch.predict import Fitted, GarchInSample, filtered
 from jaxts._models.garch.sample import build_design, load
 from jaxts._models.garch.state import KINDS, GarchEstimates, GarchSettings, Model
@@ -18,7 +24,7 @@ from jaxts._models.garch.uncertainty import parameter_errors
 from jaxts._results import checks
 from jaxts._results.family import distinct_labels
 from jaxts._results.fit import Fit
-from jaxts._results.requests import SimulationRequest, generators
+from jaxts._results.requests import Future, SimulationRequest, generators
 from jaxts._results.status import Status, announce, is_ok, is_usable
 from jaxts._types import Arrays, ByPoint, BySeries, Frame, Levels, Regressors
 
@@ -167,19 +173,11 @@ class GarchFit(Fit):
         draws = simulated or self._settings.in_mean or (found.in_logs.any() and found.nu.size)
         paths = checks.whole("paths", paths, 2, MOST_PATH_VALUES // h if draws else None)
         seed = checks.whole("seed", seed)
-        table = np.full((count_outputs(levels), len(self), h), np.nan)
-        senseless = np.zeros(len(self), bool)
-
-        def work(part: Fitted) -> None:
-            rows = part.chunk.rows
-            future, streams = request.exog[rows], generators(self._panel, rows, seed)
-            table[:, rows] = own = forecast_table(part, future, levels, streams, paths, simulated)
-            senseless[rows] = is_senseless(own, part.scale, found.in_logs[rows])
-
-        self._over(work, "forecast", h * len(table))
+        source = Tables(self, request, paths, seed, simulated)
+        table, senseless = source.checked_table(levels)
         flagged = np.where(senseless & is_ok(request.codes), Status.DEGENERATE, Status.OK)
         announce(self._panel, flagged)
-        return GarchForecast(self, table, levels, np.maximum(flagged, request.codes))
+        return GarchForecast(self, table, levels, np.maximum(flagged, request.codes), source)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         h, paths = request.h, checks.whole("paths", request.paths, 1, MOST_PATH_VALUES // request.h)
@@ -195,3 +193,31 @@ class GarchFit(Fit):
 
         self._over(work, "simulate", h)
         return result
+
+
+@dataclass(frozen=True, eq=False)
+class Tables(Tabulated):
+    fit: GarchFit
+    future: Future
+    paths: int
+    seed: int
+    simulated: bool  # the tails
+
+    def checked_table(self, levels: list[float]) -> tuple[np.ndarray, np.ndarray]:
+        """The table, and where it makes no sense."""
+        fit, h = self.fit, self.future.h
+        table = np.full((count_outputs(levels), len(fit), h), np.nan)
+        senseless = np.zeros(len(fit), bool)
+
+        def work(part: Fitted) -> None:
+            rows = part.chunk.rows
+            exog, streams = self.future.exog[rows], generators(fit._panel, rows, self.seed)
+            own = forecast_table(part, exog, levels, streams, self.paths, self.simulated)
+            table[:, rows] = own
+            senseless[rows] = is_senseless(own, part.scale, fit._estimates.in_logs[rows])
+
+        fit._over(work, "forecast", h * len(table))
+        return table, senseless
+
+    def table(self, levels: list[float]) -> np.ndarray:
+        return self.checked_table(levels)[0]

@@ -6,11 +6,13 @@ import numpy as np
 
 from jaxts._models.garch.predict import Fitted
 from jaxts._models.garch.shocks import lower_tail
+from jaxts._results.distributions import Distribution
 from jaxts._results.family import Family
 from jaxts._results.forecast import ByLevel, Forecast
 from jaxts.core._numerics.distributions import Law
 
 _RARE = 1e-4
+_HIGHEST_LEVEL = 100 - 1e-13
 _LOWEST_RATIO, _HIGHEST_RATIO = 1e-3, 30
 MEAN, STD, VARIANCE = range(3)
 TAILS = slice(3, None)  # four for each level:
@@ -28,15 +30,31 @@ def is_senseless(table: np.ndarray, scale: np.ndarray, in_logs: np.ndarray) -> n
     return (ratio < _LOWEST_RATIO).any(1) | (in_logs & (ratio > _HIGHEST_RATIO).any(1))
 
 
+class Tabulated(Distribution):
+    """A distribution whose quantiles are read from a table, which is made again on demand."""
+
+    def table(self, levels: list[float]) -> np.ndarray:
+        raise NotImplementedError
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        table = self.table(np.abs(200 * probabilities - 100).clip(0, _HIGHEST_LEVEL).tolist())
+        return np.where(probabilities[:, None, None] < 0.5, table[LOWER], table[UPPER])
+
+
 class GarchForecast(Forecast):
     """A forecast with the variance of each step's shock and the risk in its lower tail."""
 
     def __init__(
-        self, fit: Family, table: np.ndarray, levels: list[float], codes: np.ndarray
+        self,
+        fit: Family,
+        table: np.ndarray,
+        levels: list[float],
+        codes: np.ndarray,
+        source: Tabulated,
     ) -> None:
         limits = zip(table[LOWER], table[UPPER], strict=True)
         super().__init__(
-            fit, table[MEAN], table[STD], dict(zip(levels, limits, strict=True)), codes
+            fit, table[MEAN], table[STD], dict(zip(levels, limits, strict=True)), codes, source
         )
         self._variance = table[VARIANCE]
         self._value_at_risk = dict(zip(levels, -table[QUANTILE], strict=True))
@@ -126,7 +144,7 @@ def scaled_tails(law: Law, mean: np.ndarray, std: np.ndarray, levels: list[float
     points: list[np.ndarray] = []
     for outside in 1 - np.array(levels) / 100:
         points += [lower_tail(law, p)[0] for p in (outside / 2, 1 - outside / 2)]
-        points += lower_tail(law, outside)
+        points += lower_tail(law, min(outside, _HIGHEST_LEVEL / 100))  # the median has level 0
     return mean + np.reshape(points, (-1, len(mean), 1)) * std
 
 

@@ -13,16 +13,24 @@ from jaxts._data.ends import End
 from jaxts._engine import merge
 from jaxts._jobs.chunks import Chunk
 from jaxts._models.garch.fit import MOST_PATH_VALUES
-from jaxts._models.garch.forecast import GarchForecast, count_outputs, sampled_tails, scaled_tails
-from jaxts._models.garch.shocks import lower_tail, normal_scores
+from jaxts._models.garch.forecast import GarchForecast, count_outputs
+from jaxts._models.garch.shocks import normal_scores
 from jaxts._models.mgarch import predict
 from jaxts._models.mgarch.estimate import estimate, over_systems, screen_systems
-from jaxts._models.mgarch.forecast import MgarchForecast, Weights, checked_weights
+from jaxts._models.mgarch.forecast import (
+    MgarchForecast,
+    OfMargins,
+    Portfolio,
+    Stretched,
+    Weights,
+    checked_weights,
+)
 from jaxts._models.mgarch.margins import Margins
 from jaxts._models.mgarch.sample import Sample, correlation, load, scaled, spreads
 from jaxts._models.mgarch.state import MgarchEstimates, MgarchSettings
 from jaxts._models.mgarch.uncertainty import parameter_errors
 from jaxts._results import checks
+from jaxts._results.distributions import Distribution
 from jaxts._results.fit import Fit
 from jaxts._results.requests import SimulationRequest, generators
 from jaxts._results.status import Status, announce, is_usable, warn
@@ -31,7 +39,6 @@ from jaxts.core._mgarch.filter import Params, Spec, recursion_of, vech
 from jaxts.core._numerics.distributions import Law
 
 T = TypeVar("T")
-_PATH_VALUES_AT_ONCE = 2**23
 _PLOTTED_VARIABLES = 4
 
 
@@ -231,19 +238,18 @@ class MgarchFit(Fit):
         spec, params, margins = self._spec, self._estimates.params(), self._margins
         request = self._request(h, level, exog, bias_adjust, spec.size**2)
         covariance = predict.expected(spec, params, self._filtered.state, request.h)
-        mean, intervals = np.repeat(self._mean()[:, None], request.h, 1), {}
+        mean = np.repeat(self._mean()[:, None], request.h, 1)
         if margins:
-            alone = margins.fit.forecast(request.h, request.levels)
+            alone = margins.fit.forecast(request.h, None)
             covariance = scaled(covariance, margins.grouped(alone._std).mT)
-        for key in request.levels:
-            if margins and spec.kind == "copula":
-                lower, upper = (margins.grouped(limit).mT for limit in alone._intervals[key])
-            else:
-                point = lower_tail(predict.law_of(params), 0.5 - key / 200)[0][:, None, None]
-                lower, upper = (mean + side * point * spreads(covariance) for side in (1, -1))
-            intervals[key] = lower, upper
+        distribution: Distribution
+        if margins and spec.kind == "copula":
+            distribution = OfMargins(margins, alone)
+        else:
+            distribution = Stretched(predict.law_of(params), mean, spreads(covariance))
         codes = self._flagged(np.isnan(predict.cholesky(covariance)[..., 0, 0]).any(1))
-        return MgarchForecast(self, mean, covariance, intervals, codes)
+        intervals = distribution.intervals(request.levels)
+        return MgarchForecast(self, mean, covariance, intervals, codes, distribution)
 
     def _paths(self, h: int, paths: int, seed: int) -> np.ndarray:
         spec, state = self._spec, self._filtered.state
@@ -305,14 +311,8 @@ class MgarchFit(Fit):
         variance = np.einsum("shij,si,sj->sh", ahead._covariance, weights, weights)
         std = np.sqrt(np.where(variance >= 0, variance, np.nan))
         law = predict.law_of(self._estimates.params())
-        table = np.array([mean, std, std**2, *scaled_tails(law, mean, std, levels)])
-        group = max(1, _PATH_VALUES_AT_ONCE // (paths * h * spec.size))
-        for first in range(0, len(self) if exact < h else 0, group):
-            rows = np.arange(first, min(first + group, len(self)))
-            futures = (self if group >= len(self) else self._take(rows))._paths(h, paths, seed)
-            values = np.einsum("sphk,sk->shp", futures[:, :, exact:], weights[rows])
-            moments = [mean[rows, exact:], values.std(-1), values.var(-1)]
-            table[:, rows, exact:] = moments + sampled_tails(values, levels)
+        source = Portfolio(self, weights, law, mean, std, exact, paths, seed)
+        table = source.table(levels)
         lost = np.isnan(table).any((0, 2)) & (ahead._codes != Status.DEGENERATE)
         codes = np.maximum(ahead._codes, self._flagged(lost))
 
@@ -320,4 +320,4 @@ class MgarchFit(Fit):
         history = np.einsum("tk,tk->t", panel.values, np.repeat(weights, panel.lengths, 0))
         held = replace(panel, values=history, variables=())
         shown = type(self)(held, self._settings, self._estimates, self._run)
-        return GarchForecast(shown, table, levels, codes)
+        return GarchForecast(shown, table, levels, codes, source)
