@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxts._data import Panel, ragged
 from jaxts._engine import Run, over_chunks
-from jaxts._results.family import Family
+from jaxts._results.family import Family, InSample
 from jaxts._results.records import Estimates, Record
 from jaxts._results.status import is_usable
 
@@ -69,6 +69,15 @@ class Chunk:
         lengths = self.lengths - first if lengths is None else lengths
         places = ragged.ranges(self.panel.offsets[self.rows] + first, lengths)
         flat[places] = values[np.arange(values.shape[1]) < lengths[:, None]]
+
+    def write_normal(self, whole: InSample, fitted: np.ndarray, variance: np.ndarray) -> None:
+        """Write (series, time) predictions into `whole`, with the likelihood of normal errors."""
+        errors = self.values - fitted
+        terms, known = np.log(2 * np.pi * variance) + errors**2 / variance, ~np.isnan(errors)
+        whole.loglik[self.rows] = -0.5 * terms.sum(1, where=known)
+        whole.nobs[self.rows] = known.sum(1)
+        self.scatter(fitted, whole.fitted)
+        self.scatter(errors, whole.residuals)
 
 
 def over_series(

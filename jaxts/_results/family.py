@@ -52,21 +52,21 @@ class Family(PerSeries):
         self._codes = estimates.status
         self._errors: dict[str, Arrays] = {}
 
-    # Every family has these
-
-    def _parameters(self) -> Arrays:
-        """The estimates under their public names."""
-        raise NotImplementedError
-
-    def _labels(self) -> np.ndarray:
-        """Each series' model in a few characters."""
-        raise NotImplementedError
+    # Every family has this
 
     @cached_property
     def _filtered(self) -> InSample:
         raise NotImplementedError
 
     # A family may override these
+
+    def _parameters(self) -> Arrays:
+        """The estimates under their public names; by default, every `Parameter` by its own."""
+        return self._estimates.parameters()
+
+    def _labels(self) -> np.ndarray:
+        """Each series' model in a few characters."""
+        return np.full(len(self), self._family, object)
 
     def _standard_errors(self, kind: str) -> Arrays:
         return {name: np.full(array.shape, np.nan) for name, array in self._parameters().items()}

@@ -123,6 +123,11 @@ class Estimates(Record):
         counts = {name: np.zeros(count, np.int64) for name in ("nobs", "n_params")}
         return cls.unset(count, **counts | {"status": codes.astype(np.int8)} | given)
 
+    def parameters(self) -> Arrays:
+        """The family's own fields that are estimated."""
+        names = {name for name, column, _ in _layout(type(self)) if column.estimated} - {"loglik"}
+        return {name: array for name, array in self.to_arrays().items() if name in names}
+
     def blank_failures(self) -> Self:
         """Set the parameters of series without a fit to NaN, in place."""
         failed = ~is_usable(self.status)

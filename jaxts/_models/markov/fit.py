@@ -12,10 +12,12 @@ from jaxts._models.markov.inference import RegimeSample, parameter_errors, write
 from jaxts._models.markov.predict import forecasts, simulations
 from jaxts._models.markov.state import MarkovEstimates, MarkovSettings, long_run_shares
 from jaxts._models.shared.regimes import names_by_regime
+from jaxts._models.shared.runaway import runs_away
 from jaxts._results.distributions import Distribution, paired, tail_probabilities
 from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import SimulationRequest
+from jaxts._results.status import Status
 from jaxts._statistics.lagged import Lagged, quiet_overflow
 from jaxts._types import Arrays, ByPoint, BySeries, Levels, Regressors
 from jaxts.core._markov.filter import Form, Regimes
@@ -143,7 +145,10 @@ class MarkovFit(Fit):
         request = self._request(h, level, exog, bias_adjust, self._settings.regimes)
         future = Mixtures(self, request.h)
         mean, std, limits, probabilities = future.summary(tail_probabilities(request.levels))
-        forecast = MarkovForecast(self, mean, std, paired(request.levels, limits), None, future)
+        request.codes[runs_away(self._panel, mean, request.codes)] = Status.DEGENERATE
+        self._announce_changes(request.codes)
+        intervals = paired(request.levels, limits)
+        forecast = MarkovForecast(self, mean, std, intervals, request.codes, future)
         forecast._probabilities = probabilities
         return forecast
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxts._jobs.chunks import Chunk, collect
 from jaxts._models.shared.regimes import names_by_regime
+from jaxts._models.shared.runaway import runs_away
 from jaxts._models.threshold.estimate import estimate
 from jaxts._models.threshold.predict import WeightedSample, forecasts, simulations, write_in_sample
 from jaxts._models.threshold.state import ThresholdEstimates, ThresholdSettings
@@ -17,6 +18,7 @@ from jaxts._results.distributions import Distribution, paired, tail_probabilitie
 from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import Future, SimulationRequest
+from jaxts._results.status import Status
 from jaxts._statistics.lagged import quiet_overflow
 from jaxts._statistics.transition import Design
 from jaxts._types import Arrays, ByPoint, BySeries, Levels, Regressors
@@ -141,6 +143,7 @@ class ThresholdFit(Fit):
         request = self._request(h, level, exog, bias_adjust)
         future = Simulated(self, request, paths, seed)
         mean, std, limits = future.summary(tail_probabilities(request.levels))
+        request.codes[runs_away(self._panel, mean, request.codes)] = Status.DEGENERATE
         self._announce_changes(request.codes)
         return Forecast(self, mean, std, paired(request.levels, limits), request.codes, future)
 

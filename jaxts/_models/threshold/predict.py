@@ -13,7 +13,6 @@ from jaxts._results.requests import Future, SimulationRequest, generators
 from jaxts._results.status import Status, is_usable
 from jaxts._statistics.lagged import regression_table
 from jaxts._statistics.transition import Design
-from jaxts.core._markov.filter import LOG_2PI
 
 _SOBOL_STEPS = 12
 
@@ -37,11 +36,7 @@ def write_in_sample(
 ) -> None:
     lags = regression_table(design.values, design.order)[:, :, 1:-1].swapaxes(1, 2)
     mean, variance, weight = _one_step(kind, found, lags, design.at_delay(found.delay))
-    terms = LOG_2PI + np.log(variance) + (design.values - mean) ** 2 / variance
-    whole.loglik[design.rows] = -0.5 * terms.sum(1, where=design.used)
-    whole.nobs[design.rows] = design.nobs
-    design.scatter(mean, whole.fitted)
-    design.scatter(design.values - mean, whole.residuals)
+    design.write_normal(whole, mean, variance)
     design.scatter(weight, whole.weight)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import size_class
 from jaxts._jobs.chunks import Chunk, collect
+from jaxts._models.shared.runaway import runs_away
 from jaxts._models.var.impulses import SHOCKS, Estimator, bootstrap, quantiles, traced
 from jaxts._models.var.predict import Fitted, responses
 from jaxts._models.var.results import ImpulseResponse, VarianceDecomposition
@@ -31,6 +32,7 @@ MAX_TEST_LAGS = 1000
 MAX_OPG_PARAMETERS = 2048
 MAX_BOOTSTRAP_VALUES = 2**27
 _EXTRA_TEST_LAGS = 10
+_EXPLOSIVE = 1 + 1e-6  # a unit root is only found to within rounding
 
 
 class SystemFit(Fit):
@@ -154,6 +156,11 @@ class SystemFit(Fit):
         mean, std = self._over(
             lambda part: part.forecast(request), "forecast", (h, size), (h, size), extra=h * size**2
         )
+        wild = runs_away(self._panel, mean, request.codes)
+        if wild.any() and self._panel.exog is not None:
+            # Regressors may rightly take the forecast of a sound model anywhere.
+            wild &= np.abs(self._roots()[:, 0]) > _EXPLOSIVE
+        request.codes[wild] = Status.DEGENERATE
         self._announce_changes(request.codes)
         return Forecast._of(self, request, mean, std, Normal(mean, std))
 

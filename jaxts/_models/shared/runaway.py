@@ -1,0 +1,25 @@
+"""Finds forecasts that run away from their history, as those of an explosive model do."""
+
+import numpy as np
+
+from jaxts._data import Panel
+from jaxts._results.status import is_ok
+
+_MOST_RANGES = 10
+
+
+def runs_away(panel: Panel, mean: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Which series are ok by `codes`, but are forecast too far outside their history's range.
+
+    The limit is ten times that range, and ten more for each length of the history that a step
+    lies ahead, which leaves room for any straight trend.
+    """
+    values, filled = np.atleast_2d(panel.values.T).T, panel.lengths > 0
+    low, high = np.full((2, len(panel), 1, values.shape[1]), np.nan)
+    low[filled, 0] = np.fmin.reduceat(values, panel.offsets[:-1][filled])
+    high[filled, 0] = np.fmax.reduceat(values, panel.offsets[:-1][filled])
+    ahead = np.arange(1, mean.shape[1] + 1) / np.maximum(panel.lengths, 1)[:, None]
+    with np.errstate(over="ignore", invalid="ignore"):
+        room, paths = _MOST_RANGES * (1 + ahead[..., None]) * (high - low), np.atleast_3d(mean)
+        inside = (low - room <= paths) & (paths <= high + room)
+    return is_ok(codes) & ~inside.all((1, 2))
