@@ -1,4 +1,7 @@
+import pickle
+
 import jax.numpy as jnp
+import likelihoods
 import numpy as np
 import optax
 import pytest
@@ -109,3 +112,12 @@ def test_an_optax_optimizer_leaves_a_trace():
 def test_wrong_arguments_are_named(loglik, start, bounds, message):
     with pytest.raises(ValueError, match=message):
         jaxts.maximum_likelihood(loglik, Y, start, bounds=bounds)
+
+
+def test_a_fit_with_a_starting_function_pickles_and_takes_new_series():
+    fit = jaxts.maximum_likelihood(likelihoods.normal, {"a": Y[0]}, likelihoods.moments)
+    pickled = pickle.dumps(fit)
+    assert b"jaxts._models" not in pickled
+    later = pickle.loads(pickled).update({"b": Y[2]})
+    np.testing.assert_allclose(later.params["variance"], Y[[0, 2]].var(1))
+    assert later.loglik[0] == pytest.approx(fit.loglik[0])
