@@ -142,7 +142,7 @@ def arma(
         found, residuals, other_start = estimated
         call.note(other_start, _OTHER_START)
         _absorb_least_squares(call, found)
-        call.note(~is_stable(-_by_lag(found.ma, lags.ma)), "the MA part is not invertible")
+        call.caution_of_ma_boundary(_by_lag(found.ma, lags.ma))
     return _arma_record(call, found, lags, residuals, constant)
 
 
@@ -286,6 +286,7 @@ def _absorb_least_squares(call: Call, found: ArmaEstimates) -> None:
 
 
 def _absorb_likelihood(call: Call, found: ArmaEstimates) -> None:
+    call.caution_of_ma_boundary(found.ma)
     call.absorb(found.status)
     advice = "the estimated AR part is not stationary; difference the series or try other orders"
     call.flag(has_unit_root(found.ar), Status.FAILED, advice)

@@ -14,6 +14,12 @@ from jaxts._results.status import Status, any_in_series, is_ok, is_usable, reaso
 from jaxts._statistics.forms import per_series
 from jaxts.imsl._errors import FatalError, ImslWarning, TerminalError, logger, terminal
 from jaxts.imsl._estimators.fleet import Fleet
+from jaxts.imsl._estimators.likelihood import on_ma_boundary
+
+_MA_BOUNDARY = (
+    "the MA part has a root on or inside the unit circle, so it is not invertible; "
+    "the model may have a difference or a term too many"
+)
 
 
 class Call:
@@ -28,6 +34,7 @@ class Call:
         self.status[list(panel.problems)] = Status.BAD_TIME
         self.reason = reasons(panel, self.status)
         self.code = np.full(len(panel), None, object)
+        self.cautioned = np.zeros(len(panel), bool)  # ok, but the user is told
 
     def flag(
         self,
@@ -42,6 +49,12 @@ class Call:
             self.reason[rows] = [reason(row) for row in rows.tolist()]
         else:
             self.reason[rows] = reason or status.reason
+
+    def caution_of_ma_boundary(self, ma: np.ndarray) -> None:
+        """Such estimates stand, with a warning. A status that is already worse is kept."""
+        where = on_ma_boundary(ma) & is_usable(self.status)
+        self.cautioned |= where
+        self.flag(where, Status.BOUNDARY, _MA_BOUNDARY)
 
     def absorb(self, codes: np.ndarray) -> None:
         """Take over the statuses that an estimator gave."""
@@ -107,7 +120,7 @@ class Call:
             which = "" if panel.single else f"series {panel.ids[[row]].tolist()[0]!r}: "
             message = f"{self.routine}: {which}{self.reason[row]} ({self._label(row)})."
             raise FatalError(message, Status(self.status[row]), self.code[row])
-        troubled = np.flatnonzero(~is_ok(self.status))
+        troubled = np.flatnonzero(~is_ok(self.status) | self.cautioned)
         if len(troubled) and panel.single:
             self.warn(f"{self.reason[0]} ({self._label(0)}).", self.code[0])
         elif len(troubled):

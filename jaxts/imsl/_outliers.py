@@ -200,12 +200,9 @@ def _clean(call: Call, models: np.ndarray, criterion: str, rules: ChenLiu) -> ou
     call.require_variation()
     ranking = outliers.rank_models(call.panel, call.status, call.run, models, criterion)
     found = outliers.clean(call.panel, call.status, call.run, models, ranking, rules)
-    advice = "the AR or MA part has a root on or inside the unit circle; try other orders"
-    call.flag(
-        is_usable(found.fit.status) & has_unit_root(found.fit.ar, found.fit.ma),
-        Status.FAILED,
-        advice,
-    )
+    advice = "the AR part has a root on or inside the unit circle; try other orders"
+    call.flag(is_usable(found.fit.status) & has_unit_root(found.fit.ar), Status.FAILED, advice)
+    call.caution_of_ma_boundary(found.fit.ma)
     call.absorb(found.fit.status)
     best = ranking[:, 0]
     replaced = (found.fit.model != models[best]).any(1)

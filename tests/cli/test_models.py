@@ -60,5 +60,5 @@ def test_a_backtest_of_several_models(capsys):
     assert main(["backtest", *FORECAST[1:], *flags]) == 0
     expected = jaxts.cross_validate(shops(), 4, [jaxts.arima, jaxts.theta], **MODEL)
     assert expected.summary() in capsys.readouterr().err
-    found = pd.read_csv("scores.csv", dtype={"unique_id": str})
+    found = pd.read_csv("scores.csv", dtype={"unique_id": str}, keep_default_na=False)
     pd.testing.assert_frame_equal(found, expected.scores(), check_dtype=False)

@@ -79,11 +79,47 @@ def test_each_series_gets_its_own_model_whatever_the_unit():
     assert given.model.tolist() == [1, 0, 1, 1]
 
 
-def test_a_unit_root_is_fatal_unless_another_model_can_be_tried(caplog):
+def overdifferenced():
     y = np.diff(np.random.default_rng(0).normal(size=121), 2)
     y[60] += 25  # which hides the root until it is removed
-    with pytest.raises(imsl.FatalError, match="unit circle; try other orders"):
-        imsl.ts_outlier_identification(y, (0, 1, 1, 0), **SETTINGS)
+    return y
+
+
+def test_an_ma_root_on_the_unit_circle_is_a_warning_with_results():
+    y = overdifferenced()
+    with pytest.warns(imsl.ImslWarning, match="MA part has a root on"):
+        found = imsl.ts_outlier_identification(y, (0, 1, 1, 0), **SETTINGS)
+    assert found.status == Status.BOUNDARY and [61, 1] in found.outlier_statistics.tolist()
+    assert_allclose(found.ma, 1, atol=1e-4)
+    with pytest.warns(imsl.ImslWarning, match="MA part has a root on"):
+        plain = imsl.max_arma(found.outlier_free, 0, 1)
+    assert_allclose(found.residual_sigma**2, plain.shock_variance, rtol=1e-3)
+    with pytest.warns(imsl.ImslWarning, match="of 2 series, 1 BOUNDARY"):
+        batch = imsl.ts_outlier_identification([y, NOISE], (0, 1, 1, 0), **SETTINGS)
+    assert_allclose(batch.outlier_free[0], found.outlier_free)
+
+
+def test_a_search_without_a_clear_model_returns_its_first_usable_one():
+    y = overdifferenced()
+    with pytest.warns(imsl.ImslWarning, match="MA part has a root on"):
+        found = imsl.auto_arima(
+            None, y, 3, model=(0, 1, 1, 0), d_initial=[0, 1], n_predict=2, **SETTINGS
+        )
+    alone = imsl.ts_outlier_identification(y, (0, 1, 1, 0), errors="ignore", **SETTINGS)
+    assert found.model.tolist() == [0, 1, 1, 0]
+    assert_allclose(found.outlier_free, alone.outlier_free)
+    assert_array_equal(found.outlier_statistics, alone.outlier_statistics)
+    assert_allclose(found.outlier_forecast.values[1], found.constant)
+
+
+def test_an_ar_root_on_the_unit_circle_is_fatal():
+    alternating = (-1.0) ** np.arange(119) + 1e-6 * np.random.default_rng(0).normal(size=119)
+    with pytest.raises(imsl.FatalError, match="AR part has a root on or inside the unit circle"):
+        imsl.ts_outlier_identification(alternating, (1, 0, 1, 0), **SETTINGS)
+
+
+def test_a_search_prefers_a_model_that_is_clear_of_the_unit_circle(caplog):
+    y = overdifferenced()
     with caplog.at_level(logging.INFO, "jaxts.imsl"):
         found = imsl.auto_arima(None, y, 2, p_initial=[0], q_initial=[0, 1], **SETTINGS)
     assert found.model.tolist() == [0, 0, 1, 0]

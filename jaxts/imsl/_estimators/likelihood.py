@@ -17,9 +17,14 @@ _AR_MARGIN = 1e-6
 _MA_MARGIN = 1e-4
 
 
-def has_unit_root(ar: np.ndarray, ma: np.ndarray | None = None) -> np.ndarray:
-    """Whether maximum likelihood drove a root of either part onto the unit circle."""
-    return ~(is_stable(ar, _AR_MARGIN) & (ma is None or is_stable(-ma, _MA_MARGIN)))
+def has_unit_root(ar: np.ndarray) -> np.ndarray:
+    """Whether maximum likelihood drove an AR root onto the unit circle, where no model exists."""
+    return ~is_stable(ar, _AR_MARGIN)
+
+
+def on_ma_boundary(ma: np.ndarray) -> np.ndarray:
+    """Whether an MA root lies on the unit circle, where the likelihood often peaks, or inside."""
+    return ~is_stable(-ma, _MA_MARGIN)
 
 
 def arima_orders(orders: np.ndarray) -> np.ndarray:

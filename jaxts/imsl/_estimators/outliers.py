@@ -11,6 +11,7 @@ from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, over_series
 from jaxts._jobs.options import Options
 from jaxts._models.arima.api import arima
+from jaxts._models.arima.fit import ArimaFit
 from jaxts._models.arima.optimise import Limits
 from jaxts._models.arima.outliers.api import ChenLiu
 from jaxts._results.family import criteria
@@ -19,11 +20,12 @@ from jaxts._statistics.transforms import differences
 from jaxts._statistics.trimmed import load
 from jaxts._types import Arrays
 from jaxts.imsl._estimators.forecasting import by_differences, psi_weights
-from jaxts.imsl._estimators.likelihood import has_unit_root, maximise_likelihood
+from jaxts.imsl._estimators.likelihood import has_unit_root, maximise_likelihood, on_ma_boundary
 from jaxts.imsl._estimators.state import Exact
 
 KINDS = ("IO", "AO", "LS", "TC", "UI")
 _ATTEMPTS = 5
+_SOUND, _ON_BOUNDARY, _FAILED = range(3)
 
 
 @dataclass
@@ -38,6 +40,11 @@ class Cleaned:
 
 def criteria_of(fit: Exact) -> Arrays:
     return criteria(fit.loglik, fit.model[:, :2].sum(1) + 1, fit.nobs)
+
+
+def _flaw(fit: Exact) -> np.ndarray:
+    failed = ~is_usable(fit.status) | np.isnan(fit.sigma2) | has_unit_root(fit.ar)
+    return np.select([failed, on_ma_boundary(fit.ma)], [_FAILED, _ON_BOUNDARY], _SOUND)
 
 
 def rank_models(
@@ -61,7 +68,7 @@ def rank_models(
         value = criteria_of(found)[criterion]
         value[~is_usable(found.status) | np.isnan(value)] = np.inf
         scores[places] = value.reshape(len(chunk), -1)
-        suspect = has_unit_root(found.ar, found.ma) | (value == np.inf)
+        suspect = (_flaw(found) > _SOUND) | (value == np.inf)
         doubtful[places] = suspect.reshape(len(chunk), -1)
 
     for alike, lags in by_differences(models):
@@ -80,7 +87,10 @@ def clean(
     ranking: np.ndarray,
     rules: ChenLiu,
 ) -> Cleaned:
-    """Find each usable series' outliers under its first model, or the next if that one fails."""
+    """Find each usable series' outliers under its first model that turns out sound.
+
+    If none does, the first with an MA root on the unit circle serves.
+    """
     blank = Exact.unfitted(codes, *models[:, :2].max(0))
     values, residuals = np.full((2, len(panel.values)), np.nan)
     result = Cleaned(blank, values, residuals, [np.empty((0, 4))] * len(panel))
@@ -88,8 +98,7 @@ def clean(
     for choice in ranking.T[:_ATTEMPTS]:
         for index in np.unique(choice[waiting]):
             _fit_model(result, panel, waiting[choice[waiting] == index], models[index], rules, run)
-        fit = result.fit.take(waiting)
-        waiting = waiting[~is_usable(fit.status) | has_unit_root(fit.ar, fit.ma)]
+        waiting = waiting[_flaw(result.fit)[waiting] > _SOUND]
     return result
 
 
@@ -116,17 +125,23 @@ def _fit_model(
         nobs=fit.nobs,
         **{name: params[name] for name in ("ar", "ma", "sigma2")},
     )
-    result.fit = result.fit.with_rows(rows, found)
-    points = ragged.ranges(panel.offsets[rows], panel.lengths[rows])
-    result.values[points] = np.concatenate(fit.cleaned)
-    result.residuals[points] = np.concatenate(fit.residuals)
+    before = _flaw(result.fit)[rows]  # a series without a model so far counts as failed
+    better = (before == _FAILED) | (_flaw(found) < before)
+    result.fit = result.fit.with_rows(rows[better], found.take(np.flatnonzero(better)))
+    points = ragged.ranges(panel.offsets[rows[better]], plain.lengths[better])
+    kept = np.repeat(better, plain.lengths)
+    result.values[points] = np.concatenate(fit.cleaned)[kept]
+    result.residuals[points] = np.concatenate(fit.residuals)[kept]
+    tables = _outlier_tables(fit)
+    for place in np.flatnonzero(better):
+        result.outliers[rows[place]] = tables[place]
 
+
+def _outlier_tables(fit: ArimaFit) -> list[np.ndarray]:
     frame = fit.outliers.sort_values(["unique_id", "position"])
     kinds = [KINDS.index(kind) for kind in frame["kind"]]
     table = np.column_stack([frame["position"], kinds, frame["effect"], frame["tstat"]])
-    bounds = np.searchsorted(frame["unique_id"], np.arange(1, len(rows)))
-    for row, outliers in zip(rows, np.split(table, bounds), strict=True):
-        result.outliers[row] = outliers
+    return np.split(table, np.searchsorted(frame["unique_id"], np.arange(1, len(fit))))
 
 
 def lasting_effects(
