@@ -75,8 +75,8 @@ def test_without_a_real_factorisation_only_moments_fail(caplog):
     with pytest.raises(imsl.FatalError, match="no real MA part") as caught:
         imsl.arma(z, 2, 1)
     assert pickle.loads(pickle.dumps(caught.value)).code == "IMSLS_NEW_INITIAL_GUESS"
-    with caplog.at_level(logging.INFO, "jaxts.imsl"):
-        with pytest.warns(imsl.ImslWarning, match="MA part has a root on"):
+    on_boundary = pytest.warns(imsl.ImslWarning, match="MA part has a root on")
+    with caplog.at_level(logging.INFO, "jaxts.imsl"), on_boundary:
         assert imsl.max_arma(z, 2, 1).ok
     assert "Yule-Walker" in caplog.text
 

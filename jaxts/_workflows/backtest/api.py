@@ -102,7 +102,7 @@ def _outside_data(models: dict[str, partial[Fit]], exog: Regressors) -> tuple[Re
         for name, one in models.items()
     }
     used = {name: one for name, one in found.items() if one is not None}
-    first = next(iter(used.values()), None)
+    first: Any = next(iter(used.values()), None)
     if any(one is not first and not np.array_equal(one, first) for one in used.values()):
         raise ValueError(
             f"The models {list(used)} take different regressors or threshold variables. "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from jaxts._jobs.options import Options
 from jaxts._results import checks
@@ -17,9 +17,9 @@ _OTHER_COLUMNS = ("unique_id", "ds", "cutoff", "variable", "y", BASELINE)
 
 def contenders(model: Models, arguments: dict[str, Any]) -> dict[str, partial[Fit]]:
     """Each model under the name of its column, with those of the arguments that it takes."""
-    if not isinstance(model, Mapping | list | tuple):
+    if isinstance(model, str) or not isinstance(model, Mapping | Sequence):
         checks.model_signature(model)
-        return {LONE: partial(model, **arguments)}  # type: ignore[arg-type]
+        return {LONE: partial(cast(Model, model), **arguments)}
     named = _named(model)
     for key in arguments:
         if not any(takes(one, key) for one in named.values()):
