@@ -24,7 +24,8 @@ def difference(
 ) -> LikeData:
     """Apply `(1 - B^period)^order` for each period; `periods=(1, 12)` is the airline model's.
 
-    The result has the form of `data`, with NaN for the values that are lost at the start.
+    `orders` is one number, or one for each period. The result has the form of `data`, with NaN for
+    the values that are lost at the start.
     """
     lags, job = checked_lags(periods, orders), open_job(data, options)
     return handed_back(data, job, differences(job.panel, lags))

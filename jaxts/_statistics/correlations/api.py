@@ -34,7 +34,10 @@ def acf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Auto
 
 
 def pacf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Correlations:
-    """Partial autocorrelations at lags 0 to `lags`, from those of `acf` by Durbin's recursion."""
+    """Partial autocorrelations at lags 0 to `lags`, from those of `acf` by Durbin's recursion.
+
+    `data`, `lags` and the options are those of `acf`.
+    """
     job = open_job(data, options, days=days_of(pacf))
     found = _autocorrelations(job, lags)
     found.values[:, 1:] = estimate.durbin(found.values, job.run)
