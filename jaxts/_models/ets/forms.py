@@ -15,6 +15,7 @@ SEASON = np.array(["NAM".index(letter) for letter in _PARTS[:, 2]])
 SEASONAL = SEASON != NONE
 SCALING = SEASON == MULTIPLICATIVE
 NEEDS_POSITIVE = RELATIVE | SCALING
+WITHOUT_TREND = np.array([NAMES.index(f"{error}N{season}") for error, _, season in _PARTS])
 
 
 def numbers(names: tuple[str, ...]) -> np.ndarray:

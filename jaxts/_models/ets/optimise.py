@@ -20,11 +20,10 @@ from jaxts.core._ets.objective import (
 from jaxts.core._numerics.solver import Newton
 
 LONGEST_DENSE = 24  # past this season, the solver no longer has an entry for each seasonal state
-TOLERANCE = 1e-6
-_SOLVER = Newton(max_iterations=150, max_step=0.3, slack=0.2)
-_PLAIN = Kernel(evaluate, lanes_last=True, fuse=True)
-_SEASONAL = Kernel(evaluate, lanes_last=True, fuse=True, width=16)
-_SLOPES = Kernel(seasonal_slopes, lanes_last=True, fuse=True, width=16)
+TOLERANCE = 1e-5
+_SOLVER = Newton(max_iterations=150, max_step=0.3, slack=0.1)
+_OBJECTIVE = Kernel(evaluate, lanes_last=True, fuse=True)
+_SLOPES = Kernel(seasonal_slopes, lanes_last=True, fuse=True)
 _MOST_ROUNDS, _STEPS_A_ROUND, _SMALL_GAIN = 60, 6, 1e-3
 
 
@@ -91,7 +90,9 @@ def _descend(
 def _no_season(problem: Problem, starts: Trials, limits: np.ndarray, target: np.ndarray) -> Trials:
     data = series_of(problem, replace(starts, season=starts.season[:, :0]))
     x, (lower, upper) = starts.x[:, :GAMMA], limits[..., :GAMMA]
-    found = solve(_PLAIN, x, lower, upper, data, solver=_SOLVER, tolerance=TOLERANCE, target=target)
+    found = solve(
+        _OBJECTIVE, x, lower, upper, data, solver=_SOLVER, tolerance=TOLERANCE, target=target
+    )
     x = np.pad(found.x, [(0, 0), (0, 1)])
     return replace(starts, x=x, value=found.value, converged=found.converged)
 
@@ -119,7 +120,7 @@ def _solve_seasonal(
     x = np.column_stack([starts.x, np.zeros(free.shape)])
     lower, upper = np.column_stack([limits[0], -reach]), np.column_stack([limits[1], reach])
     found = solve(
-        _SEASONAL, x, lower, upper, data, solver=solver, tolerance=TOLERANCE, target=target
+        _OBJECTIVE, x, lower, upper, data, solver=solver, tolerance=TOLERANCE, target=target
     )
     x, moves = np.hsplit(found.x, [FIRST_SEASONAL])
     return replace(starts, x=x, value=found.value, converged=found.converged), moves

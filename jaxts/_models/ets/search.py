@@ -12,6 +12,7 @@ from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.trials import Start, Trials, cautious, guessed, to_model
 from jaxts._results.family import criteria
 from jaxts.core._ets.kernels import last_states
+from jaxts.core._ets.objective import PHI
 
 # The likelihood often has one peak with quick smoothing, and others where a state barely moves.
 MODERATE = Start(alpha=0.3, beta=0.03, gamma=0.07, phi=0.95, whole=False)
@@ -24,6 +25,8 @@ OTHER_STARTS = (
 )
 # By Burnham and Anderson's rule of thumb, a model that is this far behind has no support.
 HANDICAP = 10.0
+_WAVE = np.where(forms.TRENDED, 1 + forms.SEASONAL, 0)
+_LONG = 256
 _LAST_STATES = Kernel(last_states, lanes_last=True, fuse=True)
 
 
@@ -96,6 +99,9 @@ class _Race:
         """(series, 1): the score of the last place that is wanted."""
         return np.sort(self.scores, 1)[:, : self.places][:, -1:]
 
+    def best(self) -> Trials:
+        return Trials.join(self.finished).best_of_each()
+
     def run(self, starts: Trials) -> None:
         target = (self.to_beat - self.penalty)[starts.row, starts.form] if len(starts) else np.inf
         found = maximise(self.problem, starts, target)
@@ -104,17 +110,26 @@ class _Race:
         np.minimum.at(self.scores, at, found.value + self.penalty[at] + found.handicap / 2)
         self.finished.append(found)
 
-    def guesses(self, chosen: np.ndarray, *starts: Start) -> Trials:
-        row, form = np.nonzero(self.allowed & chosen)
-        return Trials.join([guessed(self.problem, row, form, start) for start in starts])
-
 
 def choose(problem: Problem, allowed: np.ndarray, criterion: str, places: int) -> Trials:
     """A trial of each allowed form. Those with no chance of the first `places` are unfinished."""
     race = _Race(problem, allowed, np.where(allowed, penalties(problem, criterion), 0), places)
-    race.run(race.guesses(~forms.SEASONAL, MODERATE))
-    report(0.3)
-    race.run(race.guesses(forms.SEASONAL, MODERATE))
-    report(0.8)
-    race.run(race.guesses(np.isinf(race.scores), STEADY))
-    return Trials.join(race.finished).best_of_each()
+    # Cheap forms go first, to set the score that the dear ones must beat.
+    for wave in range(3):
+        starts = guessed(problem, *np.nonzero(allowed & (wave == _WAVE)), MODERATE)
+        race.run(_inherit(problem, starts, race.best()) if race.finished else starts)
+        report((wave + 1) / 4)
+    race.run(cautious(problem, *np.nonzero(allowed & np.isinf(race.scores))))
+    return race.best()
+
+
+def _inherit(problem: Problem, starts: Trials, fitted: Trials) -> Trials:
+    """Start a long series' trends from the same model without one, which is seldom far away."""
+    index = np.full((len(problem), len(forms.NAMES)), -1)
+    index[fitted.row, fitted.form] = np.where(np.isfinite(fitted.value), np.arange(len(fitted)), -1)
+    source = index[starts.row, forms.WITHOUT_TREND[starts.form]]
+    heirs = np.flatnonzero((source >= 0) & (problem.length[starts.row] > _LONG))
+    parents = fitted.take(source[heirs]).with_entry(PHI, MODERATE.phi)
+    return starts.with_rows(
+        heirs, Trials.at(parents.row, starts.form[heirs], parents.x, parents.season)
+    )

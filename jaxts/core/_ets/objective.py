@@ -16,6 +16,7 @@ from jax import Array, lax
 from jaxts.core._ets.filter import (
     Form,
     Params,
+    Point,
     advance,
     in_cycles,
     innovations,
@@ -58,69 +59,105 @@ def to_params(x: Array, data: Series) -> Params:
     return Params(alpha, beta, gamma, x[PHI], x[LEVEL], x[TREND], data.season + moved)
 
 
+class _Step(NamedTuple):
+    """One point's step, and the factors of its derivatives. Most are 0 in a gap."""
+
+    point: Point
+    trend: Array  # before the step
+    counts: Array
+    unit: Array  # what the error is relative to
+    positive: Array  # the least of all that has to be positive
+    innovation: Array
+    of_level: Array  # the error as the level and the trend take it in
+    of_season: Array
+    score_by_base: Array  # the slope of the prediction, over `unit`
+    score_by_season: Array
+    level_by_season: Array  # the slope of `of_level`, negated
+    season_by_base: Array  # likewise of `of_season`
+
+
+def _linearise(
+    form: Form, params: Params, level: Array, trend: Array, season: Array, y: Array
+) -> _Step:
+    observed, base, scaling = ~jnp.isnan(y), level + params.phi * trend, form.scaling_season
+    point = advance(form, params, level, trend, season, y)
+    counts, y = observed.astype(y.dtype), jnp.where(observed, y, point.mean)
+    per_season = counts / jnp.where(scaling & observed, season, 1)
+    per_base = counts / jnp.where(scaling & observed, base, 1)
+    unit = jnp.where(form.relative_error & observed, point.mean, 1)
+    error, weight = y - point.mean, counts / unit
+    return _Step(
+        point=point,
+        trend=trend,
+        counts=counts,
+        unit=unit,
+        positive=jnp.where(scaling & observed, jnp.minimum(base, point.mean), unit),
+        innovation=error * weight,
+        of_level=error * per_season,
+        of_season=error * per_base,
+        score_by_base=weight * jnp.where(scaling, season, 1),
+        score_by_season=weight * jnp.where(scaling, base, 1),
+        level_by_season=jnp.where(scaling, y * per_season**2, counts),
+        season_by_base=jnp.where(scaling, y * per_base**2, counts),
+    )
+
+
 def evaluate(spec: None, x: Array, data: Series) -> Evaluation:
     """The negative log-likelihood with the variance concentrated out, up to a constant.
 
     Derivatives travel forward beside the states, and the curvature is the expected information.
+    Each turn of the loop prepares the next one's factors and scores: XLA stores what a loop
+    carries, whereas it would work anything else out again for each entry of the curvature.
     """
     params, slopes = push_forward(lambda x: to_params(x, data), (x,), (directions(x),))
-    seasonal, period = len(x) > GAMMA, np.int32(len(params.season))
+    seasonal, period, last = len(x) > GAMMA, np.int32(len(params.season)), np.int32(len(data.y) - 1)
     relative = data.form.relative_error
-    scaling = data.form.scaling_season if seasonal else jnp.zeros_like(relative)
-    form = Form(relative, scaling)
+    form = data.form if seasonal else Form(relative, jnp.zeros_like(relative))
+
+    def prepare(y: Array, states: tuple, d_level: Array, d_trend: Array, d_season: Array) -> tuple:
+        step = _linearise(form, params, *states, y)
+        d_damped = params.phi[None] * d_trend + step.trend[None] * slopes.phi
+        d_base = d_level + d_damped
+        score = step.score_by_base[None] * d_base
+        if seasonal:
+            score += step.score_by_season[None] * d_season
+        return step, d_base, d_damped, d_season, score
 
     def take_in(time: Array, carried: tuple) -> tuple:
-        (level, trend, season), (d_level, d_trend, d_season), rings, sums = carried
-        y = row(data.y, time)
-        observed, base = ~jnp.isnan(y), level + params.phi * trend
-        point = advance(form, params, level, trend, season, y)
-        counts, y = observed.astype(x.dtype), jnp.where(observed, y, point.mean)
-        per_season = counts / jnp.where(scaling & observed, season, 1)
-        per_base = counts / jnp.where(scaling & observed, base, 1)
-        unit = jnp.where(relative & observed, point.mean, 1)
-        error, weight = y - point.mean, counts / unit
-
-        d_damped = params.phi[None] * d_trend + trend[None] * slopes.phi
-        d_base = d_level + d_damped
-        d_mean, d_of_level = d_base, -counts[None] * d_base
+        (step, d_base, d_damped, d_season, score), rings, sums = carried
+        season, d_of_level = step.point.season, -step.counts[None] * d_base
         if seasonal:
-            by_base, by_season = jnp.where(scaling, season, 1), jnp.where(scaling, base, 1)
-            d_mean = by_base[None] * d_base + by_season[None] * d_season
-            d_of_level -= jnp.where(scaling, y * per_season**2, counts)[None] * d_season
-            cross = jnp.where(scaling, y * per_base**2, counts)
-            d_of_season = -counts[None] * d_season - cross[None] * d_base
-            d_season += params.gamma[None] * d_of_season + (error * per_base)[None] * slopes.gamma
+            d_of_level -= step.level_by_season[None] * d_season
+            d_of_season = -step.counts[None] * d_season - step.season_by_base[None] * d_base
+            d_season += params.gamma[None] * d_of_season + step.of_season[None] * slopes.gamma
             # Writing before reading lets XLA change the rings in place.
+            place = lax.rem(time, period)
             rings = tuple(
-                lax.dynamic_update_index_in_dim(
-                    ring, new, lax.rem(time, period), 0, allow_negative_indices=False
-                )
-                for ring, new in zip(rings, (point.season, d_season), strict=True)
+                lax.dynamic_update_index_in_dim(ring, new, place, 0, allow_negative_indices=False)
+                for ring, new in zip(rings, (season, d_season), strict=True)
             )
             season, d_season = (row(ring, lax.rem(time + 1, period)) for ring in rings)
-        of_level = (error * per_season)[None]
-        d_level = d_base + params.alpha[None] * d_of_level + of_level * slopes.alpha
-        d_trend = d_damped + params.beta[None] * d_of_level + of_level * slopes.beta
-
-        innovation, score = error * weight, weight[None] * d_mean
-        positive = jnp.where(scaling & observed, jnp.minimum(base, point.mean), unit)
+        d_level = d_base + params.alpha[None] * d_of_level + step.of_level[None] * slopes.alpha
+        d_trend = d_damped + params.beta[None] * d_of_level + step.of_level[None] * slopes.beta
+        pull = step.innovation * jnp.where(relative, 1 + step.innovation, 1)
         sums = _Sums(
-            sums.squares + innovation**2,
-            sums.points + counts,
-            jnp.minimum(sums.lowest, positive),
-            sums.units.times(unit),
-            sums.d_squares + (innovation * jnp.where(relative, 1 + innovation, 1))[None] * score,
+            sums.squares + step.innovation**2,
+            sums.points + step.counts,
+            jnp.minimum(sums.lowest, step.positive),
+            sums.units.times(step.unit),
+            sums.d_squares + pull[None] * score,
             sums.d_units + score,
             sums.curvature + score[:, None] * score[None],
         )
-        return (point.level, point.trend, season), (d_level, d_trend, d_season), rings, sums
+        y, states = row(data.y, jnp.minimum(time + 1, last)), (*step.point[1:3], season)
+        return prepare(y, states, d_level, d_trend, d_season), rings, sums
 
     zero, zeros = jnp.zeros_like(x[0]), jnp.zeros_like(x)
     blank = _Sums(zero, zero, zero + 1, Product.one(zero), zeros, zeros, 0 * directions(x))
     rings = (params.season, slopes.season.swapaxes(0, 1)) if seasonal else ()
     states = (params.level, params.trend, params.season[0])
-    start = (states, (slopes.level, slopes.trend, slopes.season[:, 0]), rings, blank)
-    sums = over_time(take_in, start, data.length, len(data.y))[-1]
+    first = prepare(data.y[0], states, slopes.level, slopes.trend, slopes.season[:, 0])
+    sums = over_time(take_in, (first, rings, blank), data.length, len(data.y))[-1]
 
     variance = _floored(sums.squares / sums.points)
     value = 0.5 * sums.points * jnp.log(variance) + sums.units.log()
