@@ -56,9 +56,9 @@ def test_a_forecast_by_another_family(capsys):
 
 
 def test_a_backtest_of_several_models(capsys):
-    flags = ["--model", "arima", "theta", *FLAGS, "--scores", "scores.csv"]
+    flags = ["--model", "arima", "theta", *FLAGS, "--scores", "scores.parquet"]
     assert main(["backtest", *FORECAST[1:], *flags]) == 0
     expected = jaxts.cross_validate(shops(), 4, [jaxts.arima, jaxts.theta], **MODEL)
     assert expected.summary() in capsys.readouterr().err
-    found = pd.read_csv("scores.csv", dtype={"unique_id": str}, keep_default_na=False)
+    found = pd.read_parquet("scores.parquet")
     pd.testing.assert_frame_equal(found, expected.scores(), check_dtype=False)
