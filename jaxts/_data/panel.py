@@ -185,7 +185,7 @@ class Panel:
             self.library, self.ids, self.id_type, rows, clock, ticks | columns, set(ticks)
         )
 
-    def future_exog(self, exog: Any, h: int) -> np.ndarray:
+    def future_exog(self, exog: Any, h: int, wanted: np.ndarray | None = None) -> np.ndarray:
         """The regressors of the next `h` steps as (series, h, k); NaN where rows are absent."""
         names, columns = self.exog_names, self.exog_columns
         if exog is None and not names:
@@ -216,6 +216,7 @@ class Panel:
             return flat.reshape(len(self), h, len(names))
         calendar = self.looking_ahead().calendar
         flat, found = regressors.by_stamp(given, self.ids, calendar, self.lengths, counts)
+        found = found if wanted is None else found | ~wanted.ravel()
         if not found.reshape(len(self), h).all(axis=1).any():
             tick = calendar.ticks(np.zeros(1, np.int64), self.lengths[:1] + np.argmin(found))[0]
             raise ValueError(

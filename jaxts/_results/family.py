@@ -92,6 +92,10 @@ class Family(PerSeries):
         """Which regressors each series' forecast needs, as (series, regressors)."""
         return np.ones((len(self), len(self._panel.exog_names)), bool)
 
+    def _steps_wanted(self, h: int) -> np.ndarray:
+        """Which of the next steps get a forecast, and so need regressors, as (series, h)."""
+        return np.ones((len(self), h), bool)
+
     def _curves(self) -> dict[str, Arrays]:
         """What else `plot` can draw: for each kind, named arrays aligned with the panel."""
         return {}

@@ -141,9 +141,11 @@ class Fit(Family):
 
     def _future(self, exog: Regressors, h: int) -> tuple[np.ndarray, np.ndarray]:
         """The regressors, and the statuses once the user is told which series lack theirs."""
-        future = self._panel.future_exog(exog, h)
+        wanted = self._steps_wanted(h)
+        future = self._panel.future_exog(exog, h, wanted)
         absent = ~np.isfinite(future)
-        missing = (absent.any(1) & self._regressors_used()).any(1) & is_usable(self._codes)
+        missing = ((absent & wanted[..., None]).any(1) & self._regressors_used()).any(1)
+        missing &= is_usable(self._codes)
         announce(self._panel, np.where(missing, Status.MISSING_REGRESSORS, 0))
         codes = np.where(missing, np.int8(Status.MISSING_REGRESSORS), self._codes)
         return np.where(absent, np.nan, future), codes

@@ -28,6 +28,7 @@ class Status(IntEnum):
     BOUNDARY = 1, "the optimum lies on a boundary of the parameter space"
     EXACT = 2, "the model reproduces the series without error"
     DROPPED_REGRESSORS = 3, "constant or collinear regressors were dropped"
+    OUTLIERS_SKIPPED = 4, "most values are equal, as in rare sales, so no outliers were looked for"
     NOT_CONVERGED = 10, "the solver stopped before it converged"
     FALLBACK = 11, "no model could be chosen, so the last value is carried forward"
     OUTLIER_LIMIT = 12, "the outlier search reached its limit before it settled"
@@ -150,7 +151,9 @@ def announce(panel: Panel, codes: np.ndarray, errors: str = "warn") -> None:
 
 def is_troubled(codes: Any) -> Any:
     """Where the user should be told."""
-    return (codes >= Status.NOT_CONVERGED) | (codes == Status.DROPPED_REGRESSORS)
+    return (codes >= Status.NOT_CONVERGED) | np.isin(
+        codes, (Status.DROPPED_REGRESSORS, Status.OUTLIERS_SKIPPED)
+    )
 
 
 def describe_trouble(counts: dict[Status, int]) -> str:

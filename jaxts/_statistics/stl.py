@@ -84,6 +84,54 @@ def interpolate(y: np.ndarray) -> np.ndarray:
     return left + (right - left) * (time - before) / np.maximum(after - before, 1)
 
 
+def _decompose_with_gaps(y: np.ndarray, length: np.ndarray, period: int) -> tuple[np.ndarray, ...]:
+    """The seasonal and trend parts; gaps follow the season that the observed points show."""
+    gaps = np.flatnonzero(np.count_nonzero(~np.isnan(y), 1) < length)
+    filled = np.nan_to_num(y)
+    if len(gaps):
+        profile = _seasonal_profile(y[gaps], period)
+        filled[gaps] = interpolate(y[gaps] - profile) + profile
+    seasonal, trend = decompose(filled, length, period)
+    if len(gaps):
+        filled = interpolate(y[gaps] - seasonal[gaps]) + seasonal[gaps]
+        seasonal[gaps], trend[gaps] = decompose(filled, length[gaps], period)
+    return seasonal, trend
+
+
+def _seasonal_profile(y: np.ndarray, period: int) -> np.ndarray:
+    """Each season's mean distance from its cycle's mean, over the cycles nearby."""
+    count, width = y.shape
+    cycles = np.pad(y, [(0, 0), (0, -width % period)], constant_values=np.nan).reshape(
+        count, -1, period
+    )
+    known = ~np.isnan(cycles)
+    values, profile = np.where(known, cycles, 0), np.zeros(cycles.shape)
+    seen = _nearby_sum(known * 1.0)
+    for _ in range(2):  # the second pass allows for which seasons each cycle lacks
+        level = (values - profile * known).sum(2) / np.maximum(known.sum(2), 1)
+        profile = _nearby_sum(values - level[..., None] * known) / np.maximum(seen, 1e-9)
+    return profile.reshape(count, -1)[:, :width]
+
+
+def _nearby_sum(x: np.ndarray) -> np.ndarray:
+    """Along the second axis. Far entries count a little, for where none is near."""
+    half = _SEASONAL_WINDOW // 2
+    total = np.pad(x, [(0, 0), (half + 1, half), (0, 0)]).cumsum(1)
+    return total[:, _SEASONAL_WINDOW:] - total[:, :-_SEASONAL_WINDOW] + 1e-3 * total[:, -1:]
+
+
+def fill_gaps(y: np.ndarray, length: np.ndarray, period: int) -> np.ndarray:
+    """Rows that start and end with an observed value, with their gaps roughly filled.
+
+    A gap gets its season's usual offset, on a line between its neighbours.
+    """
+    centred, profile = y - y[:, :1], np.zeros_like(y)
+    if period > 1 and len(rows := np.flatnonzero(length > 2 * period)):
+        profile[rows] = _seasonal_profile(centred[rows], period)
+    guesses = y[:, :1] + interpolate(centred - profile) + profile
+    return np.where(np.isnan(y) & (np.arange(y.shape[1]) < length[:, None]), guesses, y)
+
+
 def seasonal_strength(y: np.ndarray, length: np.ndarray, period: int) -> np.ndarray:
     """`1 - var(remainder) / var(remainder + seasonal)` over the observed points.
 
@@ -91,11 +139,7 @@ def seasonal_strength(y: np.ndarray, length: np.ndarray, period: int) -> np.ndar
     """
     y = y[:, : length.max()] - y[:, :1]
     known = ~np.isnan(y)
-    seasonal, trend = decompose(interpolate(y), length, period)
-    gaps = np.flatnonzero(known.sum(1) < length)
-    for _ in range(3 if len(gaps) else 0):
-        filled = interpolate(y[gaps] - seasonal[gaps]) + seasonal[gaps]
-        seasonal[gaps], trend[gaps] = decompose(filled, length[gaps], period)
+    seasonal, trend = _decompose_with_gaps(y, length, period)
     total = np.var(y - trend, 1, where=known)
     varies = total > 1e-24 * np.var(y, 1, where=known)
     remainder = np.var(y - trend - seasonal, 1, where=known)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxts._jobs.chunks import Chunk, over_series
 from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.arima.api import MAX_DIFFERENCES
-from jaxts._models.arima.search import differences
+from jaxts._models.arima.screening import differences
 from jaxts._models.arima.state import SearchRules
 from jaxts._results import checks
 from jaxts._results.findings import Findings

@@ -68,13 +68,14 @@ def _smoothed(fit: ArimaFit) -> tuple[np.ndarray, np.ndarray]:
     codes[gaps & too_large] = Status.TOO_LARGE
     if len(rows := np.flatnonzero(gaps & is_usable(codes))):
         gapped = fit._take(rows)
-        found = np.full(len(gapped._panel.values), np.nan)
+        found = np.full(len(gapped._times.panel.values), np.nan)
 
         def work(part: Fitted) -> None:
             chunk = Chunk(part.panel, part.rows, part.padded)
             chunk.scatter(_expected(part), found, part.sample.first)
 
         gapped._over(work, "fill_missing", 4 * int(gapped._panel.lengths.max()))
+        found = gapped._times.on_calendar(found)
         points = np.repeat(gaps & is_usable(codes), fit._panel.lengths)
         values[points] = np.where(np.isnan(values[points]), found, values[points])
     return values, codes

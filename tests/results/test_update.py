@@ -169,9 +169,9 @@ def test_what_may_be_the_past_or_what_follows_is_refused():
 
 def test_a_series_without_variance_is_fitted_again_only_on_news(monkeypatch):
     y, model = NOISE.to_numpy(), {"order": (1, 0, 0), "outliers": True, "errors": "ignore"}
-    first = jaxts.arima({"idle": 0 * y, "rare": 9.0 * (TIME == 30), "busy": y}, **model)
+    first = jaxts.arima({"idle": 0 * y, "rare": 1 + 9.0 * (TIME == 30), "busy": y}, **model)
     assert first.status.tolist() == [Status.EXACT, Status.DEGENERATE, Status.OK]
-    whole = jaxts.arima(np.append(9.0 * (TIME == 30), y), **model)
+    whole = jaxts.arima(np.append(1 + 9.0 * (TIME == 30), y), **model)
     assert first.update({"rare": y}, errors="ignore").loglik[1] == pytest.approx(whole.loglik)
     monkeypatch.setattr(type(first), "_estimate", None)
     assert first.update({"busy": 1.0}).status.tolist() == first.status.tolist()

@@ -76,7 +76,11 @@ def arima(
             + " and the dates give none" * (season_length is None)
             + ". Pass season_length, such as 12 for months."
         )
-    return ArimaFit._fitted_to(panel, replace(settings, season_length=season), run, errors)
+    # A season that the user gives is part of a given model, and is taken as it stands.
+    cycle = season if season_length is None else 1
+    return ArimaFit._fitted_to(
+        panel, replace(settings, season_length=season, cycle=cycle), run, errors
+    )
 
 
 def auto_arima(
@@ -153,7 +157,10 @@ def auto_arima(
     season = _season(season_length, panel, max(max_seasonal_p + (seasonal_d or 1), max_seasonal_q))
     if seasonal_d and season == 1:
         raise ValueError(f"seasonal_d={seasonal_d} needs a season. Pass season_length above 1.")
-    return ArimaFit._fitted_to(panel, replace(settings, season_length=season), run, errors)
+    cycle = season if season > 1 else panel.season_length or 1
+    return ArimaFit._fitted_to(
+        panel, replace(settings, season_length=season, cycle=cycle), run, errors
+    )
 
 
 def _order(name: str, order: Any) -> list[int]:

@@ -59,4 +59,8 @@ def fit_runners(
     with np.errstate(invalid="ignore"):
         behind = np.maximum(scores - best[rows], 0)
     sound = is_ok(found.status) & (found.status != Status.EXACT) & np.isfinite(behind)
+    # A runner-up that has taken the winner's place counts once.
+    sound &= (found.order != winners.order[rows]).any(1) | (found.terms != winners.terms[rows]).any(
+        1
+    )
     return pack_runners(taken, found, np.where(sound, np.exp(-behind / 2), 0))

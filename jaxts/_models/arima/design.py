@@ -9,6 +9,7 @@ from jaxts._statistics.trimmed import Sample, slide
 
 _EPSILON = np.finfo(float).eps
 _COLLINEAR = 1e-7
+_PROBED = 128
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Design:
     columns: np.ndarray  # (series, time, regressors)
     length: np.ndarray
     gaps: np.ndarray
+    missing: np.ndarray  # how many values are NaN in `y`, or were guessed before it was made
     counted: np.ndarray  # (series, time): which of the sample's points are in the likelihood
     nobs: np.ndarray
     order: np.ndarray  # only the differences matter
@@ -55,6 +57,25 @@ class Design:
             self, y=self.y + added / self.scale[:, None], shocks=aligned / self.scale[:, None]
         )
 
+    def with_pulses(self, rows: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+        """Rows with gaps, filled and differenced: `y`, `columns`, `count` pulses and lengths."""
+        width = self.y.shape[1]
+        absent = np.isnan(self.y[rows]) & (np.arange(width) < self.length[rows, None])
+        levels = np.concatenate([self.y[rows, None], self.columns[rows].swapaxes(1, 2)], 1)
+        # Any filling would do, but the pulses cost fewer digits after a close one.
+        series, times = np.nonzero(absent)
+        earlier = np.maximum.accumulate(np.where(absent, 0, np.arange(width)), 1)[absent]
+        levels[series, :, times] = levels[series, :, earlier]
+        pulses = np.zeros((len(rows), count, width))
+        pulses[series, absent.cumsum(1)[absent] - 1, times] = 1
+        models = Models.white_noise(self.order[rows], self.season_length)
+        changes, pulses = (
+            np.nan_to_num(difference_rows(part, models), copy=False).swapaxes(1, 2)
+            for part in (levels, pulses)
+        )
+        length = (self.length[rows] - models.lost).astype(np.int32)
+        return changes[..., 0], changes[..., 1:], pulses, length
+
     def loglik(self, rows: np.ndarray, value: np.ndarray) -> np.ndarray:
         """The log-likelihood in the data's units, from the solver's value."""
         return -value - self.nobs[rows] * (np.log(self.scale[rows]) + 0.5 * (1 + np.log(2 * np.pi)))
@@ -71,6 +92,7 @@ def build_design(
     levels = np.concatenate([sample.y[:, None], columns], 1)
     np.copyto(levels[:, 1:], 0, where=np.isnan(sample.y)[:, None])
     magnitude = np.maximum(np.fmax.reduce(levels, 2), -np.fmin.reduce(levels, 2))
+    noise = _rounding_of(columns) if sample.exog.size else np.full(columns.shape[:2], 16 * _EPSILON)
     # Powers of two bring any data into range and cost no digits.
     unit = np.ldexp(1.0, np.frexp(magnitude)[1] - 1)
     levels /= unit[..., None]
@@ -91,8 +113,9 @@ def build_design(
     np.copyto(white, 0, where=~usable[:, None])
     nobs = np.count_nonzero(usable, 1)
 
-    rounding = 16 * _EPSILON * 2.0 ** (order[:, 1] + order[:, 4])
-    basis, kept = _orthonormalise(white[:, 1:], np.maximum(nobs, 1), rounding)
+    amplified = 2.0 ** (order[:, 1] + order[:, 4])
+    rounding = 16 * _EPSILON * amplified
+    basis, kept = _orthonormalise(white[:, 1:], np.maximum(nobs, 1), noise * amplified[:, None])
     weights = _project_out(white[:, 0], white[:, 1:], np.maximum(nobs, 1))
     origin = np.einsum("rij,rj->ri", basis, weights)
     scale = _rms(white[:, 0], np.maximum(nobs, 1))
@@ -112,6 +135,7 @@ def build_design(
             np.int32
         ),
         gaps=gaps,
+        missing=(sample.length - sample.observed) * gaps,
         counted=counted,
         nobs=nobs,
         order=order,
@@ -122,6 +146,14 @@ def build_design(
         basis=basis / unit[:, 1:, None],
         exact=exact,
     )
+
+
+def _rounding_of(columns: np.ndarray) -> np.ndarray:
+    """Each column's relative error, which is float32's if it was evidently stored as that."""
+    probe = columns[..., :_PROBED]
+    with np.errstate(over="ignore"):
+        single = (probe.astype(np.float32) == probe).all(2) & (probe != np.rint(probe)).any(2)
+    return np.where(single, float(np.finfo(np.float32).eps) / 4, 16 * _EPSILON)
 
 
 def _rms(x: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -149,7 +181,7 @@ def _orthonormalise(
         size = _rms(columns[:, j], count)
         # The first column is often the constant, and a high level is no collinearity.
         explained = np.linalg.norm(weights[:, 1:], axis=1)
-        kept[:, j] = size > np.maximum(_COLLINEAR * explained, 4 * rounding)
+        kept[:, j] = size > np.maximum(_COLLINEAR * explained, 4 * rounding[:, j])
         factor = kept[:, j] / np.where(kept[:, j], size, 1)
         columns[:, j] *= factor[:, None]
         basis[:, j, j] = 1

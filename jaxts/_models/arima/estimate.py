@@ -7,13 +7,16 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
+from jaxts._models.arima.choice import Choice, anchored, choose, next_best
 from jaxts._models.arima.combination import fit_runners
 from jaxts._models.arima.filtering import MAX_GAP_STATE, Models, state_size
 from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.outliers.patterns import total_effect
 from jaxts._models.arima.outliers.stages import find_outliers
 from jaxts._models.arima.regression import fit_orders
-from jaxts._models.arima.search import Choice, choose, differences, search_limits
+from jaxts._models.arima.sample import steadied
+from jaxts._models.arima.screening import differences
+from jaxts._models.arima.search import search_limits
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
     DIFFERENCES,
@@ -24,9 +27,13 @@ from jaxts._models.arima.state import (
     Outliers,
     SearchRules,
 )
+from jaxts._models.shared.closures import OpenTimes, closed_seasons
+from jaxts._results.family import criteria
 from jaxts._results.status import Status, any_in_series, is_usable, screen
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load
+
+_STAND_INS = 3
 
 
 def screen_arima(panel: Panel, settings: ArimaSettings) -> np.ndarray:
@@ -39,16 +46,46 @@ def screen_arima(panel: Panel, settings: ArimaSettings) -> np.ndarray:
 def estimate(
     panel: Panel, settings: ArimaSettings, run: Run, previous: ArimaEstimates | None
 ) -> ArimaEstimates:
+    closed = previous.closed if previous else closed_seasons(panel, settings.cycle)
+    times, codes = OpenTimes(panel, closed), screen_arima(panel, settings)
+    parts = []
+    for rows, own in by_season(times, settings):
+        some = times.panel if len(rows) == len(panel) else times.panel.take(rows)
+        parts.append(
+            (rows, _fit_fleet(some, codes[rows], own, run, previous and previous.take(rows)))
+        )
+    found = parts[0][1] if len(parts) == 1 else ArimaEstimates.merge(parts, len(panel))
+    return replace(found.blank_failures(), closed=closed)
+
+
+def by_season(times: OpenTimes, settings: ArimaSettings) -> list[tuple[np.ndarray, ArimaSettings]]:
+    """The series that are open for equally many seasons, with the settings that then hold."""
+    seasons = times.seasons(settings.season_length)
+    return [
+        (np.flatnonzero(seasons == season), replace(settings, season_length=season))
+        for season in np.unique(seasons).tolist() or [settings.season_length]
+    ]
+
+
+def _fit_fleet(
+    panel: Panel,
+    codes: np.ndarray,
+    settings: ArimaSettings,
+    run: Run,
+    previous: ArimaEstimates | None,
+) -> ArimaEstimates:
     searching = settings.search is not None and previous is None
 
     def work(chunk: Chunk) -> ArimaEstimates:
-        sample = load(panel, chunk.rows, chunk.padded)
+        sample = steadied(load(panel, chunk.rows, chunk.padded))
         return _fit_chunk(sample, settings, previous and previous.take(chunk.rows))
 
-    weight = (1 + len(panel.exog_names)) * (4 if searching or settings.outliers else 1)
+    # Regressors leave a search, but not the search for outliers.
+    regressors = len(panel.exog_names)
+    weight = 4 * (1 + regressors) if settings.outliers else 1 + 2 * searching + regressors / 2
     found = estimate_each(
         work,
-        _unfitted(screen_arima(panel, settings), settings, len(panel.exog_names)),
+        _unfitted(codes, settings, len(panel.exog_names)),
         panel,
         run,
         "auto_arima" if searching else "arima",
@@ -131,8 +168,9 @@ def _fit_model(
     terms = previous.terms.copy()
     terms[:, FIRST_EXOG:] = True
     start, fallback = replace(previous, terms=terms), np.zeros(len(sample), bool)
-    choice = Choice(start, fallback, previous.tried, previous.runners)
-    return _fit_chosen(sample, settings, settings.search, choice)
+    choice = Choice(start=start, fallback=fallback, runners=previous.runners)
+    found, counted = _fit_chosen(sample, settings, settings.search, choice)
+    return replace(found, tried=previous.tried), counted
 
 
 def _fit_given(
@@ -166,7 +204,32 @@ def _search(
             choice, known = choose(cleaned, season, rules, needs_mean), found.outliers.take(rows)
             better, counted[rows] = _fit_chosen(sample.take(rows), settings, rules, choice, known)
             found = found.with_rows(rows, better)
-    return found, counted
+    assert found.tried
+    scores = criteria(found.loglik, found.n_params, found.nobs)[rules.criterion]
+    return replace(found, tried=anchored(found.tried, scores)), counted
+
+
+def _fit_best(
+    sample: Sample, season: int, choice: Choice, plan: Plan
+) -> tuple[ArimaEstimates, Choice, np.ndarray]:
+    """Fit the chosen models exactly. One that does not converge gives way to the next best."""
+    start = choice.start
+    found, design = fit_orders(sample, start.order, start.terms, season, plan, start)
+    tried = choice.tried and choice.tried.map(np.copy)
+    for _ in range(_STAND_INS):
+        if tried is None:
+            break
+        rows = np.flatnonzero((found.status == Status.NOT_CONVERGED) & (tried.accepted.sum(1) > 1))
+        if not len(rows):
+            break
+        tried.accepted[rows, np.where(tried.accepted, tried.scores, np.inf)[rows].argmin(1)] = False
+        some = sample.take(rows)
+        other = next_best(some, start.order[rows], tried.take(rows))
+        found = found.with_rows(
+            rows, fit_orders(some, other.order, other.terms, season, plan, other)[0]
+        )
+        choice = replace(choice, start=choice.start.with_rows(rows, other), tried=tried)
+    return found, choice, design.counted
 
 
 def _cleaned(sample: Sample, settings: ArimaSettings, found: ArimaEstimates) -> Sample:
@@ -184,18 +247,20 @@ def _fit_chosen(
     choice: Choice,
     known: Outliers | None = None,
 ) -> tuple[ArimaEstimates, np.ndarray]:
-    season, start, limits = settings.season_length, choice.start, search_limits(rules, sample)
+    season, limits = settings.season_length, search_limits(rules, sample)
     plan = Plan(columns=1 + sample.exog.shape[1], limits=limits)
-    found, design = fit_orders(sample, start.order, start.terms, season, plan, start)
+    found, choice, counted = _fit_best(sample, season, choice, plan)
     unknown = choice.fallback & (found.nobs == 0)
     found.sigma2[unknown] = found.loglik[unknown] = np.nan
     found.status[choice.fallback] = Status.FALLBACK
     if settings.outliers:
         # Refits are few, and each width would otherwise compile every class again.
         alone = replace(plan, limits=limits._replace(series=1))
-        found = find_outliers(sample, found, start.terms, season, settings.outliers, alone, known)
+        found = find_outliers(
+            sample, found, choice.start.terms, season, settings.outliers, alone, known
+        )
     if choice.runners and choice.runners.weight.any():
         cleaned = _cleaned(sample, settings, found)
         runners = fit_runners(cleaned, choice.runners, found, season, rules.criterion, plan)
         found = replace(found, runners=runners)
-    return replace(found, tried=choice.tried), design.counted
+    return replace(found, tried=choice.tried), counted

@@ -1,14 +1,15 @@
 """The result of `arima` and `auto_arima`."""
 
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxts._data import Panel
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
-from jaxts._models.arima.estimate import estimate, screen_arima
+from jaxts._models.arima.estimate import by_season, estimate, screen_arima
 from jaxts._models.arima.outliers.patterns import KINDS
 from jaxts._models.arima.predict import Fitted, textbook_factor
 from jaxts._models.arima.state import (
@@ -24,6 +25,7 @@ from jaxts._models.arima.state import (
 )
 from jaxts._models.arima.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import BackTransformed
+from jaxts._models.shared.closures import OpenTimes
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.fit import Fit
@@ -46,7 +48,20 @@ class ArimaFit(Fit):
     _estimates: ArimaEstimates
 
     def _screen(self, panel: Panel) -> np.ndarray:
-        return screen_arima(panel, self._settings)
+        codes = screen_arima(panel, self._settings)
+        if (closed := self._estimates.closed) is not None:
+            # A series that opens in a new season or starts earlier needs a new model.
+            closed = np.pad(closed, [(0, len(panel) - len(self)), (0, 0)])
+            moved = np.pad(super()._outdated(panel), (0, len(panel) - len(self)))
+            codes[OpenTimes(panel, closed).contradicted() | (moved & closed.any(1))] = Status.FAILED
+        return codes
+
+    @cached_property
+    def _times(self) -> OpenTimes:
+        return OpenTimes(self._panel, self._estimates.closed)
+
+    def _steps_wanted(self, h: int) -> np.ndarray:
+        return self._times.ahead(h)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         outdated = super()._outdated(panel)
@@ -59,15 +74,18 @@ class ArimaFit(Fit):
     ) -> list[tuple[np.ndarray, T]]:
         """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
 
-        def with_model(chunk: Chunk) -> T:
+        def with_model(settings: ArimaSettings, chunk: Chunk) -> T:
             estimates = self._estimates.take(chunk.rows)
-            return work(Fitted(chunk.panel, chunk.rows, chunk.padded, self._settings, estimates))
+            return work(Fitted(chunk.panel, chunk.rows, chunk.padded, settings, estimates))
 
-        longest = max(self._panel.lengths.max(initial=0), 128)
-        weight = 1 + len(self._panel.exog_names) + extra / longest
-        return over_series(
-            with_model, self._panel, self._codes, self._run, label, weight=weight, fewest=256
-        )
+        panel, parts = self._times.panel, []
+        weight = 1 + len(panel.exog_names) + extra / max(panel.lengths.max(initial=0), 128)
+        for rows, settings in by_season(self._times, self._settings):
+            codes = np.full(len(self), Status.NO_DATA)
+            codes[rows] = self._codes[rows]
+            own = partial(with_model, settings)
+            parts += over_series(own, panel, codes, self._run, label, weight=weight, fewest=256)
+        return parts
 
     def _season(self) -> int:
         return self.season_length
@@ -138,28 +156,29 @@ class ArimaFit(Fit):
         """
         found = self._estimates.outliers
         where = np.nonzero(found.present)
+        position = self._times.position(where[0], found.position[where])
         columns = {
-            "position": found.position[where],
+            "position": position,
             "kind": np.array(KINDS, object)[found.kind[where]],
             "effect": found.effect[where] * textbook_factor(self._estimates)[where[0]],
             "tstat": found.tstat[where],
         }
-        return self._panel.frame(columns, where[0], found.position[where])
+        return self._panel.frame(columns, where[0], position)
 
     @cached_property
     def _cleaned(self) -> np.ndarray:
-        values = self._panel.values.copy()
+        values = self._times.panel.values.copy()
 
         def work(part: Fitted) -> None:
             if part.has_outliers:
                 effects = part.effects(np.zeros(len(part.rows), np.int64), part.padded)
-                inside = np.arange(part.padded) < self._panel.lengths[part.rows, None]
+                inside = np.arange(part.padded) < part.lengths[:, None]
                 rows, times = np.nonzero(inside & (effects != 0))
-                places = self._panel.offsets[part.rows[rows]] + times
+                places = part.panel.offsets[part.rows[rows]] + times
                 values[places] = part.without(values[places], effects[rows, times], rows)
 
         self._over(work, "cleaned")
-        return values
+        return self._times.on_calendar(values)
 
     @property
     def cleaned(self) -> ByPoint:
@@ -192,27 +211,32 @@ class ArimaFit(Fit):
 
     @cached_property
     def _filtered(self) -> InSample:
-        whole = InSample.blank(self._panel)
+        whole = InSample.blank(self._times.panel)
         self._over(lambda part: part.write_in_sample(whole), "residuals")
-        return whole
+        fitted, residuals = map(self._times.on_calendar, (whole.fitted, whole.residuals))
+        return replace(whole, fitted=fitted, residuals=residuals)
 
     def _labels(self) -> np.ndarray:
-        def label(p: int, d: int, q: int, sp: int, sd: int, sq: int, mean: int, drift: int) -> str:
-            seasonal = f"({sp},{sd},{sq})[{self.season_length}]" if sp + sd + sq else ""
+        def label(*row: int) -> str:
+            p, d, q, sp, sd, sq, mean, drift, season = row
+            seasonal = f"({sp},{sd},{sq})[{season}]" if sp + sd + sq else ""
             constant = ["", " with mean", " with drift", " with trend"][mean + 2 * drift]
             return f"ARIMA({p},{d},{q}){seasonal}{constant}"
 
-        found = self._estimates
-        return distinct_labels(np.column_stack([found.order, found.terms[:, :FIRST_EXOG]]), label)
+        found, seasons = self._estimates, self._times.seasons(self.season_length)
+        return distinct_labels(
+            np.column_stack([found.order, found.terms[:, :FIRST_EXOG], seasons]), label
+        )
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
-        future = request.exog.swapaxes(1, 2)
+        future = self._times.open_first(request.exog.swapaxes(1, 2))
         mean, std = np.full((2, len(self), request.h), np.nan)
 
         def work(part: Fitted) -> None:
             mean[part.rows], std[part.rows] = part.forecast(future[part.rows])
 
         self._over(work, "forecast", request.h)
+        mean, std = map(self._times.future_on_calendar, (mean, std))
         if self._settings.boxcox is None:
             return Forecast._of(self, request, mean, std, Normal(mean, std))
         exponent, unit = self._estimates.power[:, None], self._estimates.unit[:, None]
@@ -221,7 +245,7 @@ class ArimaFit(Fit):
         return Forecast._of(self, request, point, spread, restored)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
-        future = request.exog.swapaxes(1, 2)
+        future = self._times.open_first(request.exog.swapaxes(1, 2))
         result = np.full((len(self), request.paths, request.h), np.nan)
 
         def work(part: Fitted) -> None:
@@ -229,4 +253,4 @@ class ArimaFit(Fit):
             result[part.rows] = part.simulate(future[part.rows], draws, request.paths)
 
         self._over(work, "simulate", request.h * request.paths)
-        return result
+        return self._times.future_on_calendar(result)

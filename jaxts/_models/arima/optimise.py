@@ -1,15 +1,14 @@
 """Maximises likelihoods of many orders at once, in a few shape classes."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from jaxts._engine import Kernel, Rows, solve, worker_order, worker_share
+from jaxts._engine import Rows, solve, worker_order, worker_share
 from jaxts._models.arima.design import Design
-from jaxts._models.arima.filtering import block_width, difference_polynomials, state_size
-from jaxts._models.arima.state import ARMA_ORDERS
+from jaxts._models.arima.filtering import difference_polynomials
+from jaxts._models.arima.shapes import Batch, Limits, batches
 from jaxts._statistics.roots import partial_autocorrelations
 from jaxts.core._arma.objective import (
     AR_BOUND,
@@ -19,37 +18,20 @@ from jaxts.core._arma.objective import (
     Shape,
     ar_coordinate,
     ar_pacf,
-    evaluate,
 )
 from jaxts.core._numerics.solver import Newton
 
 TOLERANCE = 1e-8
 _BOUNDS = np.array([AR_BOUND, MA_BOUND] * 2)[:, None]
 _SIGNS = (1, -1, 1, -1)
-# Kernels that many orders share: the seasons and the parameters that each can hold.
-_CLASSES = ((0, 4), (1, 3), (1, 6), (2, 5), (2, 8), (2, 11))
-_FEWER_CLASSES = ((1, 3), (1, 6), (2, 8))
-_GAP_CLASSES = ((0, 5), (1, 5), (2, 5))
-_LONG_SEASON = 30
 _USUAL_ORDERS = (3, 3, 2, 2)  # which some series of a fleet will try
-_FEW_SERIES = 16  # up to here, one kernel for all orders beats several with idle lanes
-_MANY_POINTS = 2**17  # in a chunk: from here, each class saves more time than it takes to compile
-_SEARCH_WIDTH = 16  # a round of the search ends with its slowest candidates, alone in their blocks
-
-
-class Limits(NamedTuple):
-    """The extent of a search, from which its kernels' shapes follow."""
-
-    orders: tuple[int, ...]  # the largest p, q, P and Q
-    series: int
-    points: int = 0  # of all series, padded
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """How models are fitted."""
 
-    method: str = "ml"
+    method: str = "ml"  # or "css", or "screen" for the likelihood that a search compares
     columns: int = 0  # regressions are padded to so many terms, so that they share kernels
     limits: Limits | None = None  # of a search; with them, all orders share a few kernels
     sparse: bool = False  # tasks are too few to fill blocks of lanes
@@ -107,72 +89,39 @@ def slots_of(parts: tuple[np.ndarray, ...], lags: int) -> np.ndarray:
     return slots
 
 
-def _kernels(
-    design: Design, rows: np.ndarray, orders: np.ndarray, method: str, limits: Limits | None
-) -> Iterator[tuple[Kernel, np.ndarray]]:
-    """Each kernel that is needed, and its tasks."""
-    for gaps in np.unique(design.gaps[rows]).tolist():
-        tasks = np.flatnonzero(design.gaps[rows] == gaps)
-        kind = "css" if method == "css" else "gaps" if gaps else "exact"
-        order = design.order[rows[tasks]].copy()
-        order[:, ARMA_ORDERS] = orders[tasks]
-        if limits is None:
-            classes = [(_snug_shape(kind, order, design.season_length), False, slice(None))]
-        else:
-            classes = _shared_shapes(kind, order, design.season_length, limits)
-        for shape, rare, members in classes:
-            width = 1 if rare else block_width(kind, shape.size)
-            width = width if limits is None else min(width, _SEARCH_WIDTH)
-            yield Kernel(evaluate, shape, lanes_last=True, fuse=True, width=width), tasks[members]
-
-
-def _snug_shape(kind: str, order: np.ndarray, season: int) -> Shape:
-    size = int(state_size(order, season, kind == "gaps").max())
-    count = max(int(order[:, ARMA_ORDERS].sum(1).max()), 1)
-    lags, seasonal_lags = int(order[:, [0, 2]].max()), int(order[:, [3, 5]].max())
-    return Shape(kind, size, count, lags, seasonal_lags, season if seasonal_lags else 1)
-
-
-def _shared_shapes(kind: str, order: np.ndarray, season: int, limits: Limits) -> list[Any]:
-    """Each task goes to the first class that holds it; the last holds all, and is rarely used."""
-    gaps = kind == "gaps"
-    spans = np.maximum(order[:, 3] + gaps * order[:, 4], order[:, 5])
-    counts = order[:, ARMA_ORDERS].sum(1)
-    most, few = limits.orders, limits.series <= _FEW_SERIES
-    lags = max(*most[:2], 1)
-    spare = max(int(order[:, 1].max()), 2) if gaps else 0
-    widest = max(most[2] + gaps, most[3], int(spans.max())) if season > 1 else 0
-    classes = [(widest, max(sum(most if season > 1 else most[:2]), 1))]
-    # A long season or a gap makes a wasted tangent dearer than a compilation.
-    if not few or gaps or season > _LONG_SEASON:
-        plain = _FEWER_CLASSES if widest and limits.points < _MANY_POINTS else _CLASSES
-        smaller = (*_GAP_CLASSES, (widest, 8)) if gaps else plain
-        classes = [c for c in smaller if c[0] <= widest and c[1] < classes[0][1]] + classes
-    chosen = np.argmax([(spans <= span) & (counts <= count) for span, count in classes], 0)
-    shapes = []
-    for index in np.unique(chosen).tolist():
-        span, count = classes[index]
-        size = min(lags, count) + season * span + spare + 1
-        shape = Shape(kind, size, count, min(lags, count), span, season if span else 1)
-        shapes.append((shape, few or index == len(classes) - 1, chosen == index))
-    return shapes
-
-
 def series_data(
     design: Design, rows: np.ndarray, orders: np.ndarray, kind: str, size: int
 ) -> Series:
     """What the kernels take, for tasks on the design's `rows`."""
-    differences = None
-    if kind == "gaps":
-        differences = difference_polynomials(design.order[rows], design.season_length, size)
+    on_levels = kind == "gaps"
     return Series(
         Rows(design.y, rows),
-        Rows(design.columns, rows),
+        None if kind == "factored" else Rows(design.columns, rows),
         design.length[rows],
         orders.astype(np.int32),
-        differences,
+        difference_polynomials(design.order[rows], design.season_length, size)
+        if on_levels
+        else None,
         None if design.shocks is None else Rows(design.shocks, rows),
+        design.missing[rows] * (kind not in ("gaps", "css")) * 1.0,
     )
+
+
+def _batch_data(design: Design, rows: np.ndarray, orders: np.ndarray, batch: Batch) -> Series:
+    data = series_data(design, rows, orders, batch.shape.kind, batch.shape.size)
+    if not batch.pulses:
+        return data
+    y, columns, pulses, length = design.with_pulses(rows, batch.pulses)
+    return data._replace(y=y, columns=columns, pulses=pulses, length=length)
+
+
+def _packing(shape: Shape, orders: np.ndarray) -> np.ndarray:
+    """Which ARMA entries of the solver's vector each task uses."""
+    if shape.kind != "factored":
+        return np.arange(shape.parameters) < orders.sum(1)[:, None]
+    ordinary = np.arange(shape.parameters) < orders[:, :2].sum(1)[:, None]
+    seasonal = np.arange(shape.seasonal_parameters) < orders[:, 2:].sum(1)[:, None]
+    return np.column_stack([ordinary, seasonal])
 
 
 def optimise(
@@ -187,37 +136,34 @@ def optimise(
     reports: bool = False,
 ) -> Optimum:
     """Fit ARMA `orders` (p, q, P, Q) to the design's `rows`, starting at `slots` and `b`."""
-    used = np.arange(slots.shape[2]) < orders[:, :, None]
     found = Optimum.blank(len(rows), slots.shape[2], b.shape[1])
     if not len(rows):
         return found
-    for kernel, tasks in worker_order(_kernels(design, rows, orders, plan.method, plan.limits)):
-        shape: Any = kernel.spec
-        kernel = replace(kernel, width=1) if plan.sparse else kernel
-        tasks = tasks[np.argsort(-design.length[rows[tasks]], kind="stable")]
-        packed = np.arange(shape.parameters) < orders[tasks].sum(1)[:, None]
-        start, upper = np.zeros((2, len(tasks), shape.parameters))
-        start[packed] = slots[tasks][used[tasks]]
-        upper[packed] = np.broadcast_to(_BOUNDS, used[tasks].shape)[used[tasks]]
+    for batch in worker_order(batches(design, rows, orders, plan.method, plan.limits)):
+        tasks = batch.tasks[np.argsort(-design.length[rows[batch.tasks]], kind="stable")]
+        used = np.arange(slots.shape[2]) < orders[tasks, :, None]
+        packed = _packing(batch.shape, orders[tasks])
+        start, upper = np.zeros((2, *packed.shape))
+        start[packed], upper[packed] = (
+            slots[tasks][used],
+            np.broadcast_to(_BOUNDS, used.shape)[used],
+        )
         upper = np.concatenate([upper, np.where(design.kept[rows[tasks]], np.inf, 0)], 1)
-        data = series_data(design, rows[tasks], orders[tasks], shape.kind, shape.size)
-        start = np.concatenate([start, b[tasks]], 1)
         solution = solve(
-            kernel,
-            start,
+            replace(batch.kernel, width=1) if plan.sparse else batch.kernel,
+            np.concatenate([start, b[tasks]], 1),
             -upper,
             upper,
-            data,
+            _batch_data(design, rows[tasks], orders[tasks], batch),
             solver=plan.solver,
             target=np.inf if target is None else target[tasks],
             tolerance=plan.tolerance,
             reports=reports,
         )
-        placed = np.zeros(used[tasks].shape)
-        placed[used[tasks]] = solution.x[:, : shape.parameters][packed]
-        found.put(
-            tasks, Optimum(placed, solution.x[:, shape.parameters :], *solution[1:]), slice(None)
-        )
+        arma, regression = np.split(solution.x, [packed.shape[1]], 1)
+        placed = np.zeros(used.shape)
+        placed[used] = arma[packed]
+        found.put(tasks, Optimum(placed, regression, *solution[1:]), slice(None))
     return found
 
 
@@ -226,15 +172,17 @@ def compile_ahead(design: Design, most: np.ndarray, limits: Limits) -> None:
 
     `most` holds the largest p, q, P and Q that any series has room for.
     """
-    rows = np.flatnonzero(~design.gaps)[:1]
-    if not len(rows) or limits.series <= _FEW_SERIES:
+    if limits.small:
         return
-    orders = np.array(list(np.ndindex(*np.minimum(most, _USUAL_ORDERS) + 1)))
-    kernels = list(_kernels(design, rows.repeat(len(orders)), orders, "ml", limits))
+    rows, orders = (
+        np.zeros(1, int),
+        np.array(list(np.ndindex(*np.minimum(most, _USUAL_ORDERS) + 1))),
+    )
+    needed = list(batches(design, rows.repeat(len(orders)), orders, "screen", limits))
     slots, b = np.zeros((1, 4, max(*most, 1))), np.zeros((1, design.kept.shape[1]))
-    once = Plan(limits=limits, solver=replace(SOLVER, max_iterations=1))
-    for _, tasks in worker_share(kernels):
-        optimise(design, rows, orders[tasks[:1]], slots, b, once)
+    once = Plan(method="screen", limits=limits, solver=replace(SOLVER, max_iterations=1))
+    for batch in worker_share(needed):
+        optimise(design, rows, orders[batch.tasks[:1]], slots, b, once)
 
 
 def optimise_widely(

@@ -82,7 +82,12 @@ def fit_orders(
             Status.BOUNDARY: found.on_boundary,
         }
     )
-    trace = design.loglik(np.arange(len(sample)), found.trace.T).T if found.trace.size else None
+    trace = None
+    if found.trace.size:
+        shift = np.zeros(len(sample))
+        gappy = rows[design.gaps[rows]]
+        shift[gappy] = loglik[gappy] - design.loglik(gappy, found.value[gappy])
+        trace = (design.loglik(np.arange(len(sample)), found.trace.T) + shift).T
     estimates = ArimaEstimates.unfitted(
         codes,
         order=order.astype(np.int16),
@@ -127,6 +132,14 @@ def _variance_and_loglik(
         )
         variance[rows] = (
             np.einsum("rt,rt->r", errors[:, 0], errors[:, 0] / variances) / design.nobs[rows]
+        )
+        # Gaps among the first values shift the likelihood that pulses give by a constant.
+        gappy = design.gaps[rows] & np.isfinite(value[rows])
+        logs = np.log(
+            variances[gappy], where=np.isfinite(variances[gappy]), out=np.zeros_like(y[gappy])
+        )
+        value[rows[gappy]] = 0.5 * (
+            design.nobs[rows[gappy]] * np.log(variance[rows[gappy]]) + logs.sum(1)
         )
     with np.errstate(over="ignore"):
         return variance * design.scale**2, design.loglik(np.arange(len(value)), value)

@@ -1,8 +1,11 @@
 """The columns on which a chunk of series is regressed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxts._models.arima.state import DRIFT, FIRST_EXOG, MEAN
+from jaxts._statistics.scaling import without_rounding
 from jaxts._statistics.trimmed import Sample
 
 
@@ -22,3 +25,11 @@ def regression_columns(
     rows, places = np.nonzero(which >= FIRST_EXOG)
     columns[rows, places] = sample.exog[rows, which[rows, places] - FIRST_EXOG]
     return columns, which
+
+
+def steadied(sample: Sample) -> Sample:
+    """The sample with each regressor that varies only by float32's rounding made constant."""
+    if not sample.exog.size:
+        return sample
+    exog = without_rounding(sample.exog.swapaxes(1, 2), ~np.isnan(sample.y)[..., None])
+    return replace(sample, exog=exog.swapaxes(1, 2))

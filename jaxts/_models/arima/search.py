@@ -2,45 +2,34 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxts._engine import report
-from jaxts._models.arima.combination import pack_runners
-from jaxts._models.arima.design import Design, build_design
 from jaxts._models.arima.filtering import MAX_GAP_STATE, state_size
 from jaxts._models.arima.optimise import (
-    Limits,
     Plan,
     coefficients,
-    compile_ahead,
     optimise,
     partial_autocorrelations,
 )
-from jaxts._models.arima.sample import regression_columns
+from jaxts._models.arima.screening import build_screen
+from jaxts._models.arima.shapes import Limits
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
-    DRIFT,
-    FIRST_EXOG,
-    MEAN,
-    Model,
-    Runners,
     SearchRules,
     Tried,
-    starting_model,
 )
 from jaxts._results.family import criteria
-from jaxts._statistics.differencing_order import choose_differences
 from jaxts._statistics.trimmed import Sample
 from jaxts._types import Arrays
 from jaxts.core._arma.objective import SOLVER
 
 MAX_CANDIDATES = 94
-_FEWEST_POINTS = 4
 _TOLERANCE = 1e-2
 _SOLVER = replace(SOLVER, max_iterations=30)  # the winner is then polished
 _ROOT_MARGIN = 1.01
+FREE, RESTRAINED, HALTED = range(3)  # how far a series' search may go
 
 # A candidate is p, q, P, Q and whether it has a constant.
 _PAIRS = [pair for pair in product((-1, 0, 1), repeat=2) if any(pair)]
@@ -51,43 +40,6 @@ _ORDINARY_MOVES = np.array(
 _FIRST = np.array(
     [(2, 2, 1, 1, 1), (0, 0, 0, 0, 1), (1, 0, 1, 0, 1), (0, 1, 0, 1, 1), (0, 0, 0, 0, 0)]
 )
-
-
-class Choice(NamedTuple):
-    start: Model  # the chosen orders and terms, roughly fitted
-    fallback: np.ndarray  # where no candidate would do
-    tried: Tried | None
-    runners: Runners | None
-
-
-def _terms(sample: Sample, order: np.ndarray, constant: np.ndarray) -> np.ndarray:
-    terms = np.ones((len(order), FIRST_EXOG + sample.exog.shape[1]), bool)
-    total = order[:, 1] + order[:, 4]
-    terms[:, MEAN], terms[:, DRIFT] = constant & (total == 0), constant & (total == 1)
-    return terms
-
-
-def _design(sample: Sample, order: np.ndarray, terms: np.ndarray, season_length: int) -> Design:
-    width = 1 + sample.exog.shape[1]
-    return build_design(sample, regression_columns(sample, terms, width)[0], order, season_length)
-
-
-def differences(sample: Sample, season_length: int, rules: SearchRules) -> np.ndarray:
-    """Orders with only d and D filled in. The tests see what the regressors leave over."""
-    order, everyone = np.zeros((len(sample), 6), np.int64), np.ones(len(sample), bool)
-    terms = _terms(sample, order, everyone)
-    level = _design(sample, order, terms, season_length)
-    y = np.where(np.isnan(sample.y), np.nan, level.y) if sample.exog.size else sample.y
-    limits = (rules.d, rules.seasonal_d, rules.max_d, rules.max_seasonal_d)
-    order[:, 1], order[:, 4] = choose_differences(y, sample.length, season_length, *limits)
-    if rules.d is None and not rules.seasonal_d and rules.max_d and rules.drift:
-        # A short exact line would pass for level-stationary.
-        once = np.tile([0, 1, 0, 0, 0, 0], (len(sample), 1))
-        line = _design(sample, once, _terms(sample, once, everyone), season_length)
-        order[line.exact & (line.nobs >= line.kept.sum(1) + 2)] = once[0]
-    if rules.d is None and not rules.seasonal_d:
-        order[level.exact] = 0
-    return order
 
 
 def _roots_are_clear(slots: np.ndarray) -> np.ndarray:
@@ -102,7 +54,7 @@ def search_limits(rules: SearchRules, sample: Sample) -> Limits:
     return Limits(most, len(sample), sample.y.size)
 
 
-class _Search:
+class Search:
     """The best candidate of each series so far, and a record of all that were tried."""
 
     def __init__(
@@ -112,14 +64,14 @@ class _Search:
         season_length: int,
         rules: SearchRules,
         needs_mean: bool,
+        restraint: np.ndarray,
     ) -> None:
         count = self.count = len(sample)
         total = order[:, 1] + order[:, 4]
         constant = ((total == 0) & rules.mean) | ((total == 1) & rules.drift)
-        # Each series has two rows of the design: without its constant, then with it.
-        twice = np.tile(np.arange(count), 2)
-        terms = _terms(sample, order[twice], np.concatenate([np.zeros(count, bool), constant]))
-        self.design = _design(sample.take(twice), order[twice], terms, season_length)
+        constant &= restraint < HALTED
+        self.screen = build_screen(sample, order, constant, season_length)
+        self.design, self.gaps = self.screen.design, sample.gaps
         self.criterion, self.runners = rules.criterion, rules.combine - 1
 
         self.extent = search_limits(rules, sample)
@@ -129,6 +81,9 @@ class _Search:
         limits[:, :2] = np.where(
             limits[:, 2:] > 0, np.minimum(limits[:, :2], season_length - 1), limits[:, :2]
         )
+        # Under restraint, all that may be added is an MA term to temper each difference.
+        tempering = np.minimum(order[:, [1, 1, 4, 4]], (0, 1, 0, 1)) * (restraint < HALTED)[:, None]
+        limits = np.where(restraint[:, None] == FREE, limits, np.minimum(limits, tempering))
         self.limits = np.column_stack([limits, constant])
         # Under Box-Cox, zero is no natural level, so a stationary model keeps its mean.
         self.needs_constant = constant & (total == 0) & needs_mean
@@ -143,9 +98,7 @@ class _Search:
         self.b = np.zeros((count, self.design.kept.shape[1]))
         for has_constant in (1, 0):
             rows = np.arange(count) + count * has_constant
-            exact = self.design.exact[rows] & (
-                self.design.nobs[rows] > self.design.kept[rows].sum(1)
-            )
+            exact = self.screen.exact[rows]
             exact &= (has_constant <= constant) & (has_constant >= self.needs_constant)
             self.best[exact, 4], self.score[exact] = has_constant, -np.inf
 
@@ -158,7 +111,7 @@ class _Search:
         # A neighbour starts from the best model so far.
         slots = self.slots[series]
         b = self.b[series] * (candidates[:, 4:] == self.best[series, 4:])
-        n_params = orders.sum(1) + self.design.kept[rows].sum(1) + 1
+        n_params = orders.sum(1) + self.screen.terms[rows] + 1
 
         def score(value: np.ndarray) -> np.ndarray:
             loglik = self.design.loglik(rows, value)
@@ -166,10 +119,10 @@ class _Search:
 
         # The value at which a candidate would tie with the best so far.
         target = (self.score[series] - score(np.zeros(len(rows)))) / 2
-        plan = Plan(limits=self.extent, tolerance=_TOLERANCE, solver=_SOLVER)
+        plan = Plan(method="screen", limits=self.extent, tolerance=_TOLERANCE, solver=_SOLVER)
         found = optimise(self.design, rows, orders, slots, b, plan, target=target)
         scores = score(found.value)
-        accepted = np.isfinite(scores) & _roots_are_clear(found.slots)
+        accepted = np.isfinite(scores) & found.converged & _roots_are_clear(found.slots)
         entry = {"candidates": candidates, "scores": scores, "accepted": accepted}
         self.record.append((series, entry | ({"slots": found.slots} if self.runners else {})))
 
@@ -189,9 +142,9 @@ class _Search:
         rows = series + self.count * candidates[:, 4]
         order = design.order[rows].copy()
         order[:, ARMA_ORDERS] = candidates[:, :4]
-        feasible = design.nobs[rows] > candidates[:, :4].sum(1) + design.kept[rows].sum(1) + 2
+        feasible = design.nobs[rows] > candidates[:, :4].sum(1) + self.screen.terms[rows] + 2
         feasible &= design.nobs[rows] > design.season_length * candidates[:, 2:4].max(1)
-        feasible &= ~design.gaps[rows] | (
+        feasible &= ~self.gaps[series] | (
             state_size(order, design.season_length, True) <= MAX_GAP_STATE
         )
         keys = np.ravel_multi_index((series, *candidates.T), (self.count, *self.span))
@@ -252,33 +205,3 @@ class _Search:
         taken = np.zeros((self.count, self.runners), bool)
         taken[series[ranked[behind]], place[behind]] = True
         return taken, *(self._recorded(name)[ranked[behind]] for name in ("candidates", "slots"))
-
-
-def choose(sample: Sample, season_length: int, rules: SearchRules, needs_mean: bool) -> Choice:
-    """Search each series' orders. With `needs_mean`, a stationary model must have one."""
-    order = differences(sample, season_length, rules)
-    search = _Search(sample, order, season_length, rules, needs_mean)
-    compile_ahead(search.design, search.span[:4] - 1, search.extent)
-    if rules.stepwise:
-        search.stepwise(sample.observed < 10)
-    else:
-        search.grid(rules.max_order)
-
-    constant = (search.score == -np.inf) & (order[:, 1] == 0)
-    fallback = (search.score == np.inf) | ((sample.observed < _FEWEST_POINTS) & ~constant)
-    search.best[fallback], search.slots[fallback] = 0, 0
-    order = np.where(fallback[:, None], (0, 1, 0, 0, 0, 0), order)
-    chosen = _models(sample, order, search.best, search.slots)
-    chosen.terms[fallback] = False
-    runners = None
-    if search.runners:
-        taken, candidates, slots = search.runners_up(~fallback)
-        models = _models(sample, order[np.nonzero(taken)[0]], candidates, slots)
-        runners = pack_runners(taken, models, np.ones(len(slots)))
-    return Choice(chosen, fallback, search.history(), runners)
-
-
-def _models(sample: Sample, order: np.ndarray, candidates: np.ndarray, slots: np.ndarray) -> Model:
-    order = order.copy()
-    order[:, ARMA_ORDERS] = candidates[:, :4]
-    return starting_model(order, _terms(sample, order, candidates[:, 4] > 0), coefficients(slots))

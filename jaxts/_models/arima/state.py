@@ -64,6 +64,7 @@ class ArimaSettings(Settings):
     boxcox: float | str | None = None  # a power, or "auto"
     outliers: OutlierRules | None = None  # None: no search for them
     method: str = "ml"  # or "css"
+    cycle: int = 1  # the period within which seasons that are never observed count as closed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -166,6 +167,7 @@ class ArimaEstimates(Estimates, Model):
     outliers: Annotated[Outliers, Column(prefix="outlier_")]
     runners: Annotated[Runners | None, Column(prefix="runner_")] = None  # with `combine`
     tried: Tried | None = None  # after a search
+    closed: np.ndarray | None = None  # (series, cycle); the positions above skip these seasons
 
     def trimmed(self) -> Self:
         p, q, seasonal_p, seasonal_q = self.order[:, ARMA_ORDERS].max(0)

@@ -12,8 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._arma.filters import FILTERS, Model, advance, advance_columns
-from jaxts.core._numerics.lanes import Product, directions, positions, push_forward, resize, row
+from jaxts.core._arma.filters import FILTERS, Model, Step, advance_columns
+from jaxts.core._numerics.lanes import (
+    Product,
+    directions,
+    over_time,
+    positions,
+    push_forward,
+    resize,
+    row,
+)
 from jaxts.core._numerics.polynomials import times_lattice
 from jaxts.core._numerics.solver import Evaluation, Newton
 
@@ -31,6 +39,7 @@ class Shape(NamedTuple):
     lags: int  # max(p, q)
     seasonal_lags: int  # max(P, Q)
     season_length: int
+    seasonal_parameters: int = 0  # of the "factored" kind, whose `parameters` are p + q alone
 
 
 class Series(NamedTuple):
@@ -40,6 +49,8 @@ class Series(NamedTuple):
     orders: Any  # p, q, P, Q
     differences: Any = None
     shocks: Any = None  # (time,): known additions to the shocks, as innovational outliers are
+    filled: Any = None  # how many values are guesses, and so no observations
+    pulses: Any = None  # (time, gaps): for each missing value a pulse, differenced like `y`
 
 
 def ar_pacf(x: Any) -> Any:
@@ -82,82 +93,119 @@ def build_model(shape: Shape, free: Array, data: Series) -> Model:
     return Model(ar, ma, integrated, data.differences, p + shape.season_length * seasonal_p)
 
 
-class _Sums(NamedTuple):
+class Sums(NamedTuple):
+    """What the likelihood and its derivatives need of the points so far."""
+
     products: Array  # of the standardised error and its derivatives, with each other
     determinant: Product
-    log_slope: Array
+    log_slope: Array  # of the determinant
     terms: Array
-    lowest: Array
+    lowest: Array  # variance
+
+    @staticmethod
+    def blank(x: Array, free: Array) -> "Sums":
+        zero = jnp.zeros_like(x[0])
+        products = jnp.zeros((len(x) + 1, len(x) + 1, *zero.shape), x.dtype)
+        return Sums(products, Product.one(zero), jnp.zeros_like(free), zero, zero + 1)
+
+
+class Innovation(NamedTuple):
+    """One step's results, and their derivatives in the ARMA parameters."""
+
+    errors: Array  # (series,)
+    d_errors: Array  # (parameter, series)
+    step: Step
+    d_variance: Array
+
+    def weight(self, counts: Array) -> Array:
+        return jnp.where(counts, 1 / self.step.variance, 0)
+
+    def slopes(self, counts: Array, others: Array) -> Array:
+        """The first series' error, then its derivatives, times the root of its variance.
+
+        `others` are the derivatives in parameters on which the variance does not depend.
+        """
+        error, log_slope = self.errors[:1], self.d_variance * self.weight(counts)[None]
+        return jnp.concatenate([error, self.d_errors[:, 0] - 0.5 * error * log_slope, others])
+
+    def added_to(self, sums: Sums, counts: Array, others: Array) -> Sums:
+        weight, slopes = self.weight(counts), self.slopes(counts, others)
+        variance = jnp.where(counts, self.step.variance, 1)
+        return Sums(
+            sums.products + slopes[:, None] * (slopes * weight[None])[None],
+            sums.determinant.times(variance),
+            sums.log_slope + self.d_variance * weight[None],
+            sums.terms + counts.astype(weight.dtype),
+            jnp.minimum(sums.lowest, variance),
+        )
+
+
+class DifferentiatedFilter:
+    """A filter for several series under one model, with derivatives that travel beside it.
+
+    So memory does not grow with the length. Regressors need none: the gains do not depend on the
+    regression, whose derivatives are just the filtered regressors.
+    """
+
+    def __init__(self, shape: Shape, free: Array, data: Series, series: int = 1) -> None:
+        self.recursion, self.model = FILTERS[shape.kind], build_model(shape, free, data)
+
+        def begin(free: Array) -> tuple:
+            model = build_model(shape, free, data)
+            ahead = jnp.zeros((shape.size, series, *free.shape[1:]), free.dtype)
+            return model[:3], (self.recursion.start(model), ahead)
+
+        found, tangents = push_forward(begin, (free,), (directions(free),))
+        self.polynomials, self.d_polynomials = found[0], tangents[0]
+        self.start = found[1], tangents[1]
+
+    def step(
+        self,
+        state: tuple,
+        time: Array,
+        values: Array,
+        observed: Array | None = None,
+        shock: Array | None = None,
+    ) -> tuple[tuple, Innovation]:
+        def take_in(polynomials: tuple, state: tuple) -> tuple:
+            ar, ma, integrated = polynomials
+            model = self.model._replace(ar=ar, ma=ma, integrated=integrated)
+            following, step = self.recursion.step(model, state[0], time, observed)
+            ahead = state[1] if shock is None else state[1] + (ma * shock[None])[:, None]
+            ahead, errors = advance_columns(model, ahead, step.gain, values, observed)
+            return (following, ahead), errors, step
+
+        (following, errors, step), (d_following, d_errors, d_step) = push_forward(
+            take_in, (self.polynomials, state[0]), (self.d_polynomials, state[1])
+        )
+        return (following, d_following), Innovation(errors, d_errors, step, d_step.variance)
 
 
 def evaluate(shape: Shape, x: Array, data: Series) -> Evaluation:
-    """`n/2 log(S/n) + 1/2 sum(log F)` with its gradient and Gauss-Newton curvature.
-
-    Derivatives travel beside the filter, so memory does not grow with the length. The gains do
-    not depend on the regression, whose derivatives are therefore just the filtered regressors.
-    """
-    recursion = FILTERS[shape.kind]
+    """`n/2 log(S/n) + 1/2 sum(log F)` with its gradient and Gauss-Newton curvature."""
     free, beta = x[: shape.parameters], x[shape.parameters :]
-    fixed = build_model(shape, free, data)
-
-    def with_polynomials(polynomials: tuple) -> Model:
-        return fixed._replace(ar=polynomials[0], ma=polynomials[1], integrated=polynomials[2])
-
-    def begin(free: Array) -> tuple:
-        model = build_model(shape, free, data)
-        return model[:3], (recursion.start(model), jnp.zeros_like(model.ar))
-
-    (polynomials, start), (d_polynomials, d_start) = push_forward(
-        begin, (free,), (directions(free),)
-    )
+    arma = DifferentiatedFilter(shape, free, data)
 
     def take_in(time: Array, carried: tuple) -> tuple:
-        state, d_state, ahead_columns, sums = carried
+        state, ahead, sums = carried
         columns = row(data.columns, time)
         y = row(data.y, time) - jnp.sum(columns * beta, 0)
-        observed = ~jnp.isnan(y) if recursion.masks else None
-
-        def filter_step(polynomials: tuple, state: tuple) -> tuple:
-            model = with_polynomials(polynomials)
-            following, step = recursion.step(model, state[0], time, observed)
-            ahead = state[1]
-            if data.shocks is not None:
-                ahead = ahead + model.ma * row(data.shocks, time)[None]
-            ahead, error = advance(model, ahead, step.gain, y, observed)
-            return (following, ahead), error, step
-
-        (state, error, step), (d_state, d_error, d_step) = push_forward(
-            filter_step, (polynomials, state), (d_polynomials, d_state)
-        )
-        ahead_columns, filtered = advance_columns(
-            with_polynomials(polynomials), ahead_columns, step.gain, columns, observed
-        )
+        observed = ~jnp.isnan(y) if arma.recursion.masks else None
+        shock = None if data.shocks is None else row(data.shocks, time)
+        state, found = arma.step(state, time, y[None], observed, shock)
+        ahead, filtered = advance_columns(arma.model, ahead, found.step.gain, columns, observed)
         counts = time < data.length
         if observed is not None:
-            counts &= observed & (step.weight > 0)
-        weight = jnp.where(counts, 1 / step.variance, 0)
-        log_slope = d_step.variance * weight[None]
-        slopes = jnp.concatenate([error[None], d_error - 0.5 * error[None] * log_slope, -filtered])
-        variance = jnp.where(counts, step.variance, 1)
-        sums = _Sums(
-            sums.products + slopes[:, None] * (slopes * weight[None])[None],
-            sums.determinant.times(variance),
-            sums.log_slope + log_slope,
-            sums.terms + counts.astype(x.dtype),
-            jnp.minimum(sums.lowest, variance),
-        )
-        return state, d_state, ahead_columns, sums
+            counts &= observed & (found.step.weight > 0)
+        return state, ahead, found.added_to(sums, counts, -filtered)
 
-    zero = jnp.zeros_like(x[0])
-    products = jnp.zeros((len(x) + 1, len(x) + 1, *zero.shape), x.dtype)
-    blank = _Sums(products, Product.one(zero), jnp.zeros_like(free), zero, zero + 1)
-    carried = (start, d_start, jnp.zeros((shape.size, *beta.shape), x.dtype), blank)
-    longest = jnp.max(data.length).astype(np.int32)
-    return _concentrate(lax.fori_loop(np.int32(0), longest, take_in, carried)[-1])
+    start = (arma.start, jnp.zeros((shape.size, *beta.shape), x.dtype), Sums.blank(x, free))
+    return concentrate(over_time(take_in, start, data.length, len(data.y))[-1], data.filled)
 
 
-def _concentrate(sums: _Sums) -> Evaluation:
-    squares, count = sums.products[0, 0], sums.terms
+def concentrate(sums: Sums, filled: Array | None) -> Evaluation:
+    """The objective once the shocks' variance is estimated, without the `filled` points."""
+    squares, count = sums.products[0, 0], sums.terms if filled is None else sums.terms - filled
     precision = (count / squares)[None]
     slope = precision * sums.products[0, 1:]
     log_slope = 0.5 * resize(sums.log_slope, len(slope))

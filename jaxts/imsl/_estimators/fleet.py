@@ -10,7 +10,7 @@ import numpy as np
 from jaxts._data import MAX_ORDER, Panel
 from jaxts._engine import Kernel, Run, apply, size_class
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
-from jaxts._models.arima.optimise import Limits
+from jaxts._models.arima.shapes import Limits
 from jaxts._results.status import Status, first_status, is_usable
 from jaxts._statistics.autoregression.least_squares import (
     Controls,

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._models.arima.optimise import Limits, Plan
+from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.regression import fit_orders
+from jaxts._models.arima.shapes import Limits
 from jaxts._models.arima.state import FIRST_EXOG, MEAN, starting_model
 from jaxts._statistics.roots import is_stable
 from jaxts._statistics.trimmed import Sample

@@ -12,8 +12,8 @@ from jaxts._jobs.chunks import Chunk, over_series
 from jaxts._jobs.options import Options
 from jaxts._models.arima.api import arima
 from jaxts._models.arima.fit import ArimaFit
-from jaxts._models.arima.optimise import Limits
 from jaxts._models.arima.outliers.api import ChenLiu
+from jaxts._models.arima.shapes import Limits
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, is_usable
 from jaxts._statistics.transforms import differences

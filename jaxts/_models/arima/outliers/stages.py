@@ -16,6 +16,7 @@ from jaxts._statistics.trimmed import Sample
 _ROUGH_TOLERANCE = 1e-3
 _DETECTION_PASSES = 4  # as in R's tsoutliers; the third stage looks once more
 _JOINT_PASSES = 20
+_FEWEST_RETURNS = 4
 _COLUMN_CLASSES = np.array([4, 16, 64, 128, 256, 512])
 
 
@@ -25,6 +26,18 @@ def default_critical(observed: np.ndarray) -> np.ndarray:
 
     rule = np.interp(observed, [50, 450], [3.1, 4])
     return np.where(rule < 4, rule, np.maximum(rule, -ndtri(0.05 / observed)))
+
+
+def _mostly_one_value(sample: Sample) -> np.ndarray:
+    """Whether a series rests at zero, or keeps returning to another value, over half the time.
+
+    Its ordinary movements would all be outliers then, and leave no variance behind.
+    """
+    ordered = np.sort(sample.y, 1)
+    usual = ordered[np.arange(len(sample)), sample.observed // 2]
+    resting = sample.y == usual[:, None]
+    returns = np.count_nonzero(resting[:, 1:] & ~resting[:, :-1] & ~np.isnan(sample.y[:, :-1]), 1)
+    return (2 * resting.sum(1) > sample.observed) & ((usual == 0) | (returns >= _FEWEST_RETURNS))
 
 
 def _innovations(
@@ -202,7 +215,9 @@ def find_outliers(
     procedure = _Procedure(sample, plain, terms, season_length, rules, plan)
     usable = is_usable(plain.status)
     large = usable & (state_size(plain.order, season_length, True) > MAX_GAP_STATE)
-    rows = np.flatnonzero(usable & ~large & ~np.isin(plain.status, [Status.FALLBACK, Status.EXACT]))
+    varied = usable & ~np.isin(plain.status, [Status.FALLBACK, Status.EXACT])
+    skipped = varied & _mostly_one_value(sample) & (not rules.robust)
+    rows = np.flatnonzero(varied & ~large & ~skipped)
     if known is not None:
         procedure.store(rows, known.take(rows))
         procedure.refine(rows)
@@ -214,5 +229,6 @@ def find_outliers(
 
     found = procedure.found
     found.status[procedure.unsettled & is_ok(found.status)] = Status.OUTLIER_LIMIT
-    found.status[large] = Status.TOO_LARGE
+    found.status[skipped & is_ok(found.status)] = Status.OUTLIERS_SKIPPED
+    found.status[large & ~skipped] = Status.TOO_LARGE
     return replace(found, outliers=procedure.held.trimmed())

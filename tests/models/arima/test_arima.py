@@ -283,7 +283,7 @@ def test_every_kernel_lowers_for_cuda():
         jaxts.arima(Y, (0, 1, 1), method="css")
 
     expected = {"evaluate", "one_step", "project", "continue_paths", "arima_information"}
-    assert assert_lowers_to_cuda(work) == expected
+    assert assert_lowers_to_cuda(work) == expected | {"evaluate_pulses"}
 
 
 @pytest.mark.parametrize(

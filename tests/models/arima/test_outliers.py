@@ -141,19 +141,21 @@ def test_awkward_outliers_end_in_a_result_or_a_status():
         [(119, "UI")],
         [(50, "AO"), (51, "AO")],
         [(40, "LS"), (90, "LS")],
-        [(30, "AO")],
+        [],
         [],
     ]
     assert [found(fit[row]) for row in range(6)] == expected
     assert list(fit.status[3:]) == [
-        *[Status.DEGENERATE] * 2,
+        Status.DEGENERATE,
+        Status.OUTLIERS_SKIPPED,
         Status.EXACT,
         Status.OUTLIER_LIMIT,
         Status.OK,
         Status.NO_DATA,
     ]
     mean = fit.forecast(3).mean
-    assert_allclose(mean[3:6], [[1] * 3, [0] * 3, [2] * 3], atol=1e-9)
+    assert_allclose(mean[[3, 5]], [[1] * 3, [2] * 3], atol=1e-9)
+    assert_allclose(mean[4], 9 / 120, atol=1e-3)
     assert np.isfinite(mean[:8]).all()
 
 

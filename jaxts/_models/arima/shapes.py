@@ -1,0 +1,132 @@
+"""Sorts models of many orders into the few kernels that are compiled for them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxts._engine import Kernel
+from jaxts._models.arima.design import Design
+from jaxts._models.arima.filtering import block_width, state_size
+from jaxts._models.arima.state import ARMA_ORDERS
+from jaxts.core._arma.factored import evaluate_factored
+from jaxts.core._arma.objective import Shape, evaluate
+from jaxts.core._arma.pulses import evaluate_pulses
+
+# Kernels that many orders share: the seasons and the parameters that each can hold.
+_CLASSES = ((0, 4), (1, 4), (2, 7))
+_SEASONAL_CLASSES = _CLASSES[1:]
+# For screening: the most of p + q, and of P + Q.
+_FACTORED_CLASSES = ((2, 2), (4, 3))
+_PULSE_CLASSES = (1, 4, 16, 64)
+SHORT_SEASON = 4  # up to here the exact likelihood costs little more than the factored one
+_LONG_SEASON = 30
+_FEW_SERIES = 16  # up to here, one kernel for all orders beats several with idle lanes
+_FEW_POINTS = 2**14  # unless the series are longer than this together
+_SEARCH_WIDTH = 16  # a round of the search ends with its slowest candidates, alone in their blocks
+_OBJECTIVES = {"factored": evaluate_factored, "pulses": evaluate_pulses}
+
+
+class Limits(NamedTuple):
+    """The extent of a search, from which its kernels' shapes follow."""
+
+    orders: tuple[int, ...]  # the largest p, q, P and Q
+    series: int
+    points: int = 0  # of all series, padded
+
+    @property
+    def small(self) -> bool:
+        return self.series <= _FEW_SERIES and self.points <= _FEW_POINTS
+
+
+class Batch(NamedTuple):
+    """The tasks that one kernel serves."""
+
+    tasks: np.ndarray
+    shape: Shape
+    width: int
+    pulses: int = 0
+
+    @property
+    def kernel(self) -> Kernel:
+        objective = _OBJECTIVES.get(self.shape.kind, evaluate)
+        return Kernel(objective, self.shape, lanes_last=True, fuse=True, width=self.width)
+
+
+def batches(
+    design: Design, rows: np.ndarray, orders: np.ndarray, method: str, limits: Limits | None
+) -> Iterator[Batch]:
+    """The kernels for fitting ARMA `orders` to the design's `rows`, each with its tasks."""
+    season = design.season_length
+    if method == "screen" and limits and season > SHORT_SEASON and any(limits.orders[2:]):
+        yield from _factored(orders, season, limits)
+        return
+    order = design.order[rows].astype(np.int64)
+    order[:, ARMA_ORDERS] = orders
+    pulses = _pulse_classes(design, rows, order)
+    for count in np.unique(pulses).tolist():
+        tasks = np.flatnonzero(pulses == count)
+        kind = "css" if method == "css" else {-1: "gaps", 0: "exact"}.get(count, "pulses")
+        if limits is None:
+            shape = _snug_shape(kind, order[tasks], season)
+            yield Batch(tasks, shape, block_width(kind, shape.size), max(count, 0))
+            continue
+        for members, shape, rare in _shared_shapes(kind, order[tasks], season, limits):
+            width = 1 if rare else min(block_width(kind, shape.size), _SEARCH_WIDTH)
+            yield Batch(tasks[members], shape, width, max(count, 0))
+
+
+def _pulse_classes(design: Design, rows: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """How many pulses each task's kernel holds; -1 where the covariance filter is cheaper."""
+    missing, gaps = design.missing[rows], design.gaps[rows]
+    classes = np.array([*_PULSE_CLASSES, -1])[np.searchsorted(_PULSE_CLASSES, missing)]
+    dear = classes > 2 * state_size(order, design.season_length, True)
+    # Pulses cannot stand for a level that no observation pins down.
+    lost = order[:, 1] + design.season_length * order[:, 4]
+    unpinned = design.nobs[rows] != design.length[rows] - missing - lost
+    return np.where(gaps, np.where(dear | unpinned | (design.shocks is not None), -1, classes), 0)
+
+
+def _snug_shape(kind: str, order: np.ndarray, season: int) -> Shape:
+    size = int(state_size(order, season, kind == "gaps").max())
+    count = max(int(order[:, ARMA_ORDERS].sum(1).max()), 1)
+    lags, seasonal_lags = int(order[:, [0, 2]].max()), int(order[:, [3, 5]].max())
+    return Shape(kind, size, count, lags, seasonal_lags, season if seasonal_lags else 1)
+
+
+def _shared_shapes(
+    kind: str, order: np.ndarray, season: int, limits: Limits
+) -> Iterator[tuple[np.ndarray, Shape, bool]]:
+    """Each task goes to the first class that holds it. The last holds all, and is rarely used."""
+    on_levels = kind == "gaps"
+    spans = np.maximum(order[:, 3] + on_levels * order[:, 4], order[:, 5])
+    counts = order[:, ARMA_ORDERS].sum(1)
+    most, lags = limits.orders, max(*limits.orders[:2], 1)
+    spare = max(int(order[:, 1].max()), 2) if on_levels else 0
+    widest = max(most[2] + on_levels, most[3], int(spans.max())) if season > 1 else 0
+    classes = [(widest, max(sum(most if season > 1 else most[:2]), 1))]
+    # A long season or a gap makes a wasted tangent dearer than a compilation.
+    costly = on_levels or season > _LONG_SEASON
+    if costly or not limits.small:
+        smaller = _CLASSES if costly or not widest else _SEASONAL_CLASSES
+        classes = [c for c in smaller if c[0] <= widest and c[1] < classes[0][1]] + classes
+    chosen = np.argmax([(spans <= span) & (counts <= count) for span, count in classes], 0)
+    for index in np.unique(chosen).tolist():
+        span, count = classes[index]
+        size = min(lags, count) + season * span + spare + 1
+        shape = Shape(kind, size, count, min(lags, count), span, season if span else 1)
+        yield chosen == index, shape, limits.series <= _FEW_SERIES or index == len(classes) - 1
+
+
+def _factored(orders: np.ndarray, season: int, limits: Limits) -> Iterator[Batch]:
+    most = limits.orders
+    largest = (max(most[0] + most[1], 1), most[2] + most[3])
+    smaller = () if limits.small else _FACTORED_CLASSES
+    classes = [(min(a, largest[0]), min(b, largest[1])) for a, b in (*smaller, largest)]
+    counts, seasonal_counts = orders[:, :2].sum(1), orders[:, 2:].sum(1)
+    chosen = np.argmax([(counts <= a) & (seasonal_counts <= b) for a, b in classes], 0)
+    for index in np.unique(chosen).tolist():
+        count, seasonal_count = classes[index]
+        lags, seasonal_lags = min(max(*most[:2], 1), count), min(max(most[2:]), seasonal_count)
+        shape = Shape("factored", lags + 1, count, lags, seasonal_lags, season, seasonal_count)
+        yield Batch(np.flatnonzero(chosen == index), shape, 1 if limits.small else _SEARCH_WIDTH)

@@ -1,0 +1,151 @@
+"""Closures, launches, halts and rare sales: the shapes that fleets really have."""
+
+import pickle
+
+import dense
+import numpy as np
+import pandas as pd
+import pytest
+from exporting import assert_lowers_to_cuda
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxts
+from jaxts import Status
+
+WEEK = np.array([40, 45, 50, 55, 80, 120, np.nan])
+DAYS = pd.date_range("2024-01-01", periods=126 + 28)
+SEASON = 20 + 10 * np.sin(np.arange(72) * np.pi / 6)
+
+
+def shop(pattern, name="shop", seed=0):
+    y = np.tile(pattern, 18) + np.random.default_rng(seed).normal(0, 0.5, 126)
+    return pd.DataFrame({"unique_id": name, "ds": DAYS[:126], "y": y}).dropna()
+
+
+def test_a_shop_closed_on_sundays_keeps_its_pattern():
+    y = np.tile(WEEK, 18) + np.random.default_rng(0).normal(0, 0.5, 126)
+    fit = jaxts.auto_arima(y, 7)
+    forecast = fit.forecast(28)
+    assert fit.ok and "[6]" in repr(fit)
+    assert_allclose(forecast.mean, np.tile(WEEK, 4), atol=1)
+    assert_array_equal(np.isnan(forecast.std), np.isnan(forecast.mean))
+    assert_allclose(fit.simulate(7, paths=50).mean(0), WEEK, atol=1)
+    assert_allclose(fit.fitted[14:], y[14:], atol=3)
+    assert_array_equal(pickle.loads(pickle.dumps(fit)).forecast(28).mean, forecast.mean)
+
+
+@pytest.mark.parametrize(
+    "model", [jaxts.auto_arima, lambda y: jaxts.arima(y, (1, 0, 0), (0, 1, 1))]
+)
+def test_a_five_day_shop_is_forecast_alike_beside_a_seven_day_one(model):
+    five, seven = shop(np.append(WEEK[:5], [np.nan] * 2)), shop(np.nan_to_num(WEEK), "other")
+    alone = model(five).forecast(10).to_frame()
+    together = model(pd.concat([five, seven])).forecast(14).to_frame()
+    together = together[together["unique_id"] == "shop"].dropna().reset_index(drop=True)
+    pd.testing.assert_frame_equal(together, alone, rtol=1e-7)
+
+
+def test_closed_days_need_no_regressors_and_keep_outliers_in_place():
+    price = np.random.default_rng(1).normal(size=154)
+    prices = pd.DataFrame({"unique_id": "shop", "ds": DAYS, "price": price})[DAYS.day_of_week < 6]
+    rows = shop(WEEK).merge(prices)
+    rows["y"] += 3 * rows["price"] + 30 * (rows["ds"] == DAYS[72])
+    fit = jaxts.arima(rows, (0, 0, 0), (0, 1, 1), exog="price", outliers=True, freq="D")
+    assert DAYS[72] in set(fit.outliers["ds"]) and abs(fit.cleaned[0][72] - 50 - 3 * price[72]) < 2
+    forecast = fit.forecast(8, exog=prices[prices["ds"] > DAYS[124]])
+    assert_allclose(forecast.mean[0], np.append(np.nan, WEEK) + 3 * price[125:133], atol=1)
+
+
+def test_a_shop_that_opens_on_sundays_gets_a_new_model():
+    y = np.tile(WEEK, 18) + np.random.default_rng(0).normal(0, 0.5, 126)
+    fit = jaxts.auto_arima(y, 7)
+    assert_allclose(fit.update(WEEK[:3]).forecast(7).mean, np.roll(WEEK, -3), atol=1)
+    opened = fit.update(np.append(WEEK[:6], 30))
+    assert_allclose(opened.forecast(7).mean, np.append(WEEK[:6], 30), atol=2)
+
+
+def test_launches_do_not_run_away_and_halted_items_stay_at_zero():
+    rng = np.random.default_rng(0)
+    launches = [
+        np.append(np.zeros(69), [5, 20, 80]),
+        np.append(np.zeros(68), [1, 5, 20, 60]),
+        np.append(rng.random(69), [5, 20, 80]),
+        np.append(np.zeros(64), 1.5 ** np.arange(4, 12)),
+    ]
+    halted = [np.append(SEASON[:n] + rng.normal(size=n), np.zeros(72 - n)) for n in (42, 56)]
+    fit = jaxts.auto_arima(launches + halted, 12)
+    mean = fit.forecast(12).mean
+    assert fit.ok.all() and (mean[:4] > 10).all() and (mean[:4] < 300).all()
+    assert_allclose(mean[4:], 0, atol=1e-9)
+
+
+def awkward(rng):
+    y = SEASON * rng.choice([0.1, 1, 1000]) * rng.lognormal(0, rng.choice([0.02, 0.4]), 72)
+    start, stop = np.sort(rng.integers(1, 72, 2))
+    for fault in rng.choice(7, 2):
+        if fault == 0:
+            y[(np.arange(72) + start) % 12 < 5] = rng.choice([0, np.nan])
+        elif fault == 1:
+            y[:stop], y[stop:] = 0, y[stop:] * np.linspace(0.1, 1, 72 - stop) ** 2
+        elif fault == 2:
+            y[start:stop] = rng.choice([0, np.nan])
+        elif fault == 3:
+            y[rng.choice([start, 70, 71])] *= 50
+        elif fault == 4:
+            y *= rng.random(72) < 0.2
+        elif fault == 5:
+            y[stop:] = 0
+    return y
+
+
+def test_an_ok_forecast_stays_within_four_ranges_and_ignores_its_fleet():
+    rng = np.random.default_rng(0)
+    fleet = np.array([awkward(rng) for _ in range(150)])
+    fit = jaxts.auto_arima(fleet, 12, errors="ignore")
+    mean = fit.forecast(12).mean
+    low, high = np.nanmin(fleet, 1, keepdims=True), np.nanmax(fleet, 1, keepdims=True)
+    beyond = np.fmax(np.fmax(mean - high, low - mean), 0) > 4 * (high - low) + 1e-9
+    assert fit.ok.mean() > 0.95 and not beyond[fit.ok].any()
+    few = jaxts.auto_arima(fleet[::30], 12, errors="ignore").forecast(12).mean
+    assert_allclose(few, mean[::30], rtol=1e-4, atol=1e-6)
+
+
+def test_rare_sales_are_no_outliers():
+    sales = np.random.default_rng(0).poisson(0.3, 120) * 1.0
+    with pytest.warns(jaxts.FitWarning, match="OUTLIERS_SKIPPED"):
+        fit = jaxts.arima([sales, 7 + sales], (1, 0, 0), outliers=True)
+    plain = jaxts.arima([sales, 7 + sales], (1, 0, 0))
+    assert fit.ok.all() and not len(fit.outliers)
+    assert_allclose(fit.forecast(3).upper[95], plain.forecast(3).upper[95])
+
+
+def test_float32_rounding_is_no_variation_in_a_regressor():
+    rng = np.random.default_rng(0)
+    y, x = dense.simulate(rng, 100, [1, -0.5]), rng.normal(50, 1, 100)
+    steps = rng.uniform(1, 9, 100).astype(np.float32)
+    flat = np.float32(19.99) * steps / steps
+    mixed = np.where(steps > 5, 0.1, float(np.float32(0.1)))
+    exog = np.column_stack([x, flat, mixed, (3 * x).astype(np.float32)])
+    with pytest.warns(jaxts.FitWarning):
+        fit = jaxts.arima(y, (1, 0, 0), exog=exog)
+    assert np.ptp(flat) > 0 and fit.status == Status.DROPPED_REGRESSORS
+    assert fit.dropped_exog.tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize("gaps", [[1], [1, 2, 14, 70], range(30, 40)])
+def test_a_search_with_gaps_reports_the_dense_likelihood(gaps):
+    y = SEASON + np.random.default_rng(1).normal(size=72).cumsum()
+    y[list(gaps)] = np.nan
+    fit = jaxts.auto_arima(y, 12, drift=False, mean=False)
+    expected = dense.of_fit(fit, 72).loglik(y, fit.params["sigma2"])
+    assert_allclose(fit.loglik, expected, atol=1e-8, rtol=0)
+    again = jaxts.arima(y, fit.order, fit.seasonal_order, 12, mean=False)
+    assert fit.seasonal_order[1] == 1 and again.loglik < fit.loglik + 1e-5
+
+
+def test_the_kernels_for_screening_and_gaps_lower_to_cuda():
+    y = SEASON + np.random.default_rng(1).normal(size=72).cumsum()
+    y[1] = np.nan
+    assert {"evaluate_factored", "evaluate_pulses"} <= assert_lowers_to_cuda(
+        lambda: jaxts.auto_arima(y, 12)
+    )
