@@ -81,12 +81,12 @@ def forecast(
     checks.one_of("progress", progress, (None, True, False))
     partition_rows = checks.whole("partition_rows", partition_rows, 1)
     bound, reading = job.split_arguments(model, arguments)
-    settings = {"model": bound.func.__name__, **bound.keywords, **reading, **forecasting}
+    recipe = {"model": bound.func.__name__, **bound.keywords, **reading, **forecasting}
     # A folder from before these existed can still be finished
-    del settings["days"]
-    if settings["clock"] == "elapsed":
-        del settings["clock"]
-    settings = job.described(settings | {"partition_rows": partition_rows})
+    del recipe["days"]
+    if recipe["clock"] == "elapsed":
+        del recipe["clock"]
+    recipe = job.described(recipe | {"partition_rows": partition_rows})
     fit = partial(bound, errors="ignore", progress=False)
     if (future is None) != (reading["exog"] is None):
         raise ValueError(
@@ -117,7 +117,7 @@ def forecast(
     with clients.connected(scheduler) as client:
         run = driver.Driver(client, progress)
         prints = {name: run.fingerprint(found) for name, found in inputs.items()}
-        folder = parts.Folder(target, settings | prints | {"version": jaxts.__version__})
+        folder = parts.Folder(target, recipe | prints | {"version": jaxts.__version__})
         id_type = inputs["source"].schema.field(reading["id_col"]).type
         task = tasks.Task(fit, reading, forecasting, folder, partitions, [], shared, id_type)
         counts, written, reused = run.complete(task, inputs["source"], inputs.get("future"))
