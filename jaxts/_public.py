@@ -8,6 +8,7 @@ from jaxts._models.arima.outliers.api import ChenLiu
 from jaxts._models.custom.api import maximum_likelihood
 from jaxts._models.custom.fit import LikelihoodFit
 from jaxts._models.ets.api import auto_ets, ets
+from jaxts._models.ets.fit import EtsFit
 from jaxts._models.garch.api import arch_test, auto_garch, garch
 from jaxts._models.garch.fit import GarchFit
 from jaxts._models.garch.forecast import GarchForecast
@@ -56,6 +57,7 @@ __all__ = [
     "Correlations",
     "DifferencingOrder",
     "EngleGrangerTest",
+    "EtsFit",
     "Fit",
     "FitError",
     "FitWarning",

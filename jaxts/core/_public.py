@@ -10,6 +10,7 @@ from jaxts.core._arma.functions import (
     arma_pacf,
     arma_simulate,
 )
+from jaxts.core._ets.functions import ets_filter, ets_forecast, ets_loglik, ets_simulate
 from jaxts.core._garch.functions import garch_fit, garch_loglik, garch_variance
 from jaxts.core._intermittent.functions import intermittent_mean, negbin_loglik
 from jaxts.core._markov.filter import markov_loglik
@@ -37,6 +38,10 @@ __all__ = [
     "arma_loglik",
     "arma_pacf",
     "arma_simulate",
+    "ets_filter",
+    "ets_forecast",
+    "ets_loglik",
+    "ets_simulate",
     "expand_ar",
     "expand_ma",
     "garch_fit",

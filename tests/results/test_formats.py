@@ -20,6 +20,7 @@ MONTHS = pd.date_range("2020-01-31", periods=44, freq="ME")
 
 FAMILIES = {
     "auto_arima": ("auto_arima", "levels", {"season_length": 4, "combine": 3}),
+    "auto_ets": ("auto_ets", "levels", {"season_length": 4, "combine": 3}),
     "garch": ("garch", "returns", {"kind": "gjr", "dist": "skewt", "arma": (1, 0)}),
     "auto_garch": ("auto_garch", "returns", {"max_arch_lags": 1, "max_garch_lags": 1}),
     "markov": ("markov_switching", "returns", {"order": 1, "switching": ("mean", "variance")}),

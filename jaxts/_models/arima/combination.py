@@ -7,6 +7,7 @@ import numpy as np
 from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.regression import fit_orders
 from jaxts._models.arima.state import FIRST_EXOG, ArimaEstimates, Model, Runners
+from jaxts._models.shared.mixture import spread
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, is_ok
 from jaxts._statistics.trimmed import Sample
@@ -14,13 +15,8 @@ from jaxts._statistics.trimmed import Sample
 
 def pack_runners(taken: np.ndarray, models: Model, weight: np.ndarray) -> Runners:
     """From one model for each true entry of `taken` (series, places)."""
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        packed = np.zeros((*taken.shape, *values.shape[1:]), values.dtype)
-        packed[taken] = values
-        return packed
-
-    return Runners.from_arrays(models.to_arrays() | {"weight": weight}).map(spread)
+    runners = Runners.from_arrays(models.to_arrays() | {"weight": weight})
+    return runners.map(lambda values: spread(values, taken))
 
 
 def with_runner(winners: ArimaEstimates, place: int) -> ArimaEstimates:

@@ -1,22 +1,21 @@
 """From a panel and settings to the estimates of exponential smoothing, one chunk at a time."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._engine import Run, apply
+from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
 from jaxts._models.ets import forms, search
-from jaxts._models.ets.predict import FILTER, params_of
 from jaxts._models.ets.problem import Problem
-from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model, Runners
-from jaxts._models.ets.trials import Trials, at_limit, bounds, cautious, from_model, to_model
-from jaxts._results.family import criteria
-from jaxts._results.status import Status, any_in_series, first_status, screen
+from jaxts._models.ets.ranking import Ranking
+from jaxts._models.ets.state import EtsEstimates, EtsSettings
+from jaxts._models.ets.trials import Trials, cautious, from_model
+from jaxts._results.status import Status, any_in_series, screen
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load
-from jaxts.core._ets.objective import ALPHA, LEVEL, ROUNDING, TREND
+from jaxts.core._ets.objective import ALPHA, LEVEL, TREND
 
 
 def screen_ets(panel: Panel, needs_positive: np.ndarray | bool) -> np.ndarray:
@@ -73,17 +72,17 @@ def _fit_chunk(
     trials, fallback = _try_models(
         problem, settings, previous and _earlier_optima(previous, scale, usual)
     )
-    codes = np.full(len(sample), Status.TOO_SHORT)
+    unfitted = _unfitted(np.full(len(sample), Status.TOO_SHORT), settings)
     if not len(trials):
-        return _unfitted(codes, settings)
+        return unfitted
     constant = jacobian - problem.observed * (np.log(scale) + (1 + np.log(2 * np.pi)) / 2)
-    rows, found = _describe(problem, trials, fallback, constant, settings, dtype)
-    found = replace(found, scale=scale[rows], power=exponent[rows], unit=unit[rows])
+    ranking = Ranking(problem, trials, constant[trials.row] - trials.value, settings)
+    rows = ranking.rows
+    found = ranking.fill_in(unfitted.take(rows), fallback[rows], dtype)
     if previous:
         found = replace(found, scores=previous.scores[rows], handicaps=previous.handicaps[rows])
-    return over_blank(
-        _unfitted(codes, settings), [(rows, replace(found, origin=sample.first[rows]))]
-    )
+    found = replace(over_blank(unfitted, [(rows, found)]), origin=sample.first)
+    return replace(found, scale=scale, power=exponent, unit=unit)
 
 
 def _box_cox(sample: Sample, settings: EtsSettings) -> tuple[np.ndarray, np.ndarray]:
@@ -127,87 +126,3 @@ def _earlier_optima(previous: EtsEstimates, scale: np.ndarray, usual: bool) -> T
     return replace(
         found, season=found.season * np.where(forms.SCALING[found.form, None], 1, change)
     )
-
-
-def _describe(
-    problem: Problem,
-    trials: Trials,
-    fallback: np.ndarray,
-    constant: np.ndarray,
-    settings: EtsSettings,
-    dtype: str,
-) -> tuple[np.ndarray, EtsEstimates]:
-    """The series that have trials, and their estimates apart from how their data were prepared."""
-    nobs = problem.observed[trials.row]
-    n_params = forms.parameter_count(trials.form, problem.seen.sum(1)[trials.row])
-    loglik = constant[trials.row] - trials.value
-    score = criteria(loglik, n_params, nobs)[settings.criterion]
-    table = np.full((2, len(problem), len(forms.NAMES)), np.nan)
-    table[:, trials.row, trials.form] = np.where(
-        np.isinf(trials.value), np.nan, [score, trials.handicap]
-    )
-    scores, handicaps = table[..., forms.numbers(settings.models)]
-    score = score + trials.handicap
-
-    order = np.lexsort((trials.form, score, trials.row))
-    rows, first, position = np.unique(trials.row[order], return_index=True, return_inverse=True)
-    place = np.arange(len(order)) - first[position]
-    kept = (place == 0) | (place < settings.combine) & np.isfinite(score[order])
-    order, place, position, best = order[kept], place[kept], position[kept], order[first]
-
-    models = to_model(problem, trials.take(order))
-    sigma2 = _mean_squares(models, problem.y[trials.row[order]])
-    exact = sigma2 <= (4 * ROUNDING * np.finfo(dtype).eps) ** 2
-    models = replace(models, sigma2=np.where(exact, 0, sigma2))
-    winner, winners, exact = models.take(place == 0), trials.take(best), exact[place == 0]
-    fallback = fallback[rows]
-    winner.sigma2[fallback & (nobs[best] == 1)] = np.nan
-    winner.inflation[fallback] = nobs[best][fallback] / np.maximum(nobs[best][fallback] - 1, 1)
-
-    runners = None
-    if settings.combine > 1:
-        behind = np.flatnonzero((place > 0) & ~exact[position])
-        weight = np.exp((score[best[position[behind]]] - score[order[behind]]) / 2)
-        at = (position[behind], place[behind] - 1)
-        runners = _packed(models.take(behind), weight, at, (len(rows), settings.combine - 1))
-
-    lower, upper = bounds(winners.form)
-    on_edge = at_limit(winners) & (lower < upper)
-    outcomes = {
-        Status.FALLBACK: fallback,
-        Status.FAILED: np.isinf(winners.value),
-        Status.EXACT: exact,
-        Status.NOT_CONVERGED: ~winners.converged,
-        Status.BOUNDARY: on_edge.any(1),
-    }
-    unknown = np.full(len(rows), np.nan)
-    return rows, EtsEstimates(
-        **{field.name: getattr(winner, field.name) for field in fields(Model)},
-        **dict.fromkeys(("origin", "scale", "power", "unit"), unknown),
-        status=first_status(outcomes),
-        loglik=np.select([fallback, exact], [np.nan, np.inf], loglik[best]),
-        nobs=nobs[best],
-        n_params=n_params[best],
-        seen=problem.seen[rows],
-        scores=scores[rows],
-        handicaps=handicaps[rows],
-        runners=runners,
-    )
-
-
-def _mean_squares(models: Model, y: np.ndarray) -> np.ndarray:
-    mean = apply(FILTER, forms.flags(models.form), params_of(models), y).mean
-    with np.errstate(all="ignore"):
-        errors = (y - mean) / np.where(forms.RELATIVE[models.form, None], mean, 1)
-        return np.nancumsum(errors**2, 1)[:, -1] / np.count_nonzero(~np.isnan(y), 1)
-
-
-def _packed(
-    models: Model, weight: np.ndarray, at: tuple[np.ndarray, np.ndarray], shape: tuple[int, int]
-) -> Runners:
-    def spread(values: np.ndarray) -> np.ndarray:
-        packed = np.zeros((*shape, *values.shape[1:]), values.dtype)
-        packed[at] = values
-        return packed
-
-    return Runners.from_arrays(models.to_arrays() | {"weight": weight}).map(spread)

@@ -7,14 +7,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxts._data import Panel, ragged
-from jaxts._jobs.chunks import Chunk, over_blank, over_series
+from jaxts._data import Panel
+from jaxts._jobs.chunks import Chunk, Cost, collect, over_blank, over_series
 from jaxts._models.ets import forms
 from jaxts._models.ets.estimate import estimate, screen_ets
 from jaxts._models.ets.predict import Fitted, States, data_units
 from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
 from jaxts._models.ets.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import BackTransformed
+from jaxts._models.shared.seasons import observations
 from jaxts._results.distributions import Normal
 from jaxts._results.family import distinct_labels
 from jaxts._results.fit import Fit
@@ -35,45 +36,37 @@ class EtsFit(Fit):
     _estimates: EtsEstimates
 
     def _screen(self, panel: Panel) -> np.ndarray:
-        found, needs_positive = self._estimates, np.zeros(len(panel), bool)
-        needs_positive[: len(self)] = forms.NEEDS_POSITIVE[found.form]
-        if found.runners:
-            needs_positive[: len(self)] |= forms.NEEDS_POSITIVE[found.runners.form].any(1)
+        needs_positive = np.zeros(len(panel), bool)
+        needs_positive[: len(self)] = self._estimates.any_model(forms.NEEDS_POSITIVE)
         return screen_ets(panel, needs_positive | (self._settings.boxcox is not None))
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         """Also those whose first observation has moved, or that have met a new season."""
         found, outdated = self._estimates, super()._outdated(panel)
-        end = panel.offsets[len(self)]
-        points = np.flatnonzero(~np.isnan(panel.values[:end]))
-        starts = panel.offsets[: len(self)] + found.origin
-        following = np.append(points, end)[np.searchsorted(points, panel.offsets[: len(self)])]
-        outdated |= following != starts
-        if not found.seen[is_usable(self._codes)].all():
-            rows = ragged.rows_of(panel.lengths[: len(self)])[points]
-            new = ~found.seen[rows, (points - starts[rows]) % self.season_length]
-            seasonal = forms.SEASONAL[found.form]
-            if found.runners:
-                seasonal = seasonal | forms.SEASONAL[found.runners.form].any(1)
-            outdated[rows[new & seasonal[rows]]] = True
+        usable, seasonal = is_usable(self._codes), found.any_model(forms.SEASONAL)
+        has_holes = (found.origin > 0) | (seasonal & ~found.seen.all(1))
+        rows, positions = observations(panel, np.flatnonzero(usable & has_holes))
+        since = positions - found.origin[rows]
+        new_season = seasonal[rows] & ~found.seen[rows, since % self.season_length]
+        outdated[rows[(since < 0) | new_season]] = True
         return outdated
 
-    def _over(
-        self, work: Callable[[Fitted], T], label: str, extra: int = 0
-    ) -> list[tuple[np.ndarray, T]]:
-        """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
-
-        def with_model(chunk: Chunk) -> T:
-            estimates = self._estimates.take(chunk.rows)
-            return work(Fitted(chunk.panel, chunk.rows, chunk.padded, self._settings, estimates))
-
-        weight = 2 + (extra + self.season_length) / max(self._panel.lengths.max(initial=0), 128)
-        return over_series(
-            with_model, self._panel, self._codes, self._run, label, weight=weight, fewest=256
+    def _with_model(self, work: Callable[[Fitted], T]) -> Callable[[Chunk], T]:
+        return lambda chunk: work(
+            Fitted.of(chunk, self._settings, self._estimates.take(chunk.rows))
         )
+
+    def _cost(self, extra: int = 0) -> Cost:
+        """Of work that needs `extra` values for each series, beyond its data and states."""
+        longest = max(self._panel.lengths.max(initial=0), 128)
+        return Cost(weight=2 + (extra + self.season_length) / longest, fewest=256)
 
     def _season(self) -> int:
         return self.season_length
+
+    def _portmanteau_df(self) -> np.ndarray:
+        form = self._estimates.form
+        return 1 + forms.TRENDED[form] + forms.DAMPED[form] + forms.SEASONAL[form]
 
     @property
     def model(self) -> BySeries:
@@ -139,14 +132,16 @@ class EtsFit(Fit):
         blank = Model(
             **{field.name: getattr(found, field.name) * np.nan for field in fields(Model)}
         )
-        parts = self._over(lambda part: parameter_errors(part, kind), "stderr", 1024)
+        work = self._with_model(lambda part: parameter_errors(part, kind))
+        parts = over_series(work, self._panel, self._codes, self._run, "stderr", **self._cost(1024))
         return self._named(over_blank(blank, parts))
 
     @cached_property
     def _filtered(self) -> States:
         level, trend, season = np.full((3, len(self._panel.values)), np.nan)
         whole = States.blank(self._panel, level=level, trend=trend, season=season)
-        self._over(lambda part: part.write_in_sample(whole), "residuals")
+        work = self._with_model(lambda part: part.write_in_sample(whole))
+        collect(work, self, "residuals", **self._cost())
         return whole
 
     def _curves(self) -> dict[str, Arrays]:
@@ -163,12 +158,9 @@ class EtsFit(Fit):
         return distinct_labels(table, lambda form: forms.label(form, self.season_length))
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
-        mean, std = np.full((2, len(self), request.h), np.nan)
-
-        def work(part: Fitted) -> None:
-            mean[part.rows], std[part.rows] = part.forecast(request.h)
-
-        self._over(work, "forecast", 4 * request.h * self._settings.combine)
+        h, cost = request.h, self._cost(4 * request.h * self._settings.combine)
+        work = self._with_model(lambda part: part.forecast(h))
+        mean, std = collect(work, self, "forecast", (h,), (h,), **cost)
         if self._settings.boxcox is None:
             return Forecast._of(self, request, mean, std, Normal(mean, std))
         exponent, unit = self._estimates.power[:, None], self._estimates.unit[:, None]
@@ -177,11 +169,9 @@ class EtsFit(Fit):
         return Forecast._of(self, request, point, spread, restored)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
-        result = np.full((len(self), request.paths, request.h), np.nan)
-
-        def work(part: Fitted) -> None:
+        def work(part: Fitted) -> list[np.ndarray]:
             draws = list(generators(self._panel, part.rows, request.seed))
-            result[part.rows] = part.simulate(request.h, draws, request.paths)
+            return [part.simulate(request.h, draws, request.paths)]
 
-        self._over(work, "simulate", max(request.h, 32) * request.paths)
-        return result
+        shape, cost = (request.paths, request.h), self._cost(max(request.h, 32) * request.paths)
+        return collect(self._with_model(work), self, "simulate", shape, **cost)[0]

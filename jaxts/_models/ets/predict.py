@@ -11,6 +11,7 @@ from jaxts._jobs.chunks import Chunk
 from jaxts._models.ets import forms
 from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
 from jaxts._models.shared.mixture import mixture
+from jaxts._models.shared.seasons import by_cycle, lacks_season
 from jaxts._results.family import InSample
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load, slide
@@ -87,11 +88,15 @@ class Fitted(Chunk):
     def unseen(self, first: np.ndarray, width: int) -> np.ndarray:
         """Which points from position `first` on lie in a season that the model knows nothing of."""
         found = self.estimates
-        blind = ~found.seen & forms.SEASONAL[found.form, None]
+        seasonal, period = forms.SEASONAL[found.form], self.settings.season_length
+        seen = np.where(
+            seasonal[:, None], found.seen, by_cycle(~np.isnan(self.y), period, 0).any(1)
+        )
+        blind = lacks_season(seen, self.raw.length, seasonal)
         if not blind.any():
             return np.zeros((len(self), 1), bool)
         place = (first - found.origin)[:, None] + np.arange(width)
-        return np.take_along_axis(blind, place % self.settings.season_length, 1)
+        return np.take_along_axis(blind, place % period, 1)
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """From the modelling scale to the data's; `values` has the series first."""
@@ -199,7 +204,7 @@ class Fitted(Chunk):
             for at, row in enumerate(rows):
                 padded[at, :, : shocks[row].shape[1]] = shocks[row] * std[row]
             each = np.repeat(rows, paths)
-            params = Params(*(Rows(array, each) for array in self.final))  # type: ignore[arg-type]
+            params = Params._make(Rows(array, each) for array in self.final)
             drawn = apply(_PATHS, forms.flags(found.form[each]), params, padded.reshape(-1, steps))
             values[rows] = slide(drawn.reshape(padded.shape), self.skip[rows], np.nan, h)
         unknown = self.unseen(self.lengths, h) | np.isnan(std)[:, None]

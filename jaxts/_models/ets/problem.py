@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._models.ets import forms
+from jaxts._models.shared.seasons import by_cycle
 
 _EARLY_POINTS = 8
 
@@ -43,8 +44,7 @@ class Problem:
         return self.season_counts > 0
 
     def _by_season(self, values: np.ndarray) -> np.ndarray:
-        whole = np.pad(values, [(0, 0), (0, -values.shape[1] % self.period)])
-        return whole.reshape(len(self), -1, self.period).sum(1)
+        return by_cycle(values, self.period, 0).sum(1)
 
     @cached_property
     def _filled(self) -> np.ndarray:

@@ -60,6 +60,10 @@ class EtsEstimates(Estimates, Model):
             weights = np.column_stack([weights, self.runners.weight])
         return weights / weights.sum(1, keepdims=True)
 
+    def any_model(self, table: np.ndarray) -> np.ndarray:
+        """Whether a table of forms holds for the winner or for any runner-up."""
+        return table[self.form] | (table[self.runners.form].any(1) if self.runners else False)
+
     def with_runner(self, place: int) -> Self:
         """With the runner-up at this place, from 0, as the model."""
         own = {field.name: getattr(self.runners, field.name)[:, place] for field in fields(Model)}

@@ -52,7 +52,7 @@ def advance(
     """Take in one value. Where it is missing, the states move on as they were expected to."""
     observed, base = ~jnp.isnan(y), level + params.phi * trend
     mean = combine(form, base, season)
-    error = jnp.where(observed, y, mean) - mean
+    error = jnp.where(observed, y - mean, 0)
     scaled = form.scaling_season & observed
     of_level = error / jnp.where(scaled, season, 1)
     of_season = error / jnp.where(scaled, base, 1)
@@ -117,7 +117,7 @@ def innovations(form: Form, y: Array, mean: Array) -> tuple[Array, Array]:
     """The model's errors, which are 0 in gaps, and what they are relative to."""
     observed = ~jnp.isnan(y)
     unit = jnp.where(form.relative_error & observed, mean, 1)
-    return (jnp.where(observed, y, mean) - mean) / unit, unit
+    return jnp.where(observed, y - mean, 0) / unit, unit
 
 
 def log_densities(form: Form, y: Array, mean: Array, variance: Array) -> Array:
