@@ -98,6 +98,10 @@ def build_parser() -> argparse.ArgumentParser:
         )
         for add in (*groups, _reading, _running):
             add(command)
+    purpose = "check that each device gives the CPU's results, and time it"
+    add = commands.add_parser("doctor", help=purpose, allow_abbrev=False).add_argument
+    add("--series", type=_whole(1), metavar="N", help="in each job (thousands with a GPU)")
+    add("--no-cache", action="store_true", help="keep no compiled code on disk")
     return parser
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 import jaxts
 from jaxts._cli import files
 from jaxts._cli.arguments import GARCH, GRID, MODEL, READ, SEARCH, UsageError, given, refuse
+from jaxts._cli.doctor import examine
 from jaxts._cli.messages import say, tell, tell_statuses
 from jaxts._cli.models import chosen_model, chosen_models
 from jaxts._data import Panel, ends
@@ -36,6 +37,11 @@ def forecast(args: Namespace) -> None:
     files.check_outputs(args)
     fit, future = _saved_fit(args) if args.load or is_saved_fit(args.file) else _new_fit(args)
     _forecast_from(fit, future, args)
+
+
+def doctor(args: Namespace) -> None:
+    if not examine(args.series):
+        raise SystemExit(1)
 
 
 def outliers(args: Namespace) -> None:

@@ -217,6 +217,8 @@ def _runs(column: nw.Series) -> _Runs | None:
         assert runs is not None
         heads, codes, used = runs
         return heads, codes, encoded.dictionary.take(used).to_numpy(zero_copy_only=False)
+    if column.dtype in (nw.Decimal, nw.Unknown):  # as UUIDs, which Arrow cannot compare
+        return _pandas_runs(pd.Series(column.to_list(), dtype=object))
     heads = np.flatnonzero(np.append(True, (column[1:] != column[:-1]).to_numpy()))
     firsts = column[heads]
     if column.dtype in (nw.Categorical, nw.Enum):

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from jaxts import read
+from jaxts._data import as_panel
 
 DAY, NOON = dt.date(2024, 1, 1), dt.datetime(2024, 1, 2, 12)
 
@@ -83,3 +84,14 @@ def test_keys_that_only_folders_hold(tmp_path, monkeypatch, ids):
     data.to_parquet(tmp_path / "sales", partition_cols="unique_id")
     monkeypatch.chdir(tmp_path)
     assert read("sales").unique_id.tolist() == ids
+
+
+@pytest.mark.parametrize("library", [pa.table, pl.from_arrow])
+@pytest.mark.parametrize("kind", ["decimal", "uuid"])
+def test_frames_with_unusual_ids(library, kind):
+    if kind == "decimal":
+        ids = pa.array([Decimal("1.5"), Decimal(20)] * 2, pa.decimal128(12, 3))
+    else:
+        ids = pa.array([b"\xff" * 16, b"a" * 16] * 2, getattr(pa, "uuid", pa.binary)())
+    panel = as_panel(library(pa.table({"unique_id": ids, "ds": [0, 0, 1, 1], "y": [1, 2, 3, 4]})))
+    assert len(panel) == 2 and panel.values.tolist() == [1, 3, 2, 4]

@@ -91,7 +91,7 @@ class Pool:
             count = min(page.tasks - skip, len(free))
             numbers = np.array([request.number, page.first, skip, count, request.budget], np.int32)
             arguments = (self.lanes, request.tables, page.matrices, send(numbers, worker))
-            extra = (self.solver, self.layout[0], request.packing)
+            extra = (self.solver, self.layout, request.packing)
             self.lanes = self._run(programs.admitting, worker, arguments, *extra)
             self.holder[free[:count]] = request.number
             self.task[free[:count]] = request.admitted + np.arange(count)

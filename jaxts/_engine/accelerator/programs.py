@@ -42,13 +42,14 @@ def blank_lanes(_: Kernel, lanes: int, fuse: bool, solver: Any, layout: Any) -> 
 
 
 def admitting(
-    _: Kernel, lanes: int, fuse: bool, solver: Any, structure: Any, packing: Packing
+    _: Kernel, lanes: int, fuse: bool, solver: Any, layout: Any, packing: Packing
 ) -> Callable[..., Any]:
     """Start `count` tasks of a page, from its row `skip` on, in the first lanes that are free."""
 
     def program(pool: Lanes, tables: Any, matrices: list[Array], numbers: Array) -> Lanes:
         request, first, skip, count, budget = numbers
-        starts, data = lanes_last(structure.unflatten(read_page(packing, tables, matrices)))
+        leaves = read_page(packing, tables, matrices, [shape for shape, _ in layout[1]])
+        starts, data = lanes_last(layout[0].unflatten(leaves))
         row = jnp.arange(len(matrices[0]), dtype=np.int32)
         new = Lanes(begin(solver, starts, budget), data, jnp.full_like(row, request), first + row)
         free = jnp.flatnonzero(pool.state.code != RUNNING, size=lanes)
@@ -98,7 +99,8 @@ def placing(_: Kernel, rows: int, fuse: bool, packing: Packing) -> Callable[...,
     """Write a page into a block of arguments, from row `first` on."""
 
     def program(block: Any, tables: Any, matrices: list[Array], first: Array) -> Any:
-        pairs = zip(block, read_page(packing, tables, matrices), strict=True)
+        leaves = read_page(packing, tables, matrices, [old.shape[1:] for old in block])
+        pairs = zip(block, leaves, strict=True)
         return [lax.dynamic_update_slice_in_dim(old, new, first, 0) for old, new in pairs]
 
     return program

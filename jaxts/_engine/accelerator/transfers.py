@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -18,6 +19,7 @@ _SMALLEST_PAGE, _PAGE_RATIO = 16, 8
 _SHORT_ROW = 4  # values: so few are sent as cheaply as their index
 _PALETTE = 16
 _SAMPLE = 256
+_LONG_ROW, _TRIMS = 64, 16
 
 
 def send(tree: Any, worker: Worker) -> Any:
@@ -67,7 +69,7 @@ def column_of(leaf: Any, worker: Worker) -> Column:
     if math.prod(values.shape[1:]) > _SHORT_ROW and _repeats(_bits(values)):
         found = _upload(values, dtype, worker)
         return Column(found.table, found.places)
-    return Column(None, values)
+    return Column(None, _trimmed(values))
 
 
 def coded(values: np.ndarray, worker: Worker) -> Column:
@@ -97,12 +99,27 @@ def pages(
         first += count
 
 
-def read_page(packing: Packing, tables: Sequence[Array | None], matrices: list[Array]) -> list[Any]:
-    """On the device: a page's leaves, with a row for each task."""
-    return [
-        entries if table is None else table.at[entries].get(mode="promise_in_bounds")
-        for table, entries in zip(tables, packing.unpack(matrices), strict=True)
-    ]
+def read_page(
+    packing: Packing, tables: Sequence[Array | None], matrices: list[Array], shapes: Sequence[tuple]
+) -> list[Array]:
+    """On the device: a page's leaves, with a row of these `shapes` for each task."""
+    leaves = []
+    for table, entries, shape in zip(tables, packing.unpack(matrices), shapes, strict=True):
+        leaf = entries if table is None else table.at[entries].get(mode="promise_in_bounds")
+        if leaf.shape[1:] != shape:
+            leaf = leaf[:, jnp.minimum(jnp.arange(shape[0]), leaf.shape[1] - 1)]
+        leaves.append(leaf)
+    return leaves
+
+
+def _trimmed(rows: np.ndarray) -> np.ndarray:
+    """Without the padding at the end of every series, which `read_page` repeats from its start."""
+    if rows.ndim < 2 or rows.shape[1] < _LONG_ROW or not rows.size:
+        return rows
+    bits, kept, step = rows.view(f"u{rows.itemsize}"), rows.shape[1], rows.shape[1] // _TRIMS
+    while kept > step and (bits[:, kept - step - 1 : kept] == bits[:, -1:]).all():
+        kept -= step
+    return rows[:, :kept]
 
 
 def _is_current(found: _Resident, leaf: Rows, dtype: np.dtype) -> bool:
@@ -132,7 +149,9 @@ def _upload(array: np.ndarray, dtype: np.dtype, worker: Worker) -> _Resident:
     step = size_class(len(rows), _SMALLEST_PAGE)
     step = step if 8 * len(rows) < len(array) else max(step // 32, _SMALLEST_PAGE)
     sent = _padded(rows, -(-len(rows) // step) * step)
-    return _Resident(weakref.ref(array), sent, send(sent, worker), places.astype(np.int32))
+    return _Resident(
+        weakref.ref(array), sent, send(_trimmed(sent), worker), places.astype(np.int32)
+    )
 
 
 def _repeats(bits: np.ndarray) -> bool:

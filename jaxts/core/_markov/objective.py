@@ -22,7 +22,7 @@ from jaxts.core._markov.filter import (
     offsets,
     stationary_histories,
 )
-from jaxts.core._numerics.lanes import Product, directions, push_forward
+from jaxts.core._numerics.lanes import Product, directions, over_time, push_forward
 from jaxts.core._numerics.solver import Evaluation
 
 # Past this squared error in every regime, a point's score overstates its curvature about in
@@ -161,8 +161,7 @@ def evaluate(form: Form, x: Array, data: tuple[Array, Array]) -> Evaluation:
     zero = jnp.zeros_like(x[0])
     blank = _Sums(jnp.zeros_like(x), 0 * directions(x), Product.one(zero), zero, zero + 1)
     tangents = (*(jnp.zeros((size, *start.shape), x.dtype) for size in form.sizes[:3]), d_start)
-    steps = jnp.max(length).astype(np.int32) - order
-    sums = lax.fori_loop(np.int32(0), steps, take_in, (start, tangents, blank))[-1]
+    sums = over_time(take_in, (start, tangents, blank), length - order, len(y) - order, 4)[-1]
     value = 0.5 * sums.exponents - sums.likelihood.log()
     # So small a total may be missing histories whose probability underflowed.
     trusted = sums.lowest > float(jnp.finfo(x.dtype).tiny) ** 0.8

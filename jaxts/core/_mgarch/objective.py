@@ -25,7 +25,13 @@ from jaxts.core._mgarch.filter import (
 from jaxts.core._mgarch.space import to_params
 from jaxts.core._mgarch.t_scores import t_scores
 from jaxts.core._numerics.distributions import Law, log_density, t_law
-from jaxts.core._numerics.lanes import any_in_batch, directions, positions, push_forward, row
+from jaxts.core._numerics.lanes import (
+    directions,
+    over_time,
+    positions,
+    push_forward,
+    row,
+)
 from jaxts.core._numerics.solver import Evaluation
 
 BLOCK = 32  # steps; the padded length must be a multiple
@@ -154,17 +160,17 @@ def evaluate(spec: Spec, x: Array, data: System) -> Evaluation:
         lambda x: begin(spec, to_params(spec, x, data.fall_weight), data), (x,), (directions(x),)
     )
 
-    def add_block(carried: tuple) -> tuple:
-        first, state, state_moves, found = carried
-        y, observed = (lax.dynamic_slice_in_dim(part, first, BLOCK) for part in data[:2])
+    def add_block(block: Array, carried: tuple) -> tuple:
+        state, state_moves, found = carried
+        y, observed = (lax.dynamic_slice_in_dim(part, block * BLOCK, BLOCK) for part in data[:2])
         (state, terms), (state_moves, scores) = push_forward(
             lambda model, state: run_block(spec, model, state, y, observed),
             (model, state),
             (model_moves, state_moves),
         )
         more = Evaluation(-jnp.sum(terms), -jnp.sum(scores, 1), scores @ scores.T)
-        return first + BLOCK, state, state_moves, jax.tree.map(jnp.add, found, more)
+        return state, state_moves, jax.tree.map(jnp.add, found, more)
 
     blank = Evaluation(jnp.zeros_like(x[0]), jnp.zeros_like(x), jnp.zeros_like(directions(x)))
-    start = (np.int32(0), state, state_moves, blank)
-    return lax.while_loop(lambda now: any_in_batch(now[0] < data.length), add_block, start)[-1]
+    blocks = (data.length + BLOCK - 1) // BLOCK, len(data.y) // BLOCK
+    return over_time(add_block, (state, state_moves, blank), *blocks, unroll=1)[-1]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._numerics.lanes import directions, positions, push_forward, row
+from jaxts.core._numerics.lanes import directions, over_time, positions, push_forward, row
 from jaxts.core._numerics.solver import Evaluation
 from jaxts.core._threshold.functions import regime_weight
 
@@ -46,13 +46,13 @@ def split_squares(_: None, table: Array) -> tuple[Array, Array]:
     return lax.scan(take_in, blank, table)[1], lax.scan(take_in, blank, table, reverse=True)[1]
 
 
-def _cross_products(values_at: Callable[[Array], Array], length: Array) -> Array:
+def _cross_products(values_at: Callable[[Array], Array], length: Array, padded: int) -> Array:
     def take_in(time: Array, products: Array) -> Array:
         values = values_at(time)
         return products + values[:, None] * values[None]
 
     blank = jnp.zeros_like(directions(values_at(jnp.int32(0))))
-    return lax.fori_loop(np.int32(0), jnp.max(length).astype(np.int32), take_in, blank)
+    return over_time(take_in, blank, length, padded)
 
 
 def _weight(kind: str, x: Array, z: Array) -> Array:
@@ -70,7 +70,7 @@ def _regression(kind: str, x: Array, data: tuple[Array, ...]) -> Array:
         values = row(table, time)
         return jnp.concatenate([_regressors(values, _weight(kind, x, row(z, time))), values[-1:]])
 
-    products = _cross_products(values_at, length)
+    products = _cross_products(values_at, length, len(table))
     return regress(products, len(products) - 1)[:, -1]
 
 
@@ -98,7 +98,7 @@ def evaluate_smooth(kind: str, x: Array, data: tuple[Array, ...]) -> Evaluation:
         return jnp.concatenate([_regressors(values, weight), -d_weight * gap[None], residual[None]])
 
     size = len(coefficients)
-    left = regress(_cross_products(values_at, length), size)[size:, size:]
+    left = regress(_cross_products(values_at, length, len(table)), size)[size:, size:]
     variance = left[-1, -1] / count + SMALLEST_VARIANCE
     return Evaluation(
         0.5 * count * jnp.log(variance),

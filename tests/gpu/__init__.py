@@ -1,0 +1,1 @@
+"""What can be proved about a GPU without one. `.ci/gpu` runs this package."""

@@ -1,0 +1,99 @@
+"""A small job for every family, with gaps and unequal lengths, and the programs that it uses."""
+
+import os
+from functools import partial
+from unittest import mock
+
+import jax
+import numpy as np
+
+import jaxts
+from jaxts._engine import kernels
+from jaxts.core._numerics.lanes import for_accelerator
+
+
+def _ragged(draw, gaps=True):
+    rng = np.random.default_rng(0)
+    fleet = [draw(rng, length) for length in (120, 97, 110, 84, 120, 101)]
+    if gaps:
+        fleet[1][[30, 31, 55]] = fleet[4][70] = np.nan
+    return fleet
+
+
+def _sales(rng, n):
+    return 50 + 4 * np.resize([1, -1, 0.5, -0.5], n) + rng.normal(size=(2, n)).cumsum(1)[0] * 0.5
+
+
+def _returns(rng, n):
+    return rng.standard_normal(n) * np.exp(0.8 * np.sin(np.arange(n) / 9))
+
+
+def _regimes(rng, n):
+    return 3 * (np.sin(np.arange(n) / 5) > 0) + rng.standard_normal(n)
+
+
+def _pair(rng, n):
+    return np.stack([_returns(rng, n), _returns(rng, n)], 1) @ [[1, 0.5], [0, 1]]
+
+
+def _normal_loglik(params, y):
+    return jax.scipy.stats.norm.logpdf(y, params["mean"], params["std"])
+
+
+def _own_likelihood(data, **options):
+    start, bounds = {"mean": 0.0, "std": 1.0}, {"std": (0.01, None)}
+    return jaxts.maximum_likelihood(_normal_loglik, data, start, bounds=bounds, **options)
+
+
+SALES = [y + np.random.default_rng(1).normal(size=len(y)) for y in _ragged(_sales)]
+WALKS = _ragged(lambda rng, n: _pair(rng, n).cumsum(0), gaps=False)
+FAMILIES = {
+    "arima": partial(jaxts.arima, SALES, (0, 1, 1), (0, 1, 1), 4),
+    "auto_arima": partial(jaxts.auto_arima, SALES, season_length=4),
+    "garch": partial(jaxts.garch, _ragged(_returns)),
+    "ets": partial(jaxts.ets, SALES, "AAdA", season_length=4),
+    "theta": partial(jaxts.theta, SALES, season_length=4),
+    "markov_switching": partial(jaxts.markov_switching, _ragged(_regimes, gaps=False)),
+    "tar": partial(jaxts.tar, _ragged(_regimes)),
+    "star": partial(jaxts.star, _ragged(_regimes)),
+    "var": partial(jaxts.var, _ragged(_pair, gaps=False), lags=1),
+    "vecm": partial(jaxts.vecm, WALKS, lags=2, rank=1),
+    "mgarch": partial(jaxts.mgarch, _ragged(_pair), kind="dcc"),
+    "maximum_likelihood": partial(_own_likelihood, _ragged(_returns)),
+}
+
+
+def outcome(name, **options):
+    """Each series' log-likelihood, then its forecasts."""
+    fit = FAMILIES[name](errors="ignore", **options)
+    ahead = [] if name == "maximum_likelihood" else [fit.forecast(3).mean.reshape(len(fit.ids), -1)]
+    return np.column_stack([fit.loglik, *ahead])
+
+
+def on_accelerator(work):
+    """What `work` returns under the accelerator's schedule, and the programs that it ran."""
+    marker = object()
+    kernels.programs[marker] = None
+    try:
+        with mock.patch.dict(os.environ, JAXTS_SCHEDULE="accelerator"):
+            result = work()
+        keys = list(kernels.programs)
+        used = keys[keys.index(marker) + 1 :]  # use moves a program to the end
+    finally:
+        kernels.programs.pop(marker, None)
+    return result, [Used(key, kernels.programs[key]) for key in used]
+
+
+class Used:
+    def __init__(self, key, program):
+        builder, self.kernel, _, _, self.device = key[:5]
+        self.program, self.role = program, builder.__name__
+        self.name = f"{self.kernel.function.__name__} ({self.role})"
+        self.solves = self.role == "advancing"
+        self.holds_model = self.solves or self.role == "mapping"
+
+    def trace(self, shapes=None):
+        """As the engine would for a GPU."""
+        with jax.enable_x64(True), for_accelerator(True), jax.default_matmul_precision("highest"):
+            function = jax.jit(self.program.build(False), donate_argnums=self.program.donated)
+            return function.trace(*(shapes or self.program.shapes))
