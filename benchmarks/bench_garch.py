@@ -58,9 +58,10 @@ def main():
     y, fits, warm, rows = returns(), {}, {}, []
     for mean in ("zero", "constant"):
         cold, warm[mean], fits[mean] = harness.cold_and_warm(lambda m=mean: jaxts.garch(y, mean=m))
-        rows.append([mean, cold, warm[mean], int(fits[mean].ok.sum())])
+        share = harness.host_share(partial(jaxts.garch, y, mean=mean))
+        rows.append([mean, cold, warm[mean], 100 * share, int(fits[mean].ok.sum())])
     title = f"GARCH(1,1), {SERIES:,} series of {LENGTH:,}; {harness.machine()}"
-    harness.table(title, ["Mean", "Cold, s", "Warm, s", "ok"], rows)
+    harness.table(title, ["Mean", "Cold, s", "Warm, s", "% outside compiled code", "ok"], rows)
 
     rows = []
     for name, rival, mean in (("scivol", fit_scivol, "zero"), ("arch", fit_arch, "constant")):

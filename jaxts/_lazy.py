@@ -7,9 +7,12 @@ is read instead of run, to learn where each name lives.
 import ast
 import sys
 import threading
+import time
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
+
+IMPORTED_AT = time.time()
 
 # Threads that enter one package by different modules can deadlock on Python's own import locks.
 _importing = threading.RLock()

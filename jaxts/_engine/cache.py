@@ -11,6 +11,7 @@ import jax
 from jax._src import config
 
 _unwritable: set[str] = set()
+_private: set[str] = set()
 
 
 def enable_cache(path: str | os.PathLike[str] | None = None) -> Path:
@@ -33,7 +34,14 @@ def enable_cache(path: str | os.PathLike[str] | None = None) -> Path:
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     compilation_cache.reset_cache()
+    _private.add(str(folder))
     return folder
+
+
+def private_folder() -> Path | None:
+    """JAX's cache folder, if it is in use and `enable_cache` has found it closed to others."""
+    folder = config.compilation_cache_dir.value
+    return Path(folder) if folder in _private and config.enable_compilation_cache.value else None
 
 
 def compile_and_heal(lowered: jax.stages.Lowered, options: Any = None) -> jax.stages.Compiled:

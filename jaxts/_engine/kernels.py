@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxts._engine import stored_programs
 from jaxts._engine.cache import compile_and_heal
 from jaxts._engine.workers import Worker
 from jaxts.core._numerics.lanes import for_accelerator, unrolled
@@ -153,19 +155,30 @@ def compiled(
         programs.move_to_end(key)
         program = programs[key]
 
-    def compile_as(fuse: bool) -> Any:
+    with program.lock:
+        if program.executable is None:
+            recipe = (builder, kernel, width, extra, accelerated, donate, structure, signature)
+            entry = stored_programs.entry_for(recipe, worker.device)
+            stored = stored_programs.load(entry, worker.device) if entry else None
+            program.executable = stored or _compile(program, kernel.fuse, worker, entry)
+    return program.executable
+
+
+def _compile(program: Program, fuse: bool, worker: Worker, entry: Path | None) -> Any:
+    accelerated = worker.card is not None
+    fuse = fuse and not accelerated and _can_fuse()
+    options = _FUSED_OPTIONS if fuse else None
+    try:
         # Unrolling changes no result, and on a simulated device would only slow the compiler.
         with _tracing_lock, for_accelerator(accelerated), unrolled(worker.device.platform != "cpu"):
-            function = jax.jit(program.build(fuse), donate_argnums=program.donated)
-            lowered = function.lower(*program.shapes)
-        return compile_and_heal(lowered, _FUSED_OPTIONS if fuse else None)
-
-    with program.lock:
-        if program.executable is None and kernel.fuse and not accelerated and _can_fuse():
-            try:
-                program.executable = compile_as(True)
-            except jax.errors.JaxRuntimeError:
-                program.executable = compile_as(False)
-        elif program.executable is None:
-            program.executable = compile_as(False)
-    return program.executable
+            function = program.build(fuse)
+            if entry:
+                function = stored_programs.renamed(function)
+            lowered = jax.jit(function, donate_argnums=program.donated).lower(*program.shapes)
+        if entry:
+            return stored_programs.compile_and_store(lowered, options, entry)
+        return compile_and_heal(lowered, options)
+    except jax.errors.JaxRuntimeError:
+        if not fuse:
+            raise
+        return _compile(program, False, worker, entry)

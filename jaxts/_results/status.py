@@ -117,8 +117,10 @@ def any_in_series(panel: Panel, flags: np.ndarray) -> np.ndarray:
 def screen(panel: Panel) -> np.ndarray:
     """Status codes for the faults that no model can work with; OK for the rest."""
     codes = np.zeros(len(panel), np.int8)
-    codes[~any_in_series(panel, ~np.isnan(panel.values))] = Status.NO_DATA
-    for values in (panel.values, panel.exog):
+    complete = np.isfinite(panel.values).all()  # the usual case, which one pass settles
+    observed = panel.lengths > 0 if complete else any_in_series(panel, ~np.isnan(panel.values))
+    codes[~observed] = Status.NO_DATA
+    for values in (None if complete else panel.values, panel.exog):
         if values is not None:
             codes[any_in_series(panel, np.isinf(values))] = Status.NON_FINITE
     codes[list(panel.problems)] = Status.BAD_TIME

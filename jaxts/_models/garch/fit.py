@@ -11,11 +11,11 @@ from jaxts._engine import worker_order
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._models.garch.estimate import estimate
 from jaxts._models.garch.forecast import (
+    VARIANCE,
     GarchForecast,
     Tabulated,
     count_outputs,
     forecast_table,
-    is_senseless,
 )
 from jaxts._models.garch.predict import Fitted, GarchInSample, filtered
 from jaxts._models.garch.sample import build_design, load
@@ -29,6 +29,7 @@ from jaxts._results.status import Status, announce, is_ok, is_usable
 from jaxts._types import Arrays, ByPoint, BySeries, Frame, Levels, Regressors
 
 _SCALARS = ("mean", "in_mean", "omega", "nu", "skew")
+PATHS = 2_000
 MOST_PATH_VALUES = 2**26  # of one series, which are held at once
 
 
@@ -36,6 +37,7 @@ class GarchFit(Fit):
     """A model of the conditional variance for each series."""
 
     _family = "garch"
+    _provisional = (*Fit._provisional, Status.DEGENERATE)
     _estimate = staticmethod(estimate)
     _settings: GarchSettings
     _estimates: GarchEstimates
@@ -153,7 +155,7 @@ class GarchFit(Fit):
         bias_adjust: bool = False,
         *,
         tails: str = "scaled",
-        paths: int = 2_000,
+        paths: int = PATHS,
         seed: int = 0,
     ) -> GarchForecast:
         """The next `h` steps: mean, variance, and intervals and risk at each `level` in percent.
@@ -173,11 +175,9 @@ class GarchFit(Fit):
         draws = simulated or self._settings.in_mean or (found.in_logs.any() and found.nu.size)
         paths = checks.whole("paths", paths, 2, MOST_PATH_VALUES // h if draws else None)
         seed = checks.whole("seed", seed)
-        source = Tables(self, request, paths, seed, simulated)
-        table, senseless = source.checked_table(levels)
-        flagged = np.where(senseless & is_ok(request.codes), Status.DEGENERATE, Status.OK)
-        announce(self._panel, flagged)
-        return GarchForecast(self, table, levels, np.maximum(flagged, request.codes), source)
+        forecast = Tables(self, request, paths, seed, simulated).forecast(levels)
+        announce(self._panel, np.where(forecast._codes == request.codes, 0, forecast._codes))
+        return forecast
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         h, paths = request.h, checks.whole("paths", request.paths, 1, MOST_PATH_VALUES // request.h)
@@ -214,10 +214,16 @@ class Tables(Tabulated):
             exog, streams = self.future.exog[rows], generators(fit._panel, rows, self.seed)
             own = forecast_table(part, exog, levels, streams, self.paths, self.simulated)
             table[:, rows] = own
-            senseless[rows] = is_senseless(own, part.scale, fit._estimates.in_logs[rows])
+            unit = part.scale[:, None]
+            senseless[rows] = part.finds_implausible(own[VARIANCE] / unit**2, part.sample.y / unit)
 
         fit._over(work, "forecast", h * len(table))
         return table, senseless
+
+    def forecast(self, levels: list[float]) -> GarchForecast:
+        (table, senseless), codes = self.checked_table(levels), self.future.codes
+        codes = np.where(senseless & is_ok(codes), np.int8(Status.DEGENERATE), codes)
+        return GarchForecast(self.fit, table, levels, codes, self)
 
     def table(self, levels: list[float]) -> np.ndarray:
         return self.checked_table(levels)[0]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from jaxts._models.garch.predict import Fitted
+from jaxts._models.garch.predict import Fitted, responses
 from jaxts._models.garch.shocks import lower_tail
 from jaxts._results.distributions import Distribution
 from jaxts._results.family import Family
@@ -13,7 +13,6 @@ from jaxts.core._numerics.distributions import Law
 
 _RARE = 1e-4
 _HIGHEST_LEVEL = 100 - 1e-13
-_LOWEST_RATIO, _HIGHEST_RATIO = 1e-3, 30
 MEAN, STD, VARIANCE = range(3)
 TAILS = slice(3, None)  # four for each level:
 LOWER, UPPER, QUANTILE, TAIL_MEAN = (slice(first, None, 4) for first in range(3, 7))
@@ -22,12 +21,6 @@ LOWER, UPPER, QUANTILE, TAIL_MEAN = (slice(first, None, 4) for first in range(3,
 def count_outputs(levels: list[float]) -> int:
     """The length of the first axis of a table of forecasts, which the names above index."""
     return 3 + 4 * len(levels)
-
-
-def is_senseless(table: np.ndarray, scale: np.ndarray, in_logs: np.ndarray) -> np.ndarray:
-    """Where the volatility has collapsed, or an exponential has run away, beside the data's."""
-    ratio = np.sqrt(table[VARIANCE]) / scale[:, None]
-    return (ratio < _LOWEST_RATIO).any(1) | (in_logs & (ratio > _HIGHEST_RATIO).any(1))
 
 
 class Tabulated(Distribution):
@@ -98,11 +91,7 @@ def forecast_table(
     """Every output as (outputs, series, h). The first step is always exact."""
     spec, h = part.spec, future.shape[1]
     table = np.empty((count_outputs(levels), len(part.chunk), h))
-    table[MEAN], assumed = part.walk(np.zeros((h, len(part.chunk), 1)), False)[..., 0].mT
-    table[VARIANCE] = assumed
-    if spec.kind == "egarch" and spec.dist == "normal":
-        with np.errstate(over="ignore"):
-            table[VARIANCE, :, 1:] *= np.exp(_log_convexity(part, h - 1))
+    table[MEAN], assumed, table[VARIANCE] = part.expected(h)
 
     no_variance = spec.kind == "egarch" and spec.dist != "normal"
     sampled = np.empty_like(table[..., 1:])
@@ -157,29 +146,10 @@ def sampled_tails(values: np.ndarray, levels: list[float]) -> list[np.ndarray]:
     return tails
 
 
-def _responses(feedback: np.ndarray, impulse: np.ndarray, h: int) -> np.ndarray:
-    """The first `h` terms of `r_j = impulse_j + sum_i feedback_i r_{j-i}`, for each series."""
-    lags = feedback.shape[1]
-    terms = np.pad(impulse[:, :h], ((0, 0), (lags, max(h - impulse.shape[1], 0))))
-    for step in range(h if lags else 0):
-        terms[:, lags + step] += np.sum(terms[:, step : lags + step] * feedback[:, ::-1], 1)
-    return terms[:, lags:]
-
-
-def _log_convexity(part: Fitted, h: int) -> np.ndarray:
-    """`log E[variance] - E[log variance]` for normal EGARCH, from step 2 on (Nelson 1991)."""
-    from scipy.special import log_ndtr
-
-    params = part.params
-    size, sign = (_responses(params.beta, news, h) for news in (params.alpha, params.gamma))
-    halves = [slope**2 / 2 + log_ndtr(slope) for slope in (size + sign, size - sign)]
-    return np.cumsum(np.logaddexp(*halves) - size * np.sqrt(2 / np.pi), 1)
-
-
 def _error_variance(part: Fitted, variance: np.ndarray) -> np.ndarray:
     """Of the forecast errors, in which earlier shocks live on through the ARMA terms."""
     params, h = part.params, variance.shape[1]
     if not params.ar.size + params.ma.size:
         return variance
-    weights = _responses(params.ar, np.hstack([np.ones((len(variance), 1)), params.ma]), h) ** 2
+    weights = responses(params.ar, np.hstack([np.ones((len(variance), 1)), params.ma]), h) ** 2
     return np.array([np.convolve(*pair)[:h] for pair in zip(weights, variance, strict=True)])

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxts._engine import Kernel, Solution, apply, solve
+from jaxts._models.garch.plausibility import HIGHEST, HORIZON, LOWEST
+from jaxts._models.garch.predict import has_implausible_outlook
 from jaxts._models.garch.sample import Design
 from jaxts._models.garch.state import Candidate, GarchSettings, Model
 from jaxts._results.status import Status, is_ok
 from jaxts.core._garch.filter import Params, Spec
 from jaxts.core._garch.objective import NORMAL_LOSS, SOLVER, TOLERANCE, evaluate, is_degenerate
+from jaxts.core._garch.plain import evaluate_plain, is_plain
 from jaxts.core._garch.space import STARTS, bounds, split, starting_point, to_params, to_vector
 
 _MOST_PARAMETERS_IN_LANES = 24
@@ -129,7 +132,8 @@ def _solve(
     problem: Problem, rows: np.ndarray, start: np.ndarray, box: np.ndarray, **options: Any
 ) -> Solution:
     width = 32 if start.shape[1] <= _MOST_PARAMETERS_IN_LANES else 1
-    kernel = Kernel(evaluate, problem.spec, lanes_last=True, fuse=True, width=width)
+    objective = evaluate_plain if is_plain(problem.spec) else evaluate
+    kernel = Kernel(objective, problem.spec, lanes_last=True, fuse=True, width=width)
     data, (lower, upper) = problem.design.series(rows), box[:, rows]
     return solve(kernel, start, lower, upper, data, solver=SOLVER, **options)
 
@@ -152,7 +156,23 @@ def _descend(
         status[suspects[senseless]] = Status.DEGENERATE
     status[(part.nu > top.nu - _NEAR_BOUND).any(0)] = Status.DEGENERATE
     status[~np.isfinite(found.value)] = Status.FAILED
+    if len(suspects := np.flatnonzero(is_ok(status) & _may_stray(spec, part))):
+        params = apply(Kernel(to_params, spec, lanes_last=True), found.x[suspects])
+        strays = has_implausible_outlook(spec, params, problem.design.gather(rows[suspects]))
+        status[suspects[strays]] = Status.DEGENERATE
     return Optimum(found.x, found.value, status.astype(np.int8), found.trace)
+
+
+def _may_stray(spec: Spec, x: Params) -> np.ndarray:
+    """False where the constant alone keeps a forecast plausible, which spares a pass over the data.
+
+    `x` is the solver's vector in blocks, with the series last.
+    """
+    if spec._replace(mean=False, regressors=0, dist="normal") != Spec():
+        return np.ones(x.omega.shape[1], bool)
+    omega, beta = x.omega[0], (1 - x.alpha[0]) * x.beta[0]
+    slack = np.maximum(1 - x.alpha[0] - beta, 1 / HORIZON)
+    return (omega < LOWEST**2 * (1 - beta)) | (omega > HIGHEST * slack)
 
 
 def on_bound(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

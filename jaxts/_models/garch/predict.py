@@ -10,7 +10,8 @@ from jaxts._engine import Kernel, apply
 from jaxts._engine.workers import stop_if_cancelled
 from jaxts._jobs.chunks import Chunk
 from jaxts._models.garch import shocks
-from jaxts._models.garch.sample import Sample, build_design, load, rescaled
+from jaxts._models.garch.plausibility import HORIZON, is_implausible
+from jaxts._models.garch.sample import Design, Sample, build_design, load, rescaled
 from jaxts._models.garch.state import KINDS, GarchSettings, Model
 from jaxts._results.family import InSample
 from jaxts.core._garch.filter import Params, Path, Series, Spec, State, advance, predict, run_filter
@@ -26,31 +27,30 @@ class GarchInSample(InSample):
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """Series of one kind after the filter, which sees `(y - regression) / scale`."""
+class Filtered:
+    """Series of one kind after the filter, which sees them standardised and without regression."""
 
-    chunk: Chunk
     spec: Spec
-    sample: Sample
-    given: Params  # in the data's units
     params: Params
-    scale: np.ndarray
+    y: np.ndarray
     path: Path
 
-    def regression(self, exog: np.ndarray) -> np.ndarray:
-        return _regression(self.given, exog)
+    def expected(self, h: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Values and variances (series, h) on the way of expected shocks, and expected variances.
 
-    def write_in_sample(self, whole: GarchInSample) -> None:
-        scale, nobs = self.scale[:, None], np.count_nonzero(~np.isnan(self.sample.y), 1)
-        fitted = self.regression(self.sample.exog) + scale * self.path.mean
-        if self.sample.exog.size:
-            fitted[np.isnan(self.sample.y)] = np.nan
-        rows, first = self.chunk.rows, self.sample.first
-        whole.loglik[rows] = self.path.terms.sum(1) - nobs * np.log(self.scale)
-        whole.nobs[rows], whole.negative_share[rows] = nobs, self.path.law.negative_share
-        self.chunk.scatter(fitted, whole.fitted, first)
-        self.chunk.scatter(self.sample.y - fitted, whole.residuals, first)
-        self.chunk.scatter(scale**2 * self.path.variance, whole.variance, first)
+        The two variances differ for EGARCH, where the last is exact if the shocks are normal.
+        """
+        values, assumed = self.walk(np.zeros((h, len(self.y), 1)), False)[..., 0].mT
+        variances = assumed.copy()
+        if self.spec.kind == "egarch":
+            with np.errstate(over="ignore"):
+                variances[:, 1:] *= np.exp(_log_convexity(self.params, h - 1))
+        return values, assumed, variances
+
+    def finds_implausible(self, variances: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """`values` are the series with their regression, on the filter's scale."""
+        in_logs = self.spec.kind == "egarch"
+        return is_implausible(variances, values, self.y - self.path.mean, in_logs)
 
     def walk(
         self,
@@ -87,12 +87,37 @@ class Fitted:
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Random walks for a few series at a time."""
         size = max(1, min(_STEP_VALUES // paths, _WALK_VALUES // (paths * h)))
-        for first in range(0, len(self.chunk), size):
-            part = slice(first, min(first + size, len(self.chunk)))
+        for first in range(0, len(self.y), size):
+            part = slice(first, min(first + size, len(self.y)))
             z = np.empty((h, part.stop - first, paths))
             for row in range(first, part.stop):
                 z[:, row - first] = shocks.draw(self.path.law, row, next(generators), (h, paths))
             yield part, self.walk(z, True, part, cap)
+
+
+@dataclass(frozen=True)
+class Fitted(Filtered):
+    """With the way back to the data: the filter saw `(sample.y - regression) / scale`."""
+
+    chunk: Chunk
+    sample: Sample
+    given: Params  # in the data's units
+    scale: np.ndarray
+
+    def regression(self, exog: np.ndarray) -> np.ndarray:
+        return _regression(self.given, exog)
+
+    def write_in_sample(self, whole: GarchInSample) -> None:
+        scale, nobs = self.scale[:, None], np.count_nonzero(~np.isnan(self.sample.y), 1)
+        fitted = self.regression(self.sample.exog) + scale * self.path.mean
+        if self.sample.exog.size:
+            fitted[np.isnan(self.sample.y)] = np.nan
+        rows, first = self.chunk.rows, self.sample.first
+        whole.loglik[rows] = self.path.terms.sum(1) - nobs * np.log(self.scale)
+        whole.nobs[rows], whole.negative_share[rows] = nobs, self.path.law.negative_share
+        self.chunk.scatter(fitted, whole.fitted, first)
+        self.chunk.scatter(self.sample.y - fitted, whole.residuals, first)
+        self.chunk.scatter(scale**2 * self.path.variance, whole.variance, first)
 
 
 def _regression(params: Params, exog: np.ndarray) -> np.ndarray:
@@ -107,11 +132,50 @@ def filtered(chunk: Chunk, settings: GarchSettings, model: Model) -> Fitted:
     """Run the filter over series whose models are of one kind."""
     spec = settings.spec(KINDS[model.kind[0]], len(chunk.panel.exog_names))
     sample, given = load(chunk), model.params_for(spec)
-    design = build_design(sample, settings)
-    spec = spec._replace(mean=False, regressors=0)
-    params = rescaled(spec, given, 1 / design.scale)
-    params = params._replace(mean=given.mean[:, :0], exog=given.exog[:, :0])
+    design = build_design(sample._replace(y=sample.y.copy()), settings)
     y = (sample.y - _regression(given, sample.exog)) / design.scale[:, None]
-    data = Series(y, sample.exog[..., :0], sample.length, design.presample)
-    path = apply(Kernel(run_filter, spec, lanes_last=True, fuse=True), params, data)
-    return Fitted(chunk, spec, sample, given, params, design.scale, path)
+    found = _filter(spec, rescaled(spec, given, 1 / design.scale), y, design)
+    return Fitted(*found, chunk, sample, given, design.scale)
+
+
+def has_implausible_outlook(spec: Spec, params: Params, design: Design) -> np.ndarray:
+    """For parameters on the design's scale."""
+    y = design.y - _regression(params, design.columns)
+    part = Filtered(*_filter(spec, params, y, design))
+    values = (
+        design.y
+        + np.einsum("stk,sk->st", design.columns, design.projection) / design.scale[:, None]
+    )
+    return part.finds_implausible(part.expected(HORIZON)[2], values)
+
+
+def _filter(
+    spec: Spec, params: Params, y: np.ndarray, design: Design
+) -> tuple[Spec, Params, np.ndarray, Path]:
+    spec = spec._replace(mean=False, regressors=0)
+    params = params._replace(mean=params.mean[:, :0], exog=params.exog[:, :0])
+    data = Series(y, design.columns[..., :0], design.length, design.presample)
+    return (
+        spec,
+        params,
+        y,
+        apply(Kernel(run_filter, spec, lanes_last=True, fuse=True), params, data),
+    )
+
+
+def responses(feedback: np.ndarray, impulse: np.ndarray, h: int) -> np.ndarray:
+    """The first `h` terms of `r_j = impulse_j + sum_i feedback_i r_{j-i}`, for each series."""
+    lags = feedback.shape[1]
+    terms = np.pad(impulse[:, :h], ((0, 0), (lags, max(h - impulse.shape[1], 0))))
+    for step in range(h if lags else 0):
+        terms[:, lags + step] += np.sum(terms[:, step : lags + step] * feedback[:, ::-1], 1)
+    return terms[:, lags:]
+
+
+def _log_convexity(params: Params, h: int) -> np.ndarray:
+    """`log E[variance] - E[log variance]` for normal EGARCH, from step 2 on (Nelson 1991)."""
+    from scipy.special import log_ndtr
+
+    size, sign = (responses(params.beta, news, h) for news in (params.alpha, params.gamma))
+    halves = [slope**2 / 2 + log_ndtr(slope) for slope in (size + sign, size - sign)]
+    return np.cumsum(np.logaddexp(*halves) - size * np.sqrt(2 / np.pi), 1)

@@ -9,10 +9,12 @@ from jaxts._engine import Rows
 from jaxts._jobs.chunks import Chunk
 from jaxts._models.garch.state import GarchSettings
 from jaxts._results.status import Status, first_status
+from jaxts._statistics.scaling import without_rounding
 from jaxts.core._garch.filter import Params, Series, Spec
 
 _STAGGER = 8  # rows a power of two apart share a cache set, which slows turning them into lanes
-_COLLINEAR = 1e-9
+_COLLINEAR, _FLOAT32 = 1e-9, 2e-7  # of a regressor's size
+_UNEXPLAINED = 1e-3  # of its spread
 _ROUNDING = 1e-12
 _SCALE_LIMIT = 1e150  # variances must fit float64
 _BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
@@ -29,7 +31,7 @@ class Sample(NamedTuple):
 
 def load(chunk: Chunk) -> Sample:
     panel, rows, padded = chunk.panel, chunk.rows, chunk.padded + _STAGGER
-    y = np.full((len(rows), padded), np.nan)
+    y = np.empty((len(rows), padded))
     exog = np.zeros((len(rows), padded, len(panel.exog_names)))
     first, length = np.zeros((2, len(rows)), np.int32)
     spans = zip(panel.offsets[rows].tolist(), panel.offsets[rows + 1].tolist(), strict=True)
@@ -39,7 +41,8 @@ def load(chunk: Chunk) -> Sample:
             values = np.where(np.isnan(panel.exog[start:stop]).any(1), np.nan, values)
         skipped = 0 if values[0] == values[0] else int(np.argmin(np.isnan(values)))
         count = stop - start - skipped
-        first[at], length[at], y[at, :count] = skipped, count, values[skipped:]
+        first[at], length[at] = skipped, count
+        y[at, :count], y[at, count:] = values[skipped:], np.nan
         if panel.exog is not None:
             exog[at, :count] = panel.exog[start + skipped : stop]
     if exog.size:
@@ -70,8 +73,10 @@ class Design:
     kept: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Design":
-        if len(rows) == len(self.y):
-            return self
+        """The series at these ascending rows."""
+        return self if len(rows) == len(self.y) else self.gather(rows)
+
+    def gather(self, rows: np.ndarray) -> "Design":
         return Design(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def series(self, rows: np.ndarray) -> Series:
@@ -108,17 +113,19 @@ def rescaled(spec: Spec, params: Params, factor: np.ndarray, offset: float = 1) 
 
 @np.errstate(over="ignore", invalid="ignore")
 def build_design(sample: Sample, settings: GarchSettings) -> Design:
-    missing = np.isnan(sample.y)
-    nobs = missing.shape[1] - missing.sum(1, np.int32).astype(np.int64)
+    """It takes over `sample.y`, as fresh memory costs more to touch than the sums do."""
+    y, missing = sample.y, np.isnan(sample.y)
+    nobs = missing.shape[1] - np.bitwise_count(np.packbits(missing, 1)).sum(1, np.int64)
+    exog = without_rounding(sample.exog, ~missing[..., None]) if sample.exog.size else sample.exog
     count, constant = np.maximum(nobs, 1), settings.mean == "constant"
-    y = np.where(missing, 0, sample.y)
+    np.copyto(y, 0, where=missing)
     average = y.sum(1) / count
-    centre, exog_centre = average * constant, sample.exog.sum(1) / count[:, None] * constant
+    centre, exog_centre = average * constant, exog.sum(1) / count[:, None] * constant
     if constant:
         y -= centre[:, None]
         np.copyto(y, 0, where=missing)
 
-    columns, basis = _orthonormal(sample.exog, exog_centre, missing, count)
+    columns, basis = _orthonormal(exog, exog_centre, missing, count)
     projection = np.einsum("stk,st->sk", columns, y) / count[:, None]
     if projection.size:
         y -= np.einsum("stk,sk->st", columns, projection)
@@ -146,12 +153,15 @@ def _orthonormal(
     columns = np.where(missing[..., None], 0, exog - centre[:, None])
     basis = np.tile(np.eye(exog.shape[2]), (len(exog), 1, 1))
     for at in range(exog.shape[2]):
+        spread = _root_mean_square(columns[..., at], count)
         for _ in range(2):
             overlap = np.einsum("stk,st->sk", columns[..., :at], columns[..., at]) / count[:, None]
             for array in (columns, basis):
                 array[..., at] -= np.einsum("stk,sk->st", array[..., :at], overlap)
         size = _root_mean_square(columns[..., at], count)
-        new = size > _COLLINEAR * _root_mean_square(exog[..., at], count)
+        magnitude = _root_mean_square(exog[..., at], count)
+        # What the others leave of a column may be no more than its rounding to float32.
+        new = size > np.clip(_UNEXPLAINED * spread, _COLLINEAR * magnitude, _FLOAT32 * magnitude)
         for array in (columns, basis):
             array[..., at] /= np.where(new, size, np.inf)[:, None]
     return columns, basis

@@ -10,11 +10,11 @@ from jaxts._data import Panel
 from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._models.mgarch.margins import Margins, fit_margins
-from jaxts._models.mgarch.optimise import first_moment, optimise
+from jaxts._models.mgarch.optimise import first_moment, has_implausible_outlook, optimise
 from jaxts._models.mgarch.predict import copula_scores, normal_loglik
 from jaxts._models.mgarch.sample import Sample, build_design, faults, load, mean_product, scaled
 from jaxts._models.mgarch.state import MgarchEstimates, MgarchSettings
-from jaxts._results.status import Status, any_in_series, is_usable, screen
+from jaxts._results.status import Status, any_in_series, is_ok, is_usable, screen
 from jaxts.core._mgarch.filter import Params, Spec
 from jaxts.core._mgarch.space import bounds, to_params
 
@@ -78,6 +78,9 @@ def _fit_sample(spec: Spec, sample: Sample, previous: Params | None) -> MgarchEs
     data, nobs = design.data, sample.nobs
     best = optimise(spec, data, previous and design.standardise(spec, previous))
     params = to_params(spec, best.x, data.fall_weight)
+    if not spec.two_stage:
+        strays = is_ok(best.status) & has_implausible_outlook(spec, params, data)
+        best.status[strays] = Status.DEGENERATE
     loglik = -best.value - nobs * np.log(design.scale).sum(1)
     moment = scaled(first_moment(spec, params, data), design.scale)
     if spec.t_copula:

@@ -33,7 +33,7 @@ from jaxts._results import checks
 from jaxts._results.distributions import Distribution
 from jaxts._results.fit import Fit
 from jaxts._results.requests import SimulationRequest, generators
-from jaxts._results.status import Status, announce, is_usable, warn
+from jaxts._results.status import Status, announce, is_ok, is_usable, warn
 from jaxts._types import Arrays, ByPoint, BySeries, Levels, OnError, Regressors, Values
 from jaxts.core._mgarch.filter import Params, Spec, recursion_of, vech
 from jaxts.core._numerics.distributions import Law
@@ -222,7 +222,7 @@ class MgarchFit(Fit):
     update.__doc__ = Fit.update.__doc__
 
     def _flagged(self, lost: np.ndarray, errors: str = "warn") -> np.ndarray:
-        """The statuses, once the user is told where a covariance is not positive definite."""
+        """The statuses, once the user is told where a covariance makes no sense."""
         lost = lost & is_usable(self._codes)
         announce(self._panel, np.where(lost, Status.DEGENERATE, 0), errors)
         return np.where(lost, np.int8(Status.DEGENERATE), self._codes)
@@ -240,16 +240,31 @@ class MgarchFit(Fit):
         covariance = predict.expected(spec, params, self._filtered.state, request.h)
         mean = np.repeat(self._mean()[:, None], request.h, 1)
         if margins:
-            alone = margins.fit.forecast(request.h, None)
+            alone = margins.forecast(request.h)
             covariance = scaled(covariance, margins.grouped(alone._std).mT)
         distribution: Distribution
         if margins and spec.kind == "copula":
             distribution = OfMargins(margins, alone)
         else:
             distribution = Stretched(predict.law_of(params), mean, spreads(covariance))
-        codes = self._flagged(np.isnan(predict.cholesky(covariance)[..., 0, 0]).any(1))
+        senseless = np.isnan(predict.cholesky(covariance)[..., 0, 0]).any(1)
+        if margins:
+            senseless |= margins.grouped(alone._codes != margins.fit._codes).any(1)
+        else:
+            senseless |= self._implausible(covariance)
+        codes = self._flagged(senseless)
         intervals = distribution.intervals(request.levels)
         return MgarchForecast(self, mean, covariance, intervals, codes, distribution)
+
+    def _implausible(self, covariance: np.ndarray) -> np.ndarray:
+        found, residuals = np.zeros(len(self), bool), self._filtered.residuals
+
+        def work(chunk: Chunk) -> None:
+            padded = self._panel.padded(chunk.rows, chunk.padded, residuals)
+            found[chunk.rows] = predict.any_implausible(covariance[chunk.rows], padded)
+
+        over_systems(work, self._panel, self._codes, self._run, "forecast")
+        return found & is_ok(self._codes)
 
     def _paths(self, h: int, paths: int, seed: int) -> np.ndarray:
         spec, state = self._spec, self._filtered.state

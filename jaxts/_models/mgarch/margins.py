@@ -7,7 +7,8 @@ import numpy as np
 from jaxts._data import Panel, ragged
 from jaxts._engine import Run
 from jaxts._models.garch.estimate import estimate
-from jaxts._models.garch.fit import GarchFit
+from jaxts._models.garch.fit import PATHS, GarchFit, Tables
+from jaxts._models.garch.forecast import GarchForecast
 from jaxts._models.garch.predict import Fitted
 from jaxts._models.garch.shocks import from_normal_scores, normal_scores
 from jaxts._models.garch.state import GarchEstimates, GarchSettings
@@ -102,6 +103,11 @@ class Margins:
         if self.fit._settings.dist != "normal":
             self.fit._over(work, "copula")
         return scores
+
+    def forecast(self, h: int) -> GarchForecast:
+        """Without a warning, which is the system's to give."""
+        source = Tables(self.fit, self.fit._request(h, None, None, False), PATHS, 0, False)
+        return source.forecast([])
 
     def returns(self, shocks: np.ndarray, copula: bool) -> np.ndarray:
         """The futures, (system, paths, h, variable), that follow from such `shocks`."""

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from jaxts._engine import Kernel, Rows, solve
 from jaxts._models.garch.optimise import on_bound
-from jaxts._models.mgarch.predict import shocks_of, walk
+from jaxts._models.garch.plausibility import HORIZON
+from jaxts._models.mgarch.predict import any_implausible, expected, shocks_of, walk
 from jaxts._models.mgarch.sample import Sample, correlation
 from jaxts._results.status import Status, is_ok
 from jaxts.core._mgarch.filter import Params, Spec, recursion_of, unvech, vech
@@ -152,3 +153,15 @@ def _collapses(spec: Spec, x: np.ndarray, data: System) -> np.ndarray:
     sample = shocks_of(spec, params, Sample(*data[:3]))
     path = [least(states) for _, states in walk(spec, params, state, sample)]
     return np.min([*path, least(state[:, None])], 0) < floor
+
+
+def has_implausible_outlook(spec: Spec, params: Params, data: System) -> np.ndarray:
+    """For a model in one stage; margins answer for themselves."""
+    state, shocks = (
+        vech(first_moment(spec, params, data)),
+        shocks_of(spec, params, Sample(*data[:3])),
+    )
+    for _ in walk(spec, params, state, shocks):
+        pass
+    residuals = np.where(data.observed[..., None], shocks.y, np.nan)
+    return any_implausible(expected(spec, params, state, HORIZON), residuals)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxts._engine.workers import stop_if_cancelled
+from jaxts._models.garch.plausibility import is_implausible
 from jaxts._models.mgarch.sample import Sample, correlation, spreads
 from jaxts._results.family import InSample
 from jaxts.core._mgarch.filter import Params, Spec, advance, news_of, recursion_of, unvech, vech
@@ -92,6 +93,13 @@ def expected(spec: Spec, params: Params, state: np.ndarray, h: int) -> np.ndarra
     unseen = Sample(y, np.zeros((count, h), bool), np.full(count, h))
     blocks = walk(spec, params, state.copy(), unseen)
     return np.concatenate([matrices_of(spec, states) for _, states in blocks], 1)
+
+
+def any_implausible(covariance: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """By system, for forecast matrices and residuals (systems, time, variable) with NaN in gaps."""
+    variances = np.diagonal(covariance, axis1=2, axis2=3).transpose(2, 0, 1)
+    pairs = zip(variances, residuals.transpose(2, 0, 1), strict=True)
+    return np.any([is_implausible(variance, shocks, shocks) for variance, shocks in pairs], 0)
 
 
 def shocks_of(spec: Spec, params: Params, sample: Sample) -> Sample:

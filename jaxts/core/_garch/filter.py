@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxts.core._numerics.distributions import Law, log_density, normal_law, skewed_t_law, t_law
-from jaxts.core._numerics.lanes import positions, resize
+from jaxts.core._numerics.lanes import positions, resize, unrolling
 
 _LOG_VARIANCE_LIMIT = 80.0  # its exponential fits float32
 
@@ -149,7 +149,7 @@ def presample_variance(params: Params, data: Series) -> Array:
 
     zero = jnp.zeros_like(params.omega[0])
     blank = (_blank_arma(params), zero, zero, zero)
-    _, count, total, squares = lax.scan(add, blank, (data.y, data.columns))[0]
+    _, count, total, squares = lax.scan(add, blank, (data.y, data.columns), unroll=unrolling())[0]
     count = jnp.maximum(count, 1)
     found = squares / count - ((total / count) ** 2 if len(params.in_mean) else 0)
     return jnp.where(jnp.isnan(data.presample), found, data.presample)
@@ -176,7 +176,7 @@ def run_filter(spec: Spec, params: Params, data: Series) -> Path:
 
     start = begin(spec, params, presample_variance(params, data))
     points = (jnp.arange(len(data.y), dtype=np.int32), data.y, data.columns)
-    end, (mean, variance) = lax.scan(take_in, start, points)
+    end, (mean, variance) = lax.scan(take_in, start, points, unroll=unrolling())
     error, observed = shock(data.y, mean)
     terms = log_density(law, error * lax.rsqrt(variance)) - 0.5 * jnp.log(variance)
     return Path(mean, variance, jnp.where(observed, terms, 0), end, law)

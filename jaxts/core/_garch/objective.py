@@ -24,7 +24,7 @@ from jaxts.core._garch.filter import (
 from jaxts.core._garch.space import split, to_params
 from jaxts.core._numerics.distributions import Law, log_density
 from jaxts.core._numerics.information import information
-from jaxts.core._numerics.lanes import Product, directions, push_forward, row
+from jaxts.core._numerics.lanes import Product, directions, over_time, push_forward, row
 from jaxts.core._numerics.solver import Evaluation, Newton
 
 SOLVER = Newton(max_step=0.5)
@@ -99,8 +99,7 @@ def evaluate(spec: Spec, x: Array, data: Series) -> Evaluation:
 
     zero, zeros = jnp.zeros_like(x[0]), jnp.zeros_like(x)
     blank = _Sums(zero, zero, zero, Product.one(zero), zeros, _outer(zeros, zeros))
-    longest = jnp.max(data.length).astype(np.int32)
-    sums = lax.fori_loop(np.int32(0), longest, take_in, (start, d_start, blank))[-1]
+    sums = over_time(take_in, (start, d_start, blank), data.length, len(data.y))[-1]
     value = sums.excess + 0.5 * sums.variances.log() + NORMAL_LOSS * sums.points
     curvature = sums.curvature
     if spec.dist == "normal" and steady and spec.mean:
