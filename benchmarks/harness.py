@@ -5,8 +5,10 @@ import os
 import platform
 import time
 import warnings
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from unittest.mock import patch
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
@@ -38,6 +40,35 @@ def best_of(function, repeats=3):
 def cold_and_warm(function, repeats=3):
     """Seconds for the first call, which compiles, and for the best later one; then the result."""
     return timed(function)[0], *best_of(function, repeats)
+
+
+def host_share(function):
+    """The share of a warm call's CPU time that Python's threads spend outside compiled programs."""
+    from jax.stages import Compiled
+
+    from jaxts._engine import chunks
+
+    seconds, working_as, call = [], chunks.working_as, Compiled.__call__
+
+    @contextmanager
+    def counted(sign):
+        start = time.thread_time()
+        yield
+        seconds.append(sign * (time.thread_time() - start))
+
+    @contextmanager
+    def counted_worker(worker):
+        with counted(1), working_as(worker):
+            yield
+
+    start = time.process_time()
+    with (
+        patch.object(chunks, "working_as", counted_worker),
+        patch.object(Compiled, "__call__", counted(-1)(call)),
+        counted(1),
+    ):
+        function()
+    return sum(seconds) / (time.process_time() - start)
 
 
 def even_sample(total, size):
