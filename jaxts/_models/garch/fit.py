@@ -214,8 +214,7 @@ class Tables(Tabulated):
             exog, streams = self.future.exog[rows], generators(fit._panel, rows, self.seed)
             own = forecast_table(part, exog, levels, streams, self.paths, self.simulated)
             table[:, rows] = own
-            unit = part.scale[:, None]
-            senseless[rows] = part.finds_implausible(own[VARIANCE] / unit**2, part.sample.y / unit)
+            senseless[rows] = part.finds_implausible(own[VARIANCE])
 
         fit._over(work, "forecast", h * len(table))
         return table, senseless

@@ -13,19 +13,27 @@ _FLOOR = 0.025  # of the mean absolute shock, however calm the latest ones were
 _LATEST_MOVES = 20
 _NORMAL_MEDIAN = 0.6745  # of |z|
 _FADING = 0.97  # a step, of the volatility that a large shock explains
-_EGARCH_SHARE = 0.7  # of that shock's size
+_CAUTION = 0.7  # of that shock's size, for EGARCH and for samples too short to show the response
+_SHORT = 500
 _REPEAT = 1e-9
 
 
 def is_implausible(
-    variance: np.ndarray, y: np.ndarray, shocks: np.ndarray, in_logs: bool = False
+    variance: np.ndarray,
+    y: np.ndarray,
+    shocks: np.ndarray,
+    in_logs: bool = False,
+    leeway: np.ndarray | float = 1,
 ) -> np.ndarray:
-    """For forecasts (series, h), from values and shocks (series, time) with NaN where missing."""
+    """For forecasts (series, h), from values and shocks (series, time) with NaN where missing.
+
+    `leeway` raises each series' upper limit.
+    """
     known = ~np.isnan(shocks)
     filled = np.where(known, shocks, 0)
     usual = np.sqrt(np.einsum("st,st->s", filled, filled) / np.maximum(known.sum(1), 1))
     ratio = np.sqrt(np.maximum(variance, 0)) / usual[:, None]
-    low, high = np.fmin.reduce(ratio, 1), np.fmax.reduce(ratio, 1)
+    low, high = np.fmin.reduce(ratio, 1), np.fmax.reduce(ratio, 1) / leeway
     doubtful = (low < LOWEST) | (high > HIGHEST)
     for row in np.flatnonzero(doubtful):
         values, sizes = y[row, known[row]], np.abs(shocks[row, known[row]])
@@ -38,5 +46,5 @@ def _limits(values: np.ndarray, sizes: np.ndarray, in_logs: bool) -> tuple[float
     moved = np.abs(np.diff(values, prepend=np.inf)) > _REPEAT
     lately = np.median(sizes[moved][-_LATEST_MOVES:]) / _NORMAL_MEDIAN
     explained = np.max(sizes[::-1] * _FADING ** np.arange(len(sizes)))
-    most = _EGARCH_SHARE * explained if in_logs else np.hypot(explained, 1)
+    most = _CAUTION * explained if in_logs or len(sizes) < _SHORT else np.hypot(explained, 1)
     return max(LOWEST * min(lately, 1), _FLOOR * sizes.mean()), max(HIGHEST, most)

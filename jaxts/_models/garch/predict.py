@@ -47,11 +47,6 @@ class Filtered:
                 variances[:, 1:] *= np.exp(_log_convexity(self.params, h - 1))
         return values, assumed, variances
 
-    def finds_implausible(self, variances: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """`values` are the series with their regression, on the filter's scale."""
-        in_logs = self.spec.kind == "egarch"
-        return is_implausible(variances, values, self.y - self.path.mean, in_logs)
-
     def walk(
         self,
         z: np.ndarray,
@@ -107,6 +102,14 @@ class Fitted(Filtered):
     def regression(self, exog: np.ndarray) -> np.ndarray:
         return _regression(self.given, exog)
 
+    def finds_implausible(self, variances: np.ndarray) -> np.ndarray:
+        """For forecasts (series, h) in the data's units."""
+        unit, in_logs = self.scale[:, None], self.spec.kind == "egarch"
+        # As nu nears 2, the variance overstates how wide the intervals are.
+        leeway = 1.0 if in_logs else np.sqrt(2 / np.pi) / self.path.law.mean_absolute
+        errors = self.y - self.path.mean
+        return is_implausible(variances / unit**2, self.sample.y / unit, errors, in_logs, leeway)
+
     def write_in_sample(self, whole: GarchInSample) -> None:
         scale, nobs = self.scale[:, None], np.count_nonzero(~np.isnan(self.sample.y), 1)
         fitted = self.regression(self.sample.exog) + scale * self.path.mean
@@ -146,7 +149,9 @@ def has_implausible_outlook(spec: Spec, params: Params, design: Design) -> np.nd
         design.y
         + np.einsum("stk,sk->st", design.columns, design.projection) / design.scale[:, None]
     )
-    return part.finds_implausible(part.expected(HORIZON)[2], values)
+    return is_implausible(
+        part.expected(HORIZON)[2], values, y - part.path.mean, spec.kind == "egarch"
+    )
 
 
 def _filter(
