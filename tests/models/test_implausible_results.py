@@ -1,7 +1,6 @@
 """Data on which an estimator goes astray get the right answer, or a status that is not ok."""
 
 import numpy as np
-import pytest
 from jax.scipy.stats import logistic
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -53,8 +52,8 @@ def test_a_runaway_egarch_forecast_is_not_ok():
     returns = np.random.default_rng(0).standard_t(6, (40, 500)) / 122
     returns[:, -1] = -0.2
     fit = jaxts.garch(returns, kind="egarch", errors="ignore")
-    with pytest.warns(jaxts.FitWarning, match="DEGENERATE"):
-        forecast = fit.forecast(5)
+    forecast = fit.forecast(5)
+    assert Status.DEGENERATE in fit.status and (forecast.status == fit.status).all()
     assert forecast.ok.sum() > 20 and forecast.std[forecast.ok].max() < 0.5
 
 
