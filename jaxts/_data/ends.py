@@ -51,7 +51,8 @@ def end_tick(end: End, clock: Clock) -> int:
             if stamp.tz is not None and clock.zone is None:
                 stamp = stamp.tz_localize(None)
             tick = stamp.to_datetime64().astype(f"M8[{clock.unit}]").view(np.int64)
-            tick = tick if stamp.tz else clock.from_wall(np.array([tick]))[0]
+            in_utc = stamp.tz or (clock.zone is None and tick % clock.day)
+            tick = tick if in_utc else clock.from_wall(np.array([tick]))[0]
     except (ValueError, TypeError, AttributeError):
         raise wrong from None
     if tick == NO_STAMP:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxts._data import ragged, trading
 from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel
-from jaxts._data.time import fleet, grid, weeks, zones
+from jaxts._data.time import fleet, grid, rounding, weeks, zones
 from jaxts._data.time.clock import NO_STAMP, Clock
 from jaxts._data.time.frequency import Freq, Frequency, fixed, parse_frequency
 
@@ -76,6 +76,8 @@ def without_repeated_hour(observed: Observations, frequency: Frequency) -> Obser
     clock, (ticks, offsets) = observed.clock, observed.axes()
     if clock.kind != "datetime" or clock.code or not frequency.divides_hour(clock):
         return observed
+    if clock.zone:  # a second of jitter may be an hour on the local clock
+        ticks = _without_jitter(ticks, offsets, clock, frequency)
     wall, rows = clock.wall(ticks), ragged.rows_of(np.diff(offsets))
     order = np.lexsort((wall, rows)) if clock.zone else np.arange(len(ticks))
     first, second = order[:-1], order[1:]
@@ -92,6 +94,17 @@ def without_repeated_hour(observed: Observations, frequency: Frequency) -> Obser
     return (
         replace(observed, ticks=ticks).averaged(first[repeated], second[repeated]).in_time_order()
     )
+
+
+def _without_jitter(
+    ticks: np.ndarray, offsets: np.ndarray, clock: Clock, frequency: Frequency
+) -> np.ndarray:
+    calendar = grid.place(ticks, offsets, clock, replace(frequency, scale="elapsed")).calendar
+    if calendar.rounding is None:
+        return ticks
+    rows = ragged.rows_of(np.diff(offsets))
+    regular = calendar.ticks(rows, rounding.rounded(calendar, rows, ticks)[0])
+    return np.where((calendar.rounding[rows] > 0) & (ticks != NO_STAMP), regular, ticks)
 
 
 def without_skipped_zeros(panel: Panel) -> Panel:

@@ -143,13 +143,14 @@ def test_a_backtest_compares_each_hour_with_its_own_forecast():
     assert frame["ds"].is_unique
 
 
-@pytest.mark.parametrize("form", ["text", "naive", "wide", "quarter hours"])
+@pytest.mark.parametrize("form", ["text", "naive", "wide", "jitter", "quarter hours"])
 def test_the_repeated_hour_is_one_step_in_any_form(form):
     freq, season = ("15min", 96) if form == "quarter hours" else ("h", 24)
     data = hourly_load(ENDS[3], freq)
     given = {
         "text": data.assign(ds=[stamp.isoformat() for stamp in data.ds]),
         "naive": data.assign(ds=data.ds.dt.tz_localize(None)),
+        "jitter": data.assign(ds=data.ds + pd.to_timedelta(np.resize([-4, -2, 3], 240), unit="s")),
         "wide": data.set_index("ds")[["y"]].assign(z=1.0),
     }.get(form, data)
     panel = as_panel(given, clock="local")

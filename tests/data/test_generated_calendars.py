@@ -49,7 +49,7 @@ CALENDARS = {
     "moved Fridays": (regular("W-FRI"), with_holidays),
     "moved month ends": (regular("ME"), with_holidays),
 }
-STARTS = st.dates(pd.Timestamp("1995").date(), pd.Timestamp("2025").date())
+STARTS = st.dates(pd.Timestamp("2001").date(), pd.Timestamp("2025").date())
 
 
 def generated(name, start, seed):

@@ -34,13 +34,13 @@ class Clock:
 
     def wall(self, ticks: np.ndarray) -> np.ndarray:
         """The ticks that a local clock shows."""
-        if self.zone is None:
+        if self.local_zone is None:
             return ticks
-        return self.index(ticks).tz_convert(self.local_zone).tz_localize(None).asi8
+        return pd.Index(self.array(ticks)).tz_localize("UTC").tz_convert(self.local_zone).tz_localize(None).asi8
 
     def from_wall(self, wall: np.ndarray) -> np.ndarray:
         """The inverse of `wall`. A repeated time is the first; a skipped one moves an hour on."""
-        if self.zone is None:
+        if self.local_zone is None:
             return wall
         naive = pd.DatetimeIndex(wall.view(f"M8[{self.unit}]"))
         summer = np.ones(len(wall), bool)

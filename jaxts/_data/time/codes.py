@@ -34,7 +34,7 @@ def recognise(numbers: np.ndarray, hint: str = "") -> str:
         return ""
     if code in ("YYYYQ", "YYYYMMDDHH"):  # too like counters to be taken without a jump
         return "" if even else code
-    round_start = numbers[0] // 100 % 100 == 0 and code == "YYYYWW"  # 200,001 and so on
+    round_start = numbers[0] % 10_000 == 1 and code == "YYYYWW"  # such as 200,001
     return "" if even and round_start and "week" not in hint else code
 
 

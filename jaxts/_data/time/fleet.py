@@ -33,9 +33,10 @@ class Timing(NamedTuple):
 
 def fleet_clock(ticks: np.ndarray, clock: Clock, freq: Freq | None, name: str) -> Clock:
     """The clock that stamps stand for: whole numbers may be dates, and UTC a local midnight."""
-    if clock.zone == "UTC" and clock.home is None:
+    if clock.kind == "datetime" and clock.unit != "D" and clock.local_zone in (None, "UTC"):
         sample = ticks[:: max(len(ticks) // 997, 1)]
-        return replace(clock, home=zones.zone_of_midnights(clock.index(sample[sample != NO_STAMP])))
+        in_utc = replace(clock, zone="UTC").index(sample[sample != NO_STAMP])
+        return replace(clock, home=zones.zone_of_midnights(in_utc))
     if clock.kind != "integer" or str(freq).isdecimal() or ticks.max() < codes.SMALLEST:
         return clock
     offset = None if freq is None else as_offset(freq)

@@ -89,7 +89,7 @@ def _of_days(days: np.ndarray, clock: Clock) -> Frequency:
     if step in (1, 3) and (weekdays := working_week(days)):
         return Frequency("business_day", 1, weekdays)
     if step < typical or step % 7:
-        step = _weeks_with_moved_days(days) or step
+        step = _weeks_with_moved_days(days, irregular=bool(step < typical)) or step
     return fixed(step * clock.day, clock)
 
 
@@ -140,13 +140,14 @@ def _jittered_step(ticks: np.ndarray, clock: Clock) -> int | None:
     return step if near and apart and _phase(ticks, step)[1] > 0.7 else None
 
 
-def _weeks_with_moved_days(days: np.ndarray) -> int | None:
-    """The days in a step of whole weeks, where most stamps keep a weekday and the rest are near."""
+def _weeks_with_moved_days(days: np.ndarray, irregular: bool) -> int | None:
+    """The days in a step of whole weeks, where stamps keep to one weekday or its neighbours."""
     gaps = np.diff(days)
     step = 7 * round(np.median(gaps) / 7)
     if len(days) < EVIDENCE or not step or np.mean(np.abs(gaps - step) <= 2) < 0.75:
         return None
     usual = np.bincount(days % step).max() > len(days) / 2
+    usual |= irregular and _phase(days, step)[1] > 0.65
     return step if usual and gaps.min() > 2 else None
 
 
