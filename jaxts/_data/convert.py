@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from jaxts._data import ends, regressors
+from jaxts._data.forms import observe
 from jaxts._data.levels import Levels, indicator_names
 from jaxts._data.limits import MAX_LENGTH
-from jaxts._data.observations import Columns, observe
+from jaxts._data.observations import Columns
 from jaxts._data.panel import Panel
 from jaxts._data.placing import Days, on_grid, without_skipped_zeros
 from jaxts._data.table import Label

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import regressors
-from jaxts._data.observations import Columns, Observations, id_array, observe
+from jaxts._data.forms import id_array, observe
+from jaxts._data.observations import Columns, Observations
 from jaxts._data.panel import Panel
 from jaxts._data.table import Table, as_floats, is_frame
 

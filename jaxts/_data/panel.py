@@ -156,9 +156,13 @@ class Panel:
         """The inverse of `unflatten`."""
         return np.asarray(shaped) if self.single else np.concatenate(shaped)
 
-    def stamps(self, rows: Any, positions: Any) -> np.ndarray | pd.Index:
-        """The stamps of positions, flattened: integers as an array, dates as a pandas index."""
-        ticks, clock = self.calendar.clock.as_given(self._ticks(rows, positions))
+    def stamps(self, rows: Any, positions: Any, *, as_given: bool = True) -> np.ndarray | pd.Index:
+        """The stamps of positions, flattened: integers as an array, dates as a pandas index.
+
+        Dates that came as numbers, such as 202401, are numbers again if they are `as_given`.
+        """
+        ticks, clock = self._ticks(rows, positions), self.calendar.clock
+        ticks, clock = clock.as_given(ticks) if as_given else (ticks, clock)
         return clock.array(ticks) if clock.kind == "integer" else clock.index(ticks)
 
     def frame(

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.forms import find_stamps
 from jaxts._data.levels import Levels, find_levels, indicator_names, regressor_values
-from jaxts._data.observations import Columns, find_stamps
+from jaxts._data.observations import Columns
 from jaxts._data.table import Table, as_floats, is_frame
 from jaxts._data.time import rounding
 from jaxts._data.time.calendar import Calendar

@@ -62,7 +62,7 @@ def legend(ax: Any) -> None:
 
 def time_axis(ax: Any, panel: Panel, positions: np.ndarray) -> np.ndarray:
     """The x values of positions in a panel's first series; also sets how `ax` labels them."""
-    stamps = panel.stamps(0, positions)
+    stamps = panel.stamps(0, positions, as_given=False)
     if isinstance(stamps, pd.PeriodIndex):
         stamps = stamps.to_timestamp()
     if isinstance(stamps, pd.TimedeltaIndex):

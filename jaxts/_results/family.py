@@ -80,7 +80,8 @@ class Family(PerSeries):
 
         Trends, seasons, thresholds and outliers count positions from a series' start.
         """
-        return panel.calendar.start[: len(self)] != self._panel.calendar.start
+        rows, first = np.arange(len(self)), np.zeros(len(self), np.int64)
+        return panel.calendar.ticks(rows, first) != self._panel.calendar.ticks(rows, first)
 
     def _parameter_names(self, name: str, shape: tuple[int, ...]) -> list[str]:
         """Names for the entries of one series' `params[name]`, in C order."""

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxts._data import Panel, as_panel, ragged
-from jaxts._data.observations import find_stamps
+from jaxts._data.forms import find_stamps
 from jaxts._data.regressors import Regressors, by_stamp
 from jaxts._data.table import Table, as_floats, is_frame
 from jaxts._jobs.options import Data, Job

@@ -159,3 +159,11 @@ def test_the_repeated_hour_is_one_step_in_any_form(form):
     assert_allclose(values[season:], values[:-season], atol=0.1)
     twice = pd.concat([data, data[100:101]])
     assert "duplicate" in as_panel(twice, clock="local").problems[0]
+
+
+def test_parameters_are_kept_when_an_update_shows_that_stamps_follow_the_clock():
+    stamps = pd.date_range("2024-03-15", periods=80, freq="6h").tz_localize("Europe/Berlin")
+    y = pd.Series(np.random.default_rng(0).normal(size=80), stamps)
+    fit = jaxts.arima(y[:60], **MEAN)
+    updated = fit.update(y[60:])
+    assert updated.params["mean"] == fit.params["mean"] and updated.stamps.equals(stamps)

@@ -51,7 +51,11 @@ CASES = {
     "many Thursdays": (moved(FRIDAYS, range(0, 110, 6), -1), FRIDAYS, "W"),
     "a Thursday last": (moved(FRIDAYS, [103], -1), FRIDAYS, "7D"),
     "any of three days": (moved(FRIDAYS, range(110), np.resize([-1, 0, 1], 110)), FRIDAYS, "W-FRI"),
-    "UTC without a zone": (naive := in_utc("B", "Europe/London", periods=218).tz_localize(None), naive, "B"),
+    "UTC without a zone": (
+        naive := in_utc("B", "Europe/London", periods=218).tz_localize(None),
+        naive,
+        "B",
+    ),
     "last trading days": (LAST_TRADED, grid("2019", "BME"), "BME"),
     "first trading days": (FIRST_TRADED, grid("2019", "BMS"), "BMS"),
     "4-4-5 ends": (retail_months("2018-12-29", 66), grid("2019", "ME"), "ME"),

@@ -36,7 +36,8 @@ class Clock:
         """The ticks that a local clock shows."""
         if self.local_zone is None:
             return ticks
-        return pd.Index(self.array(ticks)).tz_localize("UTC").tz_convert(self.local_zone).tz_localize(None).asi8
+        in_utc = pd.Index(self.array(ticks)).tz_localize("UTC")
+        return in_utc.tz_convert(self.local_zone).tz_localize(None).asi8
 
     def from_wall(self, wall: np.ndarray) -> np.ndarray:
         """The inverse of `wall`. A repeated time is the first; a skipped one moves an hour on."""
