@@ -248,5 +248,6 @@ def test_levels_and_weekends_that_one_partition_alone_has(run, source, tmp_path)
     past, future = split(data, 4)
     past.to_parquet(source)
     future.assign(promo="web").to_parquet(tmp_path / "next.parquet")
-    report = run(exog="promo", future=tmp_path / "next.parquet", target=tmp_path / "levels")
+    paths = {"future": tmp_path / "next.parquet", "target": tmp_path / "levels"}
+    report = run(exog="promo", **paths, errors="ignore")  # each series lacks a level
     assert_equals_local(report.path, past, future.assign(promo="web"), exog="promo")

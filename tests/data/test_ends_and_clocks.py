@@ -43,7 +43,13 @@ def test_updates_keep_every_series_at_one_end(tmp_path):
     assert_allclose(fit.forecast(1).mean[1], 3 / 25, rtol=1e-3)
     assert first_stamps(fit.update(SALES[:0], end="2024-03-10")) == [DAYS[70]] * 2
     assert first_stamps(fit.update(sales(rare=[66, 80]), end=DAYS[3])) == [DAYS[65]] * 2
-    plain = jaxts.arima(SALES, **MEAN, absent="zero", errors="ignore")
+    plain = jaxts.arima(
+        sales(busy=range(0, 60, 2), rare=range(0, 40, 3)),
+        **MEAN,
+        freq="D",
+        absent="zero",
+        errors="ignore",
+    )
     with pytest.warns(jaxts.FitWarning, match="end='last'"):
         plain.update(sales(busy=[60]))
     assert first_stamps(plain.update(sales(busy=[60]), end="last")) == [DAYS[61]] * 2

@@ -1,9 +1,12 @@
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
+import jaxts
 from jaxts._data import Panel, as_panel
 from jaxts._data.extend import extend
 
@@ -136,3 +139,8 @@ def test_levels_apart_from_the_data():
 def test_numbers_written_as_text_are_no_levels():
     with pytest.raises(ValueError, match="If they are numbers, convert them"):
         as_panel(FRAME.assign(price=["1,5", "2,5"] * 6), exog="price")
+
+
+def test_none_is_a_level_in_a_file_and_an_empty_cell_is_missing():
+    frame = jaxts.read(io.StringIO(PROMOS.to_csv(index=False)), exog="promo")
+    assert_array_equal(as_panel(frame, exog="promo").exog, INDICATORS)

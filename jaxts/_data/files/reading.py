@@ -19,6 +19,7 @@ from jaxts._data.files.sheet import Sheet, cell_kind, column_kind
 from jaxts._data.time import codes
 from jaxts._data.time.stamps import zone_of_offsets
 
+_LEVELS_SAMPLED = 200
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
@@ -220,7 +221,18 @@ def _periods_by_rows(
 
 
 def _holds_levels(column: pd.Series) -> bool:
-    return isinstance(column.dtype, pd.CategoricalDtype) or column_kind(column) == "text"
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind != "O":
+        return isinstance(column.dtype, pd.CategoricalDtype)
+    cells = {str(cell) for cell in column.dropna().unique()[:_LEVELS_SAMPLED]}
+    kinds = [cell_kind(cell) for cell in cells]
+    only_none = "number" not in kinds and any(map(_level, cells))
+    return kinds.count("text") > kinds.count("number") or (only_none and "date" not in kinds)
+
+
+def _level(cell: str) -> str | None:
+    """Among numbers "none" marks a missing value, but among words it is one of them."""
+    text = cell.strip()
+    return None if is_missing(text) and text.lower() != "none" else text
 
 
 def _values(sheet: Sheet, names: list[str], exog: list[str], decimal: str | None) -> np.ndarray:
@@ -240,7 +252,8 @@ def _other_column(
     if not sheet.as_text and (labels or not required):
         return column.array
     if labels:
-        return np.array([None if is_missing(cell) else cell.strip() for cell in column.astype(str)])
+        places, distinct = pd.factorize(column)
+        return np.array([*(_level(str(cell)) for cell in distinct), None], object)[places]
     if required or column_kind(column) == "number":
         # The values go along, because they may settle the decimal mark
         cells = sheet.cells[list(dict.fromkeys([name, value_names[0]]))]

@@ -89,7 +89,8 @@ def _of_days(days: np.ndarray, clock: Clock) -> Frequency:
     if step in (1, 3) and (weekdays := working_week(days)):
         return Frequency("business_day", 1, weekdays)
     if step < typical or step % 7:
-        step = _weeks_with_moved_days(days, irregular=bool(step < typical)) or step
+        irregular = bool(step < typical or np.mean(gaps % step == 0) < _MOSTLY)
+        step = _weeks_with_moved_days(days, irregular) or step
     return fixed(step * clock.day, clock)
 
 
