@@ -34,7 +34,7 @@ def end_tick(end: End, clock: Clock) -> int:
         f"end={end!r} is no time stamp like the data's, which have type {clock}. "
         "Give one, or 'last' for the last stamp of any series."
     )
-    if isinstance(end, bool | np.bool_) or np.ndim(end):
+    if isinstance(end, bool | np.bool_ | list | tuple | np.ndarray):
         raise wrong
     try:
         if clock.kind == "integer" or (clock.code and str(end).isdecimal()):
