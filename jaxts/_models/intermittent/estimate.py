@@ -88,8 +88,7 @@ def _fit(
     kind, profile = settings.kind, seasonal_profile(history, settings.season_length)
     factors, how = history.factors(profile), _given_smoothing(history, settings)
     searched = settings.alpha is None and kind not in SIZE_AND_TIMING
-    if searched:
-        _search_alpha(kind, history, how, factors)
+    at_bound = _search_alpha(kind, history, how, factors) if searched else np.zeros_like(counts)
     mean = predictions(history, smoothed_levels(kind, history, how, factors), factors)
     dispersion = _dispersion(history, mean, counts)
 
@@ -97,6 +96,7 @@ def _fit(
     outcomes = {
         Status.NO_DATA: ~history.seen.any(1),
         Status.EXACT: unsold | (~counts & (dispersion == 0)),
+        Status.BOUNDARY: at_bound,
     }
     found = IntermittentEstimates.unfitted(
         first_status(outcomes),
@@ -139,8 +139,8 @@ def _share_of_zeros(history: History) -> np.ndarray:
     return np.where(history.late & (since < 2), 1, zeros / np.maximum(since, 1))
 
 
-def _search_alpha(kind: str, history: History, how: Smoothing, factors: np.ndarray) -> None:
-    """Write the best values into `how.alpha`."""
+def _search_alpha(kind: str, history: History, how: Smoothing, factors: np.ndarray) -> np.ndarray:
+    """Write the best values into `how.alpha`. Returns which series have one on a bound."""
     recursion = recursion_of(kind)
     kernel = Kernel(best_alpha, recursion, lanes_last=True, fuse=True)
     evidence = np.count_nonzero(history.scored, 1).clip(1, _MOST_EVIDENCE)
@@ -149,6 +149,7 @@ def _search_alpha(kind: str, history: History, how: Smoothing, factors: np.ndarr
         data = Rows(history.y, rows), Rows(factors, rows), history.end[rows]
         bounds = np.tile(_ALPHA_BOUNDS[recursion], (len(rows), 1))
         how.alpha[rows, place] = apply(kernel, own, *data, bounds, pull[rows])
+    return np.isclose(how.alpha[..., None], _ALPHA_BOUNDS[recursion], 1e-6, 0).any((1, 2))
 
 
 def _dispersion(history: History, mean: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxts._models.intermittent.history import History
-from jaxts._models.shared.seasons import by_cycle, lacks_season
+from jaxts._models.shared.seasons import by_cycle, by_position, lacks_season
+from jaxts._statistics.trimmed import slide
 
 _DEVIATIONS = 3  # by which the test's statistic must pass its mean
 
@@ -12,9 +13,16 @@ def seasonal_profile(history: History, season_length: int) -> np.ndarray:
     """(series, season): each season's demand beside the level of its own cycles, shrunk to 1."""
     if season_length == 1:
         return np.ones((len(history), 1))
-    width = history.end.max()
-    y = by_cycle(np.where(history.seen, history.y, 0)[:, :width], season_length, 0)
-    exposure = by_cycle((history.seen * history.multiplier)[:, :width], season_length, 0)
+    first = history.seen.argmax(1)
+    span, late = history.end - first, np.flatnonzero(first)
+
+    def folded(values: np.ndarray) -> np.ndarray:
+        """Cycles count from the first observation, so that what lies before it changes nothing."""
+        values = np.where(history.seen, values, 0)
+        values[late] = slide(values[late], first[late], 0)
+        return by_cycle(values[:, : span.max()], season_length, 0)
+
+    y, exposure = folded(history.y), folded(history.multiplier)
     observed = exposure.any(1)
     demand, cycle_demand = y.sum(1), y.sum(2)
     seasons, cycles = observed.sum(1), np.count_nonzero(cycle_demand, 1)
@@ -44,13 +52,12 @@ def seasonal_profile(history: History, season_length: int) -> np.ndarray:
     many = np.count_nonzero(y, (1, 2)) >= 1.5 * season_length
     found = signal > critical * noise(flat, points - cycles)
     found |= many & (signal > 2 * critical * remaining)
-    span = history.end - history.seen.argmax(1)
     found &= (freedom > 0) & (span >= 2 * season_length)
 
     share = np.where(found, np.clip(1 - _over(remaining, signal), 0, 1), 0)
     profile = 1 + share[:, None] * (ratios - 1)
     profile /= _over((profile * observed).sum(1), seasons, 1)[:, None]
-    return np.where(lacks_season(observed, span, found), np.nan, profile)
+    return by_position(np.where(lacks_season(observed, span, found), np.nan, profile), first)
 
 
 def _over(above: np.ndarray, below: np.ndarray, otherwise: float = 0) -> np.ndarray:

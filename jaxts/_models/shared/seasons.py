@@ -13,6 +13,12 @@ def by_cycle(values: np.ndarray, season_length: int, fill: float) -> np.ndarray:
     return whole.reshape(len(values), whole.shape[1] // season_length, season_length)
 
 
+def by_position(indices: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """From seasons that count from the first observation to those that count from position 0."""
+    length = indices.shape[1]
+    return np.take_along_axis(indices, (np.arange(length) - first[:, None]) % length, 1)
+
+
 def lacks_season(observed: np.ndarray, span: np.ndarray, seasonal: np.ndarray) -> np.ndarray:
     """Which (series, season) cannot be forecast, given which were ever `observed`.
 

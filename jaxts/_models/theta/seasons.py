@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxts._models.shared.seasons import by_cycle, lacks_season
+from jaxts._models.shared.seasons import by_cycle, by_position, lacks_season
 from jaxts._models.theta.state import ADDITIVE, MULTIPLICATIVE, NONE, Seasons
 from jaxts._statistics.trimmed import Sample
 
@@ -16,14 +16,8 @@ def find_seasons(data: Sample, season_length: int, wanted: str) -> Seasons:
     if wanted != "none" and len(rows := np.flatnonzero(data.gaps)):
         observed = by_cycle(~np.isnan(data.y[rows]), season_length, False).any(1)
         lacking = lacks_season(observed, data.length[rows], found.adjustment[rows] != NONE)
-        found.season[rows] += _by_position(np.where(lacking, np.nan, 0), data.first[rows])
+        found.season[rows] += by_position(np.where(lacking, np.nan, 0), data.first[rows])
     return found
-
-
-def _by_position(indices: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """From seasons that count from the first observation to those that count from position 0."""
-    length = indices.shape[1]
-    return np.take_along_axis(indices, (np.arange(length) - first[:, None]) % length, 1)
 
 
 def _adjustments(data: Sample, season_length: int, wanted: str) -> Seasons:
@@ -48,7 +42,7 @@ def _adjustments(data: Sample, season_length: int, wanted: str) -> Seasons:
     factors, terms = _indices(y, data.length[rows], season_length)
     multiplies = positive & (wanted != "additive") & ~(factors < _SMALLEST_FACTOR).any(1)
     indices = np.where(multiplies[:, None], factors, terms * size[:, None])
-    found.season[rows] = _by_position(indices, data.first[rows])
+    found.season[rows] = by_position(indices, data.first[rows])
     found.adjustment[rows] = np.where(multiplies, MULTIPLICATIVE, ADDITIVE)
     return found
 

@@ -83,7 +83,9 @@ def over_time(
     results as they are once `time >= length`.
     """
     if not on_accelerator():
-        return lax.fori_loop(np.int32(0), jnp.max(length).astype(np.int32), step, start)
+        # Reverse mode needs an end that is known when tracing.
+        end = np.int32(length) if isinstance(length, int) else jnp.max(length).astype(np.int32)
+        return lax.fori_loop(np.int32(0), end, step, start)
 
     def counted(carried: tuple[Array, Carried], _: None) -> tuple[tuple[Array, Carried], None]:
         return (carried[0] + 1, step(*carried)), None

@@ -83,7 +83,7 @@ def advance(model: Model, state: State, value: Any, seen: Any = 1.0, ticks: Any 
     )
 
 
-def last_state(model: Model, y: Array, length: Array) -> State:
+def last_state(model: Model, y: Array, length: Array | int) -> State:
     """The state after `length` points of `y`, which is NaN from there on."""
 
     def step(time: Array, state: State) -> State:
@@ -109,7 +109,7 @@ def course(_: None, model: Model, y: Array) -> Course:
     return lax.scan(step, first_state(model), y, unroll=unrolling())[1]
 
 
-def forecast(steps: int, model: Model, y: Array, length: Array) -> tuple[State, Array, Array]:
+def forecast(steps: int, model: Model, y: Array, length: Array | int) -> tuple[State, Array, Array]:
     """The last state, and the means and variances that follow it under shocks of variance 1.
 
     Each future value feeds the line as well as the level. It does so linearly, through three

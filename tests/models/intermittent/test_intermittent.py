@@ -3,6 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from exporting import assert_lowers_to_cuda
 from scipy import stats
 
 import jaxts
@@ -10,7 +11,6 @@ from jaxts import Status
 from jaxts._models.intermittent.distribution import Demand
 from jaxts._models.intermittent.estimate import with_multiplier
 from jaxts._models.intermittent.state import KINDS, IntermittentSettings
-from exporting import assert_lowers_to_cuda
 
 RNG = np.random.default_rng(0)
 SALES = RNG.negative_binomial(0.5, 0.5, (24, 126)).astype(float)
@@ -113,13 +113,14 @@ def test_a_season_never_observed_has_no_forecast_until_it_is():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_awkward_series(kind):
+    fitted = Status.BOUNDARY if kind in ("adida", "imapa") else Status.OK
     cases = {
-        "constant": (np.full(40, 3), Status.OK, 3),
+        "constant": (np.full(40, 3), fitted, 3),
         "constant fraction": (np.full(40, 0.3), Status.OK if kind == "sba" else Status.EXACT, 0.3),
-        "huge": (np.full(40, 1e200), Status.OK, 1e200),
+        "huge": (np.full(40, 1e200), fitted, 1e200),
         "zeros": (np.zeros(40), Status.EXACT, 0),
-        "one": ([4], Status.OK, 4),
-        "gaps": ([np.nan, 4, np.nan, 4, np.nan], Status.OK, 4),
+        "one": ([4], fitted, 4),
+        "gaps": ([np.nan, 4, np.nan, 4, np.nan], fitted, 4),
         "no demand": ([-1, 2, -3, -1, 1], Status.NEGATIVE, np.nan),
         "empty": ([np.nan] * 3, Status.NO_DATA, np.nan),
         "infinite": ([1, np.inf, 2], Status.NON_FINITE, np.nan),
@@ -132,7 +133,7 @@ def test_awkward_series(kind):
     for values in (forecast.std, forecast.upper[95], fit.simulate(1)[:, 0]):
         assert (values[:6] >= 0).all() and np.isfinite(values[:6]).all()
         assert np.isnan(values[6:]).all()
-    assert len(fit.to_frame()) == len(cases) and "dispersion" in fit["one"].summary()
+    assert len(fit.to_frame()) == len(cases) and "alpha" in fit["one"].summary()
 
 
 def test_a_return_counts_as_no_demand():
