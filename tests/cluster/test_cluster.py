@@ -66,6 +66,17 @@ def test_a_run_equals_a_local_one(run, monkeypatch):
     assert_listens_on_loopback_only([os.getpid()])
 
 
+@pytest.mark.parametrize("name", ["theta", "intermittent"])
+def test_other_families_run_too(threads, source, tmp_path, name):
+    model = getattr(jaxts, name)
+    report = cluster.forecast(
+        source=source, target=tmp_path / "out", h=4, model=model, scheduler=threads
+    )
+    frames = (pd.read_parquet(report.path), model(DATA).forecast(4).to_frame())
+    found, expected = (f.sort_values(["unique_id", "ds"], ignore_index=True) for f in frames)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
+
+
 def test_a_rerun_does_only_what_is_missing(run):
     folder = run().path
     kept = (folder / "part-00000.parquet").stat().st_ino

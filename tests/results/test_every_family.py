@@ -17,6 +17,8 @@ FAMILIES = {
     "garch": ({}, RETURNS),
     "markov_switching": ({}, RETURNS),
     "tar": ({}, RETURNS),
+    "theta": ({"season_length": 4}, RETURNS.cumsum(1)),
+    "intermittent": ({"season_length": 4}, RETURNS.round().clip(0)),
     "var": ({"lags": 1}, SYSTEMS),
     "vecm": ({"lags": 2, "rank": 1}, SYSTEMS.cumsum(1)),
     "mgarch": ({"kind": "ccc"}, SYSTEMS),

@@ -30,6 +30,9 @@ FAMILIES = {
     "vecm": ("vecm", "system", {"rank": 1}),
     "dbekk": ("mgarch", "system", {"kind": "dbekk"}),
     "adcc": ("mgarch", "system", {"kind": "adcc", "dist": "t"}),
+    "theta": ("theta", "levels", {"season_length": 4, "adjustment": "additive"}),
+    "intermittent": ("intermittent", "counts", {"season_length": 4}),
+    "imapa": ("intermittent", "counts", {"kind": "imapa"}),
 }
 
 
@@ -62,6 +65,7 @@ def write_families():
     rng, record = np.random.default_rng(1), {}
     system = rng.standard_t(6, (100, 2)) * np.repeat([1, 3, 1, 2], 25)[:, None]
     data = {"system": system, "returns": system[:, 0], "levels": system[:40, 0].cumsum()}
+    data["counts"] = np.floor(np.abs(system[:, 0]) * np.tile([0.2, 0.2, 0.2, 2], 25))
     for name, (model, form, arguments) in FAMILIES.items():
         fit = getattr(jaxts, model)(data[form], **arguments, errors="ignore")
         fit.save(FOLDER / f"{FORMAT}-{name}.jaxts")

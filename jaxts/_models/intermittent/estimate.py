@@ -31,7 +31,7 @@ _ALPHA_BOUNDS = {"negbin": (0.05, 0.5), "adida": (0.1, 0.3)}
 _PULL, _MOST_EVIDENCE = 4.0, 50
 _HEAD_START = 8.0  # periods, for an item that hardly ever sells
 _MOST_BUCKETS = 100  # of "imapa"
-_DISPERSION_MEMORY = 0.99
+_DISPERSION_MEMORY = 0.98
 
 
 def with_multiplier(panel: Panel, multiplier: np.ndarray) -> Panel:
@@ -89,7 +89,9 @@ def _fit(
     factors, how = history.factors(profile), _given_smoothing(history, settings)
     searched = settings.alpha is None and kind not in SIZE_AND_TIMING
     at_bound = _search_alpha(kind, history, how, factors) if searched else np.zeros_like(counts)
-    mean = predictions(history, smoothed_levels(kind, history, how, factors), factors)
+    # The head start holds a new item's mean down on purpose, and those errors are not its spread.
+    plain = how._replace(head_start=np.zeros(len(history)))
+    mean = predictions(history, smoothed_levels(kind, history, plain, factors), factors)
     dispersion = _dispersion(history, mean, counts)
 
     unsold = ~(history.y > 0).any(1)
