@@ -44,6 +44,8 @@ from jaxts._statistics.correlations.results import (
 from jaxts._statistics.linearity import LinearityTest, linearity_test
 from jaxts._statistics.transforms import boxcox, difference, inv_boxcox, undifference
 from jaxts._statistics.unit_roots.api import adf, kpss
+from jaxts._workflows.auto.api import auto_fit
+from jaxts._workflows.auto.fit import AutoFit
 from jaxts._workflows.backtest.api import cross_validate
 from jaxts._workflows.backtest.result import Backtest
 from jaxts._workflows.differencing_order import DifferencingOrder, differencing_order
@@ -51,6 +53,7 @@ from jaxts._workflows.fill_missing import fill_missing
 
 __all__ = [
     "ArimaFit",
+    "AutoFit",
     "Autocorrelations",
     "Backtest",
     "ChenLiu",
@@ -88,6 +91,7 @@ __all__ = [
     "arima",
     "auto_arima",
     "auto_ets",
+    "auto_fit",
     "auto_garch",
     "boxcox",
     "ccf",

@@ -44,7 +44,7 @@ class _View(NamedTuple):
         return f"{name}: " * bool(names) + ", ".join(notes)
 
 
-def _rows(panel: Panel, ids: Any, default: int) -> list[int]:
+def chosen_rows(panel: Panel, ids: Any, default: int) -> list[int]:
     """The rows of one id or of several; without any, the first `default`."""
     if ids is None:
         return list(range(min(len(panel), default)))
@@ -58,7 +58,7 @@ def _rows(panel: Panel, ids: Any, default: int) -> list[int]:
 
 def _views(fit: Family, ids: Ids, most: int = _DEFAULT_PLOTS) -> list[_View]:
     variables: Any = range(len(fit._panel.variables)) or [None]
-    rows = _rows(fit._panel, ids, max(most // len(variables), 1))
+    rows = chosen_rows(fit._panel, ids, max(most // len(variables), 1))
     fits = {row: fit._take(np.array([row]), single=True) for row in rows}
     return [_View(row, fits[row], variable) for row in rows for variable in variables[:MAX_PLOTS]]
 
@@ -89,7 +89,7 @@ def plot_correlations(result: Any, ids: Ids) -> Figure:
     """A correlogram for each series of a result that has `values`, `stderr()` and `lags`."""
     panel = result._panel
     values, errors = np.atleast_2d(result.values, result.stderr())
-    rows = _rows(panel, ids, _DEFAULT_PLOTS)
+    rows = chosen_rows(panel, ids, _DEFAULT_PLOTS)
     figure, axes = drawing.grid(len(rows))
     for row, id, ax in zip(rows, panel.ids[rows].tolist(), axes, strict=True):
         correlogram(values[row], errors[row], result.lags, "" if _unnamed(panel) else str(id), ax)

@@ -1,0 +1,201 @@
+"""The models of what remains once the effects are taken out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxts._data import Panel, ragged
+from jaxts._data.time.calendar import Calendar
+from jaxts._engine import Run
+from jaxts._models.arima.fit import ArimaFit
+from jaxts._models.arima.state import ArimaSettings, SearchRules
+from jaxts._models.ets.fit import EtsFit
+from jaxts._models.ets.state import EtsSettings
+from jaxts._models.intermittent.fit import IntermittentFit
+from jaxts._models.intermittent.state import IntermittentSettings
+from jaxts._models.theta.fit import ThetaFit
+from jaxts._models.theta.state import ThetaSettings
+from jaxts._results.fit import Fit
+from jaxts._results.records import Estimates, Settings
+from jaxts._results.requests import ForecastRequest
+from jaxts._results.status import Status, is_usable
+from jaxts._workflows.auto.stages import windows
+from jaxts._workflows.auto.state import Members
+
+WINDOW = 512  # the models see so many of the latest steps, so their cost has a limit
+PLACES = 3  # models for each series
+FEWEST = 4  # observations
+
+
+def _arima_responses(found: Any, lags: int) -> np.ndarray:
+    from scipy.signal import lfilter
+
+    responses = np.zeros((len(found.order), lags))
+    responses[:, 0] = 1
+    for row, (ar, ma) in enumerate(zip(found.ar, found.ma, strict=True)):
+        responses[row] = lfilter(np.append(1, ma), np.append(1, -ar), responses[row])
+    for differences in range(found.order[:, 1].max()):
+        integrated = found.order[:, 1] > differences
+        responses[integrated] = responses[integrated].cumsum(1)
+    return responses
+
+
+def _smoothing_responses(found: Any, lags: int) -> np.ndarray:
+    responses = np.repeat(found.alpha[:, None], lags, 1)
+    if hasattr(found, "phi"):
+        responses[:, 1:] += found.beta[:, None] * np.cumsum(
+            found.phi[:, None] ** np.arange(1, lags), 1
+        )
+    responses[:, 0] = 1
+    return responses
+
+
+def _demand_responses(found: Any, lags: int) -> np.ndarray:
+    return np.where(np.arange(lags) > 0, found.alpha[:, :1], 1.0)
+
+
+class Member(NamedTuple):
+    name: str  # of its field in `Members`
+    title: str
+    place: int
+    sparse: bool  # it serves the intermittent series, and not the others
+    family: type[Fit]
+    settings: Settings
+    responses: Callable[[Any, int], np.ndarray]  # of later values to an error, from lag 0
+
+
+_SEARCH = SearchRules(max_p=3, max_q=3, max_seasonal_p=0, max_seasonal_q=0, max_seasonal_d=0)
+MEMBERS = (
+    Member(
+        "arima",
+        "ARIMA",
+        0,
+        False,
+        ArimaFit,
+        ArimaSettings(season_length=1, search=_SEARCH),
+        _arima_responses,
+    ),
+    Member(
+        "ets",
+        "ETS",
+        1,
+        False,
+        EtsFit,
+        EtsSettings(season_length=1, models=("ANN", "AAN", "AAdN"), automatic=True),
+        _smoothing_responses,
+    ),
+    Member(
+        "theta", "Theta", 2, False, ThetaFit, ThetaSettings(season_length=1), _smoothing_responses
+    ),
+    Member(
+        "negbin",
+        "negative binomial",
+        0,
+        True,
+        IntermittentFit,
+        IntermittentSettings(),
+        _demand_responses,
+    ),
+    Member(
+        "imapa",
+        "IMAPA",
+        1,
+        True,
+        IntermittentFit,
+        IntermittentSettings(kind="imapa"),
+        _demand_responses,
+    ),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """Arrays of (series, places, ...), with NaN or 0 where a model is not `present`."""
+
+    present: np.ndarray
+    fitted: np.ndarray  # one step ahead, in the columns of the past
+    responses: np.ndarray
+    forecasts: np.ndarray
+
+
+def window_starts(cleaned: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The position of the first observation among the latest `WINDOW` steps that have any."""
+    last = windows.span(cleaned)[1][:, None]
+    inside = ~np.isnan(cleaned) & (np.arange(cleaned.shape[1]) > last - WINDOW)
+    return windows.at(positions, inside.argmax(1)[:, None])[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Committee:
+    """The models of some series, which end in the same column."""
+
+    cleaned: np.ndarray
+    lengths: np.ndarray  # of the whole series
+    start: np.ndarray
+    sparse: np.ndarray
+    run: Run
+
+    def _inside(self, rows: np.ndarray) -> np.ndarray:
+        width = self.cleaned.shape[1]
+        return np.arange(width) >= (width - self.lengths + self.start)[rows, None]
+
+    def _panel(self, rows: np.ndarray) -> Panel:
+        offsets = ragged.offsets_of((self.lengths - self.start)[rows])
+        values = self.cleaned[rows][self._inside(rows)]
+        return Panel(values, offsets, np.arange(len(rows)), Calendar.positional(len(rows)))
+
+    def estimate(self) -> Members:
+        count, found = len(self.cleaned), {}
+        seen = (~np.isnan(self.cleaned) & self._inside(np.arange(count))).sum(1)
+        for member in MEMBERS:
+            rows = np.flatnonzero((self.sparse == member.sparse) & (seen >= FEWEST))
+            if len(rows):
+                part = member.family._estimate(self._panel(rows), member.settings, self.run, None)
+                found[member.name] = part.merge([(rows, _without_search(part))], count)
+        present = np.zeros((count, PLACES), bool)
+        for member in (member for member in MEMBERS if member.name in found):
+            codes = found[member.name].status
+            sound = is_usable(codes) & (codes != Status.DEGENERATE)
+            present[:, member.place] |= sound & (self.sparse == member.sparse) & (seen >= FEWEST)
+        return Members(start=self.start, present=present, **found)
+
+    def fits(self, members: Members) -> list[tuple[Member, np.ndarray, Fit]]:
+        """Each model, the rows that have it, and its fit to them."""
+        found = []
+        for member in MEMBERS:
+            rows = np.flatnonzero(members.present[:, member.place] & (self.sparse == member.sparse))
+            if len(rows):
+                estimates = getattr(members, member.name).take(rows).trimmed()
+                fit = member.family(self._panel(rows), member.settings, estimates, self.run)
+                found.append((member, rows, fit))
+        return found
+
+    def parameter_counts(self, members: Members) -> np.ndarray:
+        counts = np.zeros(len(self.cleaned), np.int64)
+        for _, rows, fit in self.fits(members):
+            counts[rows] += fit._estimates.n_params
+        return counts
+
+    def outputs(self, members: Members, h: int, lags: int) -> Outputs:
+        count, width = self.cleaned.shape
+        fitted = np.full((count, PLACES, width), np.nan)
+        responses, forecasts = np.zeros((count, PLACES, lags)), np.zeros((count, PLACES, h))
+        for member, rows, fit in self.fits(members):
+            table = np.full((len(rows), width), np.nan)
+            table[self._inside(rows)] = fit._filtered.fitted
+            fitted[rows, member.place] = table
+            responses[rows, member.place] = member.responses(fit._estimates, lags)
+            if h:
+                exog = np.zeros((len(rows), h, 0))
+                request = ForecastRequest(
+                    h=h, exog=exog, codes=fit._codes, levels=[], bias_adjust=False
+                )
+                forecasts[rows, member.place] = fit._forecast(request)._mean
+        return Outputs(members.present, fitted, responses, forecasts)
+
+
+def _without_search(found: Estimates) -> Estimates:
+    """The candidates that a search tried would take more room than all the rest."""
+    return replace(found, tried=None) if hasattr(found, "tried") else found

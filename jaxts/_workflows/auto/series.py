@@ -1,0 +1,118 @@
+"""Series on their timeline, and the first choices: their clock and their scale."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from jaxts._workflows.auto.stages import profiles, regressors, rough, scales, windows
+from jaxts._workflows.auto.stages.events import Events
+from jaxts._workflows.auto.stages.profiles import Table
+from jaxts._workflows.auto.stages.timeline import HOUR, Cycle, Timeline, candidate_cycles
+from jaxts._workflows.auto.state import AutoSettings, Scale
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Some series on their timeline, and what is known of them before anything is chosen."""
+
+    line: Timeline
+    settings: AutoSettings
+    future_exog: np.ndarray | None = None
+
+    def following(self, elapsed: np.ndarray) -> Self:
+        return replace(self, line=self.line.following(elapsed)) if elapsed.any() else self
+
+    @cached_property
+    def y(self) -> np.ndarray:
+        return self.line.gather(self.line.panel.values)
+
+    @cached_property
+    def exog(self) -> np.ndarray:
+        """(series, columns, regressors)"""
+        if self.line.panel.exog is None:
+            return np.zeros((*self.line.shape, 0))
+        past = self.line.gather(self.line.panel.exog)
+        return past if self.future_exog is None else np.hstack([past, self.future_exog])
+
+    @cached_property
+    def cycles(self) -> list[Cycle]:
+        return candidate_cycles(self.line.panel, self.settings.season_lengths)
+
+    @property
+    def short(self) -> list[Cycle]:
+        return [cycle for cycle in self.cycles if cycle.kind != "harmonic"]
+
+    @property
+    def long(self) -> list[Cycle]:
+        return [cycle for cycle in self.cycles if cycle.kind == "harmonic"]
+
+    @cached_property
+    def events(self) -> Events | None:
+        return Events(self.line, self.settings.holidays) if self.settings.holidays else None
+
+    @property
+    def ordinary(self) -> np.ndarray | float:
+        return self.events.ordinary if self.events else 1.0
+
+    def _slots_that_are(self, state: profiles.SlotTest) -> np.ndarray:
+        found = np.zeros(self.line.shape, bool)
+        for cycle in self.short:
+            if self.line.past >= 2 * cycle.steps:
+                found |= state(self.line.slots(cycle), self.y)
+        return found
+
+    @cached_property
+    def closed(self) -> np.ndarray:
+        none = np.zeros(self.line.shape, bool)
+        return self._slots_that_are(profiles.closed) if (self.y == 0).any() else none
+
+    @cached_property
+    def unseen(self) -> np.ndarray:
+        return self._slots_that_are(profiles.unseen)
+
+    @cached_property
+    def open(self) -> np.ndarray:
+        """The data, without the zeros of closed times and the points that lack a regressor."""
+        past = self.line.past
+        lacking = np.isnan(self.exog[:, :past]).any(2)
+        lacking &= (~lacking & ~np.isnan(self.y)).any(1, keepdims=True)
+        return np.where(self.closed[:, :past] & (self.y == 0) | lacking, np.nan, self.y)
+
+    def since(self, born: np.ndarray) -> np.ndarray:
+        return np.where(self.line.positions[:, : self.line.past] < born[:, None], np.nan, self.open)
+
+    def without_seasons(self, values: np.ndarray) -> np.ndarray:
+        return rough.split(values, self.line, self.cycles, self.ordinary).residuals
+
+    def regression(self, values: np.ndarray) -> np.ndarray:
+        return regressors.estimate(values, self.exog, self.without_seasons, self.ordinary)
+
+    def noise(self, values: np.ndarray) -> np.ndarray:
+        effect = regressors.effect(self.exog, self.regression(values), self.exog_centres)
+        return self.without_seasons(values - effect[:, : self.line.past])
+
+    @cached_property
+    def exog_centres(self) -> np.ndarray:
+        return regressors.centres(self.exog)
+
+
+def choose_scale(series: Series) -> Scale:
+    first = scales.opening_zeros(series.open)[:, None]
+    born = np.maximum(windows.at(series.line.positions, first)[:, 0], 0)
+    return scales.choose(series.since(born), born, series.noise)
+
+
+def choose_clock(series: Series) -> np.ndarray:
+    """Which series' daily pattern is steadier in elapsed time than on the wall clock."""
+    count = len(series.y)
+    daily = next((cycle for cycle in series.short if cycle.seconds > HOUR), None)
+    if daily is None or not series.line.clocks_change:
+        return np.zeros(count, bool)
+    values = series.y - windows.trend(series.y, daily.window)
+    errors = []
+    for line in (series.line, series.line.following(np.ones(count, bool))):
+        season = Table(line.slots(daily), values).rough(57)
+        errors.append(windows.mean(np.abs(values - season)))
+    return errors[1] < 0.9999 * errors[0]
