@@ -39,6 +39,7 @@ FLEETS = {
 }
 PEERS = ("SeasonalNaive", "AutoETS", "AutoTheta", "MSTL", "IMAPA", "ADIDA")
 POINT_PEERS = ("IMAPA", "ADIDA")  # they have no intervals of their own
+LONGEST_HISTORY = 2000  # for AutoETS and AutoTheta, which take minutes on a year of hours
 PINBALL_LEVELS = (20, 40, 60, 80)
 LEVELS = (*PINBALL_LEVELS, 95)
 
@@ -145,6 +146,8 @@ def _run_peer(split, peer):
     """statsforecast takes no gaps, so they are filled by straight lines."""
     fleet = split.fleet
     filled = pd.DataFrame(split.history.T).interpolate(limit_direction="both").to_numpy().T
+    if peer in ("AutoETS", "AutoTheta"):
+        filled = filled[:, -LONGEST_HISTORY:]
     levels = [] if peer in POINT_PEERS else list(LEVELS)
     model = _model(peer, fleet.seasons, filled.shape[1])
 

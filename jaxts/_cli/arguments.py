@@ -13,6 +13,7 @@ from jaxts._results import checks
 MODELS: dict[str, list[Callable[..., jaxts.Fit]]] = {
     "arima": [jaxts.auto_arima, jaxts.arima],
     "auto_arima": [jaxts.auto_arima],
+    "auto": [jaxts.auto_fit],
     "ets": [jaxts.auto_ets, jaxts.ets],
     "auto_ets": [jaxts.auto_ets],
     "theta": [jaxts.theta],
@@ -26,7 +27,7 @@ GRID = ("freq", "absent", "clock")
 SEARCH = ("critical", "delta", "kinds", "epsilon", "max_outliers")
 CHOICE = ("criterion", "combine")
 ARIMA = ("season", "order", "seasonal_order", "drift", "mean", "boxcox", "outliers", *CHOICE)
-MODEL = (*ARIMA, "form", "kind")
+MODEL = (*ARIMA, "form", "kind", "holidays")
 GARCH = ("kind", "dist", "mean", "arch_lags", "garch_lags")
 _LOOK_AHEAD = ("forecast", "backtest")
 
@@ -64,6 +65,12 @@ def _checked(convert: Callable[[str], Any], expected: str) -> Callable[[str], An
 def _whole(low: int, high: int | None = None) -> Callable[[str], int]:
     expected = f"a whole number from {low}" + (f" to the limit of {high:,}" if high else "")
     return _checked(lambda text: checks.whole("", int(text), low, high), expected)
+
+
+def _seasons(text: str) -> int | tuple[float, ...]:
+    if "," not in text:
+        return _whole(1, MAX_SEASON)(text)
+    return tuple(map(_checked(float, "a number of steps"), text.rstrip(",").split(",")))
 
 
 _LEVEL = _checked(lambda text: checks.levels(float(text))[0], "a percentage from 1 to below 100")
@@ -163,13 +170,19 @@ def _model(command: argparse.ArgumentParser) -> None:
     add("--model", **(_NAMES if several else {"metavar": "NAME"}), choices=MODELS, help=listed)
     add("--form", metavar="FORM", help="fix the form of ets, such as AAdA (chosen for each series)")
     add("--kind", metavar="KIND", help="the variant of a model, such as standard for theta")
+    add("--holidays", metavar="CODE", help="for auto: such as US or DE-BY, or a file of events")
     _arima(command, add)
 
 
 def _arima(command: argparse.ArgumentParser, add: Callable[..., Any] | None = None) -> None:
     add = add or command.add_argument_group("model").add_argument
     order: Any = {"type": _whole(0), "nargs": 3}
-    add("--season", type=_whole(1, MAX_SEASON), metavar="S", help="steps in a season (from dates)")
+    add(
+        "--season",
+        type=_seasons,
+        metavar="S",
+        help="steps in a season; for auto also 24,168 (from dates)",
+    )
     add("--order", **order, metavar=("p", "d", "q"), help="fix the order (chosen for each series)")
     add("--seasonal-order", **order, metavar=("P", "D", "Q"), help="fix the seasonal order")
     add("--drift", action=argparse.BooleanOptionalAction, help="fit or allow a linear trend")

@@ -12,6 +12,7 @@ import jaxts
 from jaxts._cli import files
 from jaxts._cli.arguments import GARCH, GRID, MODEL, READ, SEARCH, UsageError, given, refuse
 from jaxts._cli.doctor import examine
+from jaxts._cli.hints import suggest_auto
 from jaxts._cli.messages import say, tell, tell_statuses
 from jaxts._cli.models import chosen_model, chosen_models
 from jaxts._data import Panel, ends
@@ -35,8 +36,11 @@ def forecast(args: Namespace) -> None:
         return
     refuse(args, ["partition_rows"], "needs --scheduler")
     files.check_outputs(args)
-    fit, future = _saved_fit(args) if args.load or is_saved_fit(args.file) else _new_fit(args)
+    saved = args.load or is_saved_fit(args.file)
+    fit, future = _saved_fit(args) if saved else _new_fit(args)
     _forecast_from(fit, future, args)
+    if not saved:
+        suggest_auto(fit._panel, args)
 
 
 def doctor(args: Namespace) -> None:

@@ -24,7 +24,7 @@ _SAME_NAME = (
     *("order", "seasonal_order", "boxcox", "drift", "level", "criterion", "exog", "future"),
     *("critical", "delta", "kinds", "epsilon", "max_outliers", "arch_lags", "garch_lags"),
     *("id_col", "time_col", "value_col", "freq", "layout", "separator", "encoding", "sheet"),
-    *("kind", "combine", "input_size", "scheduler", "partition_rows"),
+    *("kind", "holidays", "combine", "input_size", "scheduler", "partition_rows"),
 )
 _FLAGS = _RENAMED | {name: name.replace("_", "-") for name in _SAME_NAME} | {"target": "out"}
 _BOTH_SPELLINGS = re.compile(r"\b\w+=(?:'[^']*'|\w*) / (?=--)")

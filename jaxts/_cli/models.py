@@ -4,7 +4,10 @@ import inspect
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 import jaxts
 from jaxts._cli.arguments import CHOICE, MODEL, MODELS, SEARCH, UsageError, given, refuse
@@ -51,11 +54,23 @@ def _values(args: Namespace) -> dict[str, Any]:
     """The model's flags that were given, as the library takes them."""
     values = given(args, (*MODEL, "exog"))
     values |= {flag: tuple(order) for flag, order in given(args, _FIXED[:2]).items()}
+    if Path(values.get("holidays", "")).suffix:
+        values["holidays"] = _events(values["holidays"])
     if not args.outliers:
         refuse(args, SEARCH, "needs --outliers")
     elif search := given(args, SEARCH):
         values["outliers"] = jaxts.ChenLiu(**search)
     return values
+
+
+def _events(path: str) -> pd.DataFrame:
+    """A file with the columns ds and event. Ids stay as they are written, as the data's do."""
+    if not Path(path).is_file():
+        raise ValueError(f"--holidays {path} is neither a code, such as US, nor a file.")
+    if path.lower().endswith(".parquet"):
+        return pd.read_parquet(path)
+    separator = "\t" if path.lower().endswith(".tsv") else ","
+    return pd.read_csv(path, sep=separator, dtype=str, keep_default_na=False, na_values=[""])
 
 
 def _taken(function: Callable[..., jaxts.Fit], values: dict[str, Any]) -> set[str]:

@@ -1,10 +1,11 @@
 """A cluster run's arguments: checked on the client, and described for a later rerun."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 
@@ -69,6 +70,11 @@ def described(settings: dict[str, Any]) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, np.generic | np.ndarray):
             return value.tolist()
+        # A long table's text leaves out its middle.
+        if isinstance(value, pd.Series):
+            return [[str(key), str(item)] for key, item in value.items()]
+        if isinstance(table := nw.from_native(value, pass_through=True), nw.DataFrame):
+            return {name: list(map(str, table[name].to_list())) for name in table.columns}
         if " at 0x" in repr(value):
             raise ValueError(
                 f"A cluster run cannot take a {type(value).__name__} as a setting, because a "
@@ -76,4 +82,10 @@ def described(settings: dict[str, Any]) -> dict[str, Any]:
             )
         return repr(value)
 
+    settings = {
+        name: {str(key): item for key, item in value.items()}
+        if isinstance(value, Mapping)
+        else value
+        for name, value in settings.items()
+    }
     return json.loads(json.dumps(settings, default=plain))

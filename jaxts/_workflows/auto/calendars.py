@@ -71,17 +71,15 @@ def event_rules(holidays: Holidays, panel: Panel) -> EventRules | None:
 def _by_id(codes: dict[Any, Any], panel: Panel) -> EventRules:
     known = {str(id): code for id, code in codes.items()}
     if not all(code is None or isinstance(code, str) for code in known.values()):
-        raise ValueError("holidays must map each id to a code such as 'US', or to None.")
+        raise ValueError(
+            "holidays must map each id to a code such as 'US', or to None. "
+            "Pass your own events as a frame with the columns ds and event."
+        )
     ids = panel.ids.tolist()
     absent = [id for id in ids if str(id) not in known]
-    if len(absent) == len(ids):
-        raise ValueError(
-            f"holidays maps none of the data's ids, such as {absent[0]!r}. Map ids to codes, "
-            "or pass your own events as a frame with the columns ds and event."
-        )
     for code in set(known.values()) - {None}:
         _country(code, ())
-    if absent:
+    if absent and not np.isnan(panel.values).all():
         warn(f"holidays has no code for {len(absent):,} series, such as {absent[0]!r}.")
     return EventRules(codes=tuple(known.items()))
 

@@ -54,8 +54,10 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
     outcomes = {
         Status.FAILED: ~np.isfinite(mixed.size).all(1),
         Status.FALLBACK: ~fitted.present.any(1),
-        Status.DROPPED_REGRESSORS: (effects.exog == 0).any(1) & (mixed.size[:, 0] > 0),
-        Status.EXACT: mixed.size[:, 0] <= windows.TINY,
+        Status.DROPPED_REGRESSORS: (effects.exog == 0).any(1) & (mixed.size[:, 0] > windows.TINY),
+        Status.EXACT: np.where(
+            sparse, ~(parts.cleaned > 0).any(1), mixed.size[:, 0] <= windows.TINY
+        ),
     }
     terms = (effects.event_value, effects.exog, effects.shift_size, effects.profiles)
     terms += (effects.harmonics,)

@@ -16,6 +16,7 @@ from jaxts._workflows.auto.stages import rough, scales, windows
 from jaxts._workflows.auto.state import INTERMITTENT, AutoEstimates
 
 _MEAN_ERROR = 0.8  # the mean absolute error over the standard deviation
+_MOST_LIFT = 0.6
 _EVENT_DOUBT = 0.15  # the standard deviation of an event's effect, as a share of it
 
 
@@ -70,7 +71,7 @@ class Fitted:
         scale, columns = self.estimates.scale, slice(first, first + rest.shape[1])
         noise = self.estimates.mixture.size[:, :1] * (scale.bent & ~scale.divides)[:, None]
         noise = noise * self._unrest[:, columns] * self.parts.spread[:, columns] / _MEAN_ERROR
-        return scales.restore(scale, rest, effect) * np.cosh(np.minimum(noise, 2))
+        return scales.restore(scale, rest, effect) * np.cosh(np.minimum(noise, _MOST_LIFT))
 
     @cached_property
     def _unrest(self) -> np.ndarray:

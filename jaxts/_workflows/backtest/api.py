@@ -1,5 +1,6 @@
 """`cross_validate`: every window of every series is a series of one fleet."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -33,7 +34,7 @@ def cross_validate(
     step_size: int | None = None,
     input_size: int | None = None,
     level: Levels = (80, 95),
-    season_length: int | None = None,
+    season_length: float | Sequence[float] | None = None,
     exog: Regressors = None,
     bias_adjust: bool = False,
     multivariate: bool = False,
@@ -74,7 +75,7 @@ def cross_validate(
     if season_length is None:
         seasons = (one.keywords.get("season_length") for one in models.values())
         season_length = next((season for season in seasons if season is not None), None)
-    trial = _Trial(models, users, h, levels, bias_adjust, checks.season(season_length, panel))
+    trial = _Trial(models, users, h, levels, bias_adjust, _baseline_season(season_length, panel))
 
     lengths = _lengths_at_cutoffs(panel, h, n_windows, step)
     made, columns, windows = np.flatnonzero(lengths > 0), [], []
@@ -112,7 +113,16 @@ def _outside_data(models: dict[str, partial[Fit]], exog: Regressors) -> tuple[Re
     return first, set(used or takers)
 
 
-def _completed(model: partial[Fit], panel: Panel, season_length: int | None) -> partial[Fit]:
+def _baseline_season(season_length: Any, panel: Panel) -> int:
+    """Of the several or fractional seasons that `auto_fit` takes, the shortest."""
+    lengths = np.ravel(season_length)
+    if lengths.dtype.kind == "f" or (np.ndim(season_length) and lengths.dtype.kind == "i"):
+        if np.isfinite(lengths).all():
+            season_length = round(min(lengths.tolist(), default=1))
+    return checks.season(season_length, panel)
+
+
+def _completed(model: partial[Fit], panel: Panel, season_length: object) -> partial[Fit]:
     more: dict[str, Any] = {"errors": "ignore"}
     if season_length is not None and "season_length" in checks.model_signature(model).parameters:
         more["season_length"] = season_length

@@ -13,6 +13,9 @@ _RECENT = 60  # the half-life, in steps, of what decides the kind
 _SPARSE = 0.3  # the share of zeros from which a series is intermittent
 _RETURNS = 0.01  # the share of negative values that still passes for sales with returns
 _MARGIN = 2.0  # of log-likelihood, by which a transform must win
+_FREEDOM = 4
+_SHORT = 200
+_HALF = True
 _GAINS = np.array([0.0, 0.5, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0])
 _LARGEST_EXPONENT = 50.0
 
@@ -113,22 +116,26 @@ def choose(y: np.ndarray, born: np.ndarray, noise_of: Callable[[np.ndarray], np.
     some_zeros = (y == 0).sum(1) > 0.02 * (~np.isnan(y)).sum(1)
     near_log = np.maximum(np.where(some_zeros, 0.3 * typical, 0.1 * low), 1.0 * whole)
     best, found = _misfit(plain, y, noise_of) - _MARGIN, plain
-    for unit in (near_log, np.maximum(typical, near_log)):
+    # A short series cannot show that its trend is exponential, so only its effects multiply.
+    short = ((~np.isnan(y)).sum(1) < _SHORT) & (lowest > near_log)
+    for unit, tried in ((near_log, free), (np.maximum(typical, near_log), free & ~short & _HALF)):
         misfit = _misfit(replace(plain, bent=free, unit=unit), y, noise_of)
-        better = free & (misfit < best)
+        better = tried & (misfit < best)
         best = np.where(better, misfit, best)
         found = replace(found, bent=found.bent | better, unit=np.where(better, unit, found.unit))
-    return found
+    return replace(found, divides=sparse | found.bent & short)
 
 
 def _misfit(
     scale: Scale, y: np.ndarray, noise_of: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Minus the log-likelihood of the data, if the noise on this scale is a Laplace AR(1)."""
+    """Minus the log-likelihood of the data, if the noise on this scale is an AR(1) with t shocks."""
     noise = noise_of(forward(scale, y))
     shocks = noise - windows.autocorrelation(noise)[:, None] * zeroed(windows.lagged(noise, 1))
     stretch = np.log(np.hypot(1, np.where(np.isnan(noise), np.nan, y) / scale.unit[:, None]))
-    size = np.log(windows.mean(np.abs(shocks)) + windows.TINY) + np.log(scale.unit)
+    sigma = windows.robust_sigma(shocks)[:, None]
+    surprise = (_FREEDOM + 1) / 2 * np.log1p((shocks / sigma) ** 2 / (_FREEDOM - 1))
+    size = windows.mean(surprise) + np.log(sigma[:, 0] * scale.unit)
     return (~np.isnan(noise)).sum(1) * (size + scale.bent * windows.mean(stretch))
 
 

@@ -141,7 +141,7 @@ class Timeline:
 
     @property
     def clocks_change(self) -> bool:
-        zoned = self.panel.calendar.clock.zone is not None
+        zoned = self.panel.calendar.clock.local_zone not in (None, "UTC")
         return zoned and self.panel.calendar.frequency.scale == "elapsed"
 
     @cached_property

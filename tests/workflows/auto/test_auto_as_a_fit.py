@@ -1,0 +1,114 @@
+"""An automatic fit is updated, stored, drawn and backtested like any other.
+
+Run this file to write the stored sample, which is never written again once it is released.
+"""
+
+import pickle
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from matplotlib import pyplot
+
+import jaxts
+
+matplotlib.use("agg")
+
+SAMPLE = Path(__file__).parent / "sample.jaxts"
+DAYS = pd.date_range("2024-08-01", periods=160)
+
+
+def rows():
+    rng, week = np.random.default_rng(0), 1 + 0.5 * (DAYS.dayofweek >= 5)
+    open_ = np.where(DAYS.isin(pd.to_datetime(["2024-09-02", "2024-11-28"])), 0.2, 1)
+    y = np.r_[rng.poisson(200 * week * open_), rng.poisson(0.5 * week)]
+    return pd.DataFrame({"unique_id": np.repeat(["a", "b"], 160), "ds": np.tile(DAYS, 2), "y": y})
+
+
+ROWS = rows()
+EARLY, LATE = ROWS[ROWS["ds"] < DAYS[-14]], ROWS[ROWS["ds"] >= DAYS[-14]]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return jaxts.auto_fit(EARLY, holidays={"a": "US", "b": None})
+
+
+def test_storage_and_pickles(fit, tmp_path):
+    fit.save(tmp_path / "fit")
+    forecast = fit.forecast(14)
+    for again in (jaxts.load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))):
+        assert again.forecast(14).to_frame().equals(forecast.to_frame())
+        assert again.to_frame().equals(fit.to_frame())
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(forecast)).quantile(0.975), forecast.upper[95]
+    )
+
+
+def test_the_stored_sample_gives_what_it_gave_when_new():
+    then = pd.read_csv(SAMPLE.with_suffix(".csv"), parse_dates=["ds"])
+    now = jaxts.load(SAMPLE).forecast(7).to_frame()
+    pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-7)
+
+
+def test_an_update_keeps_the_choices_and_follows_the_level(fit):
+    doubled = fit.update(LATE.assign(y=2 * LATE["y"]))
+    np.testing.assert_array_equal(doubled.params["weights"], fit.params["weights"])
+    assert doubled.forecast(7).mean[0].mean() > 1.1 * fit.update(LATE).forecast(7).mean[0].mean()
+    stepwise = fit.update(LATE[LATE["ds"] < DAYS[-5]]).update(LATE[LATE["ds"] >= DAYS[-5]])
+    np.testing.assert_allclose(stepwise.forecast(7).mean, fit.update(LATE).forecast(7).mean)
+
+
+def test_a_refit_and_a_new_series_get_a_fresh_fit(fit):
+    twin = ROWS[ROWS["unique_id"] == "b"].assign(unique_id="c")
+    fresh = jaxts.auto_fit(ROWS, holidays={"a": "US", "b": None}).forecast(7).mean
+    np.testing.assert_allclose(fit.update(LATE, refit=True).forecast(7).mean, fresh)
+    np.testing.assert_allclose(fit.update(twin).forecast(7).mean[2], fresh[1])
+
+
+def test_a_series_that_stops_in_an_update_is_forecast_to_stay_so(fit):
+    assert fit.update(LATE.assign(y=0))["a"].forecast(7).quantile(0.5).max() == 0
+
+
+def test_fitted_values_are_one_step_forecasts(fit):
+    np.testing.assert_allclose(
+        (fit.fitted + fit.residuals)[:, 1:], EARLY["y"].to_numpy().reshape(2, -1)[:, 1:]
+    )
+    np.testing.assert_allclose(
+        fit.update(LATE).fitted[:, -14], fit.forecast(1).mean[:, 0], rtol=0.03
+    )
+
+
+def test_backtests_take_holidays_and_several_seasons():
+    arguments = {"holidays": "US", "season_length": [7, 365.25]}
+    found = jaxts.cross_validate(ROWS, 14, jaxts.auto_fit, n_windows=1, **arguments)
+    expected = jaxts.auto_fit(EARLY, **arguments).forecast(14).mean
+    np.testing.assert_allclose(found.to_frame()["forecast"], expected.ravel())
+
+
+def test_frames_come_back_in_their_library():
+    events = pl.DataFrame({"ds": ["2024-09-02", "2024-11-28"], "event": "closed"})
+    fit = jaxts.auto_fit(pl.DataFrame(EARLY.to_dict("list")), holidays=events)
+    assert all(
+        isinstance(f, pl.DataFrame) for f in (fit.components(), fit.to_frame(), fit.outliers)
+    )
+    assert fit.components()["holidays"].min() < -100
+
+
+def test_plots(fit):
+    components = fit.plot("components", h=14)
+    titles = [ax.get_title("left") for ax in components.axes]
+    assert titles[:3] == ["a: data and trend", "season: week", "holidays"]
+    others = fit.plot(), fit["a"].plot(), fit.plot("residuals"), fit.forecast(7).plot()
+    for figure in (components, fit.plot("components", ["a", "b"]), *others):
+        assert all(ax.has_data() for ax in figure.axes)
+        pyplot.close(figure)
+
+
+if __name__ == "__main__":
+    sample = jaxts.auto_fit(EARLY, holidays="US", bounds=(0, 1000))
+    sample.save(SAMPLE)
+    sample.forecast(7).to_frame().to_csv(SAMPLE.with_suffix(".csv"), index=False)
