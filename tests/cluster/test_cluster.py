@@ -262,3 +262,16 @@ def test_levels_and_weekends_that_one_partition_alone_has(run, source, tmp_path)
     paths = {"future": tmp_path / "next.parquet", "target": tmp_path / "levels"}
     report = run(exog="promo", **paths, errors="ignore")  # each series lacks a level
     assert_equals_local(report.path, past, future.assign(promo="web"), exog="promo")
+
+
+def test_auto_fit_runs_with_its_events_and_a_rerun_notices_a_change(threads, source, tmp_path):
+    events = pd.DataFrame({"ds": pd.date_range("2015", periods=200, freq="45D"), "event": "sale"})
+    options = {"h": 4, "model": jaxts.auto_fit, "scheduler": threads, "partition_rows": 1200}
+    run = partial(cluster.forecast, source, tmp_path / "out", **options)
+    local = jaxts.auto_fit(DATA, holidays=events).forecast(4).to_frame()
+    frames = (pd.read_parquet(run(holidays=events).path), local)
+    found, expected = (f.sort_values(["unique_id", "ds"], ignore_index=True) for f in frames)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-6)
+    events.loc[100, "event"] = "fair"
+    with pytest.raises(ValueError, match="holidays"):
+        run(holidays=events)

@@ -21,6 +21,7 @@ from jaxts._workflows.auto.stages.windows import zeroed
 from jaxts._workflows.auto.state import INTERMITTENT, Effects, Scale
 
 _FEWEST_TURNS = 2
+_SHORTEST_SHIFT = 24  # steps
 _SMALLEST_FACTOR = 0.15  # dividing a count by less would give mere noise
 
 
@@ -61,28 +62,16 @@ def decompose(series: Series, scale: Scale, known: Effects | None = None) -> Par
     z = z - of_regressors[:, :past]
 
     first = rough.robust_split(z, line, series.cycles, series.ordinary)
-    pattern, of_holidays = first.season(line.shape), np.zeros(line.shape)
-    keys, values = np.zeros((count, 0), np.int64), np.zeros((count, 0))
-    if events := series.events:
-        gap = events.from_day_off(pattern)
-        if known:
-            keys, values = known.event_key, known.event_value
-        else:
-            keys, values = events.estimate(first.residuals, gap)
-        of_holidays = events.effect(keys, values, gap)
-    z = z - of_holidays[:, :past]
-
-    if known:
-        starts, sizes = known.shift_start, known.shift_size
-    else:
-        steady = np.where(sparse[:, None], np.nan, z - pattern[:, :past])
-        columns, sizes = breaks.find_shifts(steady, rough.level_window(series.cycles, 24))
-        starts = np.where(columns < 0, -1, windows.at(line.positions, columns))
+    starts, sizes = (known.shift_start, known.shift_size) if known else _shifts(series, z, first)
+    starts = np.where(sparse[:, None], -1, starts)
     of_shifts = breaks.shift_effect(starts, sizes, line.positions)
-    z = z - of_shifts[:, :past]
-    if of_shifts.any() or events:
-        first = rough.robust_split(z, line, series.cycles)
-    z = z - rough.excess(first.residuals, series.cycles) * ~sparse[:, None]
+    if of_shifts.any():
+        z = z - of_shifts[:, :past]
+        first = rough.robust_split(z, line, series.cycles, series.ordinary)
+
+    keys, values, of_holidays = _events(series, first, known)
+    z = z - of_holidays[:, :past]
+    z = z - rough.excess(first.residuals - of_holidays[:, :past], series.cycles) * ~sparse[:, None]
 
     seasons = {cycle.name: np.zeros(line.shape) for cycle in series.cycles}
     waves = _long_seasons(series, z - first.season(line.shape)[:, :past], seasons, known)
@@ -106,12 +95,33 @@ def decompose(series: Series, scale: Scale, known: Effects | None = None) -> Par
         exog=beta,
         exog_centre=centre,
         shift_start=starts,
-        shift_size=sizes,
+        shift_size=sizes * (starts >= 0),
         spread=spread_shares,
     )
     return Parts(
         scale, effects, of_shifts, seasons, of_holidays, of_regressors, drift, rest, spikes, spread
     )
+
+
+def _shifts(series: Series, z: np.ndarray, first: rough.Rough) -> tuple[np.ndarray, np.ndarray]:
+    """The positions and sizes of level shifts."""
+    line, turn = series.line, rough.shortest_turn(series.cycles)
+    # One odd day of hourly data is no shift, but two years of monthly data are.
+    stretch = _SHORTEST_SHIFT if turn == 12 else max(4 * turn, _SHORTEST_SHIFT)
+    columns, sizes = breaks.find_shifts(z - first.season(line.shape)[:, : line.past], stretch)
+    return np.where(columns < 0, -1, windows.at(line.positions, columns)), sizes
+
+
+def _events(
+    series: Series, first: rough.Rough, known: Effects | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The keys and values of the terms, and their sum in every column."""
+    count, shape = len(series.y), series.line.shape
+    if (events := series.events) is None:
+        return np.zeros((count, 0), np.int64), np.zeros((count, 0)), np.zeros(shape)
+    gap = events.from_day_off(first.season(shape))
+    terms = (known.event_key, known.event_value) if known else events.estimate(first.residuals, gap)
+    return *terms, events.effect(*terms, gap)
 
 
 def _long_seasons(
@@ -160,7 +170,8 @@ def _short_seasons(
         season = profiles.season(table, shares[:, place])
         seasons[cycle.name] += season
         z = z - season[:, :past]
-        moves = (season - windows.lagged(season, cycle.window))[:, :past] + 0 * z
+        moves = np.where(np.isnan(z), np.nan, season[:, :past])
+        moves = moves - windows.lagged(moves, cycle.window)
         fading = shares[:, place, 1:].any(1)
         drift += np.outer(windows.mean(moves**2) * fading, np.arange(line.h) // cycle.window)
     return shares, drift

@@ -21,7 +21,7 @@ from jaxts._workflows.auto.estimate import WEIGHT, estimate
 from jaxts._workflows.auto.outlook import Outlook
 from jaxts._workflows.auto.predict import Fitted
 from jaxts._workflows.auto.series import Series
-from jaxts._workflows.auto.stages import scales
+from jaxts._workflows.auto.stages import rough, scales
 from jaxts._workflows.auto.stages.timeline import Cycle, Timeline, candidate_cycles
 from jaxts._workflows.auto.state import INTERMITTENT, AutoEstimates, AutoSettings
 
@@ -63,7 +63,7 @@ class AutoFit(Fit):
         return candidate_cycles(self._panel, self._settings.season_lengths)
 
     def _season(self) -> int:
-        return next((cycle.window for cycle in self._cycles if cycle.kind == "profile"), 1)
+        return rough.shortest_turn(self._cycles)
 
     def _regressors_used(self) -> np.ndarray:
         return self._estimates.effects.exog != 0
@@ -130,7 +130,7 @@ class AutoFit(Fit):
 
     @property
     def outliers(self) -> Frame:
-        """A frame of spikes (AO) and level shifts (LS): unique_id, ds, position, kind, effect, tstat.
+        """Spikes (AO) and level shifts (LS): unique_id, ds, position, kind, effect, tstat.
 
         Effects are in the data's units, and `tstat` is in standard deviations of ordinary noise.
         """

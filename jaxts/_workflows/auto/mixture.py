@@ -5,8 +5,10 @@ them. So such levels are candidates too, and all are judged by their past errors
 1, 2, 4, ... Where a series is too short to tell, the models get equal weights.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +21,15 @@ HORIZONS = 2 ** np.arange(9)
 HALF_LIVES = (1.0, 3.0, 9.0, 27.0, 81.0, 400.0)
 CANDIDATES = PLACES + 1 + len(HALF_LIVES)  # the models, the last value and the smoothed levels
 SCORES = np.array([-2.576, -1.96, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 1.96, 2.576])  # normal
-_JUDGED = 1024  # the latest steps
+_JUDGED, _MEMORY = 1024, 256  # the latest steps that errors come from, and their half-life
 _RIDGE = 0.1
-_PRIOR_WEIGHTS, _PRIOR_SIZE, _PRIOR_SHAPE = 3.0, 4.0, 4.0  # as so many independent errors
-_TAIL_FREEDOM = 6
-_SHORT = 100
-_HL = 256
-_INFL = 1.0
-_FAST, _SLOW, _FW = 20, 200, 0.5
+_PRIOR_WEIGHTS, _PRIOR_SIZE, _PRIOR_TAIL = 3.0, 4.0, 2.0  # as so many independent errors
+_TAIL_FREEDOM, _MEAN_T = 6, 0.92  # errors start as Student's t, which has this mean size
+_UNKNOWN_SIZE = 0.3  # of the errors of a series that has none yet, as a share of its value
+_SHORT = 100  # observations, up to which the models keep equal weights
+_CLIP = 4.0  # standard deviations
+_CAUTION = 1.0
+_UNREST = ((20, 0.5), (200, 0.5))  # half-lives and their shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,7 @@ class Candidates:
         relative = ratio(self.changes, usual[:, None] * (usual[:, None] > TINY), 1.0)
         known, total = 1.0 * ~np.isnan(self.changes), np.zeros(relative.shape)
         relative = zeroed(relative) * known
-        for half_life, share in ((_FAST, _FW), (_SLOW, 1 - _FW)):
+        for half_life, share in _UNREST:
             sums, counts = windows.decayed_sum(np.stack([relative, known]), 0.5 ** (1 / half_life))
             total += share * (sums + 3) / (counts + 3)
         return total
@@ -94,92 +97,100 @@ class Candidates:
         return np.sqrt(np.cumsum(self.responses**2, 1))
 
 
-def _errors(found: Candidates, columns: np.ndarray):
-    """Each horizon's errors of every candidate, at the given columns of each series."""
+class _Latest(NamedTuple):
+    """The latest steps up to each series' last observation, on which candidates are judged."""
+
+    columns: np.ndarray  # negative before the array begins
+    recency: np.ndarray
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        columns = self.columns if values.ndim == 2 else self.columns[:, None]
+        taken = np.take_along_axis(values, np.maximum(columns, 0), -1)
+        return np.where(columns < 0, np.nan, taken)
+
+
+def _errors(found: Candidates, latest: _Latest) -> Iterator[np.ndarray]:
+    """Every candidate's errors as (series, candidates, steps), for each horizon that has any."""
     from scipy import fft
 
-    def window(values: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(values, np.maximum(columns, 0)[:, None], 2)
-
-    actual = np.where(columns[:, None] < 0, np.nan, window(found.cleaned[:, None]))
-    fitted, levels = window(found.models.fitted), window(found.levels)
-    levels = np.where(columns[:, None] < 0, np.nan, levels)
-    size = fft.next_fast_len(2 * columns.shape[1], True)
+    actual, width = latest.of(found.cleaned)[:, None], len(latest.recency)
+    fitted, levels = latest.of(found.models.fitted), latest.of(found.levels)
+    size = fft.next_fast_len(width + HORIZONS[-1], True)
     spectrum = fft.rfft(zeroed(actual - fitted), size)
     begun = np.logical_or.accumulate(~np.isnan(fitted), 2) | ~found.models.present[..., None]
-    for h in HORIZONS[columns.shape[1] > HORIZONS]:
+    for h in HORIZONS[width > HORIZONS]:
         # A linear model's error h steps ahead is a sum of its last h errors one step ahead.
         responses = fft.rfft(found.models.responses[..., :h], size)
-        own = fft.irfft(spectrum * responses, size)[..., : columns.shape[1]]
+        own = fft.irfft(spectrum * responses, size)[..., :width]
         own = np.where(found.sparse[:, None, None], zeroed(actual - lagged(fitted, h - 1)), own)
         own = np.where(lagged(1.0 * begun, h - 1) > 0, own, np.nan)
         yield np.concatenate([own, actual - lagged(levels, h)], 1)
 
 
+def _towards(old: np.ndarray, new: np.ndarray, cases: np.ndarray, prior: float) -> np.ndarray:
+    return old + cases / (cases + prior) * (new - old)
+
+
+def _size_and_shape(misses: np.ndarray, recency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Spikes count in the shape, and hardly in the size. A past bias is not expected to last."""
+    from scipy.special import ndtr
+
+    limit = _CLIP * windows.robust_sigma(misses)[:, None]
+    ordinary = np.clip(misses, -limit, limit)
+    bias = windows.mean(ordinary)[:, None]
+    quantiles = zeroed(windows.quantiles(misses - bias, ndtr(SCORES)))
+    shape = ratio(quantiles, windows.mean(np.abs(ordinary - bias))[:, None])
+    return windows.mean(np.abs(ordinary), recency), shape
+
+
 def calibrate(found: Candidates, spikes: np.ndarray, factor: np.ndarray) -> Mixture:
+    """Each horizon starts from the one before, and moves as far as its own errors justify."""
     from scipy.special import ndtr, stdtrit
 
-    count, width = found.cleaned.shape
-    judged = min(_JUDGED, width)
-    columns = windows.span(found.cleaned)[1][:, None] + np.arange(1 - judged, 1)
-    usual = windows.mean(found.changes, np.arange(width) >= columns[:, :1])
-    unrest, spread, spikes, actual = (
-        windows.at(values, columns)
-        for values in (found.unrest(usual), found.spread, spikes, found.cleaned)
+    (count, width), sparse = found.cleaned.shape, found.sparse
+    ages = np.arange(min(_JUDGED, width))[::-1]
+    latest = _Latest(windows.span(found.cleaned)[1][:, None] - ages, 0.5 ** (ages / _MEMORY))
+    usual = windows.mean(latest.of(found.changes))
+    unrest, spread, spikes, factor, actual = map(
+        latest.of, (found.unrest(usual), found.spread, spikes, factor, found.cleaned)
     )
-    factor = windows.at(factor, columns)
-    recency = 0.5 ** (np.arange(judged)[::-1] / _HL)
-    observed = (~np.isnan(found.cleaned)).sum(1)
+    observed, tails = (~np.isnan(found.cleaned)).sum(1), ndtr(-np.abs(SCORES))
     allowed = np.hstack([found.models.present, np.ones((count, CANDIDATES - PLACES), bool)])
     allowed[:, PLACES] = False
-    growth = found.growth[:, HORIZONS - 1]
-    probabilities = ndtr(SCORES)
+    learns = np.clip(observed / _SHORT - 1, 0, 1)[:, None]
 
-    weights = np.zeros((count, len(HORIZONS), allowed.shape[1]))
-    sizes, shapes = np.zeros((count, len(HORIZONS))), np.zeros((count, len(HORIZONS), len(SCORES)))
-    weight = found.equal_weights
-    size = 0.3 * np.abs(found.levels[:, 0, -1])
-    shape = np.tile(stdtrit(_TAIL_FREEDOM, probabilities) / 0.92, (count, 1))
-    all_errors = _errors(found, columns)
-    for place, h in enumerate(HORIZONS):
-        if place:
-            size = size * np.where(found.sparse, 1, growth[:, place] / growth[:, place - 1])
+    weight, size = found.equal_weights, _UNKNOWN_SIZE * np.abs(found.levels[:, 0, -1])
+    shape = np.tile(stdtrit(_TAIL_FREEDOM, ndtr(SCORES)) / _MEAN_T, (count, 1))
+    all_errors, tables = _errors(found, latest), []
+    for h in HORIZONS:
+        size = size * np.where(sparse, 1, found.growth[:, h - 1] / found.growth[:, (h - 1) // 2])
         if (errors := next(all_errors, None)) is not None:
             known = ~np.isnan(errors).any(1)
-            errors, points = zeroed(errors), known.sum(1)
-            cases = np.maximum(points / h - 1, 0) if place else points
-            divisor = spread * np.nan_to_num(lagged(unrest, h), nan=1.0)
-            divisor = np.where(found.sparse[:, None], 1, divisor)
-            scaled = errors * (np.sqrt(known * recency) / divisor)[:, None]
+            errors, points = zeroed(errors), known.sum(1, keepdims=True)
+            # Errors that overlap are far from independent.
+            cases = np.maximum(points / h - (h > 1), 0)
+            divisor = np.nan_to_num(spread * lagged(unrest, h), nan=1.0)
+            divisor[sparse] = 1
+            scaled = errors * (np.sqrt(known * latest.recency) / divisor)[:, None]
             best = windows.blend(scaled @ scaled.swapaxes(1, 2), allowed, _RIDGE)
-            trust = cases / (cases + _PRIOR_WEIGHTS) * np.clip(observed / _SHORT - 1, 0, 1)
-            weight = weight + trust[:, None] * (best - weight)
-            left = np.where(known, np.einsum("sc,sct->st", weight, errors), np.nan)
+            weight = _towards(weight, weight + learns * (best - weight), cases, _PRIOR_WEIGHTS)
 
-            misses = (left + spikes) / divisor
-            limit = 4 * windows.robust_sigma(misses)[:, None]
-            typical = windows.mean(np.abs(np.clip(misses, -limit, limit)), recency)
-            rate = windows.mean(actual * factor + 0 * left, recency)
-            typical = np.where(
-                found.sparse, ratio(windows.mean((left * factor) ** 2, recency), rate), typical
-            )
-            trust = (
-                cases / (cases + _PRIOR_SIZE) if place else cases / np.maximum(cases, FEWEST - 1)
-            )
-            size = size + trust * (typical - size)
-            centred = misses - windows.mean(np.clip(misses, -limit, limit))[:, None]
-            seen = ratio(
-                zeroed(windows.quantiles(centred, probabilities)),
-                windows.mean(np.abs(np.clip(centred, -limit, limit)))[:, None],
-            )
-            beyond = (
-                2 * (points / np.sqrt(h))[:, None] * np.minimum(probabilities, 1 - probabilities)
-            )
-            trust = beyond / (beyond + _PRIOR_SHAPE) * (cases / (cases + _PRIOR_SIZE))[:, None]
-            shape = np.sort(shape + trust * (seen - shape), 1)
-        # Errors in the sample leave out that the models were chosen and fitted on it.
-        caution = np.sqrt(1 + _INFL * (2 + np.minimum(h, observed)) / np.maximum(observed, 1))
-        weights[:, place], sizes[:, place], shapes[:, place] = weight, size * caution, shape
+            left = np.where(known, np.einsum("sc,sct->st", weight, errors), np.nan)
+            own_size, own_shape = _size_and_shape((left + spikes) / divisor, latest.recency)
+            sold = windows.mean(np.where(known, actual * factor, np.nan), latest.recency)
+            own_size[sparse] = ratio(windows.mean((left * factor) ** 2, latest.recency), sold)[
+                sparse
+            ]
+            if h == 1:
+                size = size + np.minimum(points[:, 0] / (FEWEST - 1), 1) * (own_size - size)
+            else:
+                size = _towards(size, own_size, cases[:, 0], _PRIOR_SIZE)
+            own_shape = _towards(shape, own_shape, cases, _PRIOR_SIZE)
+            shape = np.sort(_towards(shape, own_shape, points / np.sqrt(h) * tails, _PRIOR_TAIL), 1)
+        # Past errors leave out that the models were chosen and fitted on that same past.
+        caution = np.sqrt(1 + _CAUTION * (2 + np.minimum(h, observed)) / np.maximum(observed, 1))
+        tables.append((weight, size * caution, shape))
+    weights, sizes, shapes = (np.stack(table, 1) for table in zip(*tables, strict=True))
     return Mixture(weights=weights, size=sizes, shape=shapes, usual=usual)
 
 

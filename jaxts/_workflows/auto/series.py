@@ -59,8 +59,8 @@ class Series:
     def _slots_that_are(self, state: profiles.SlotTest) -> np.ndarray:
         found = np.zeros(self.line.shape, bool)
         for cycle in self.short:
-            if self.line.past >= 2 * cycle.steps:
-                found |= state(self.line.slots(cycle), self.y)
+            if (enough := rough.has_turns(self.y, cycle, 2)).any():
+                found |= state(self.line.slots(cycle), self.y) & enough[:, None]
         return found
 
     @cached_property
@@ -70,7 +70,8 @@ class Series:
 
     @cached_property
     def unseen(self) -> np.ndarray:
-        return self._slots_that_are(profiles.unseen)
+        gaps = (~np.isnan(self.y)).sum() < self.line.lengths.sum()
+        return self._slots_that_are(profiles.unseen) if gaps else np.zeros(self.line.shape, bool)
 
     @cached_property
     def open(self) -> np.ndarray:

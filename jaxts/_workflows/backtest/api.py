@@ -116,9 +116,9 @@ def _outside_data(models: dict[str, partial[Fit]], exog: Regressors) -> tuple[Re
 def _baseline_season(season_length: Any, panel: Panel) -> int:
     """Of the several or fractional seasons that `auto_fit` takes, the shortest."""
     lengths = np.ravel(season_length)
-    if lengths.dtype.kind == "f" or (np.ndim(season_length) and lengths.dtype.kind == "i"):
-        if np.isfinite(lengths).all():
-            season_length = round(min(lengths.tolist(), default=1))
+    several = np.ndim(season_length) and lengths.dtype.kind == "i"
+    if several or (lengths.dtype.kind == "f" and np.isfinite(lengths).all()):
+        season_length = round(min(lengths.tolist(), default=1))
     return checks.season(season_length, panel)
 
 

@@ -22,7 +22,7 @@ DAYS = pd.date_range("2024-08-01", periods=160)
 
 
 def rows():
-    rng, week = np.random.default_rng(0), 1 + 0.5 * (DAYS.dayofweek >= 5)
+    rng, week = np.random.default_rng(0), 1 + 0.5 * (DAYS.day_of_week >= 5)
     open_ = np.where(DAYS.isin(pd.to_datetime(["2024-09-02", "2024-11-28"])), 0.2, 1)
     y = np.r_[rng.poisson(200 * week * open_), rng.poisson(0.5 * week)]
     return pd.DataFrame({"unique_id": np.repeat(["a", "b"], 160), "ds": np.tile(DAYS, 2), "y": y})
@@ -75,10 +75,10 @@ def test_a_series_that_stops_in_an_update_is_forecast_to_stay_so(fit):
 
 def test_fitted_values_are_one_step_forecasts(fit):
     np.testing.assert_allclose(
-        (fit.fitted + fit.residuals)[:, 1:], EARLY["y"].to_numpy().reshape(2, -1)[:, 1:]
+        np.add(fit.fitted, fit.residuals)[:, 1:], EARLY["y"].to_numpy().reshape(2, -1)[:, 1:]
     )
     np.testing.assert_allclose(
-        fit.update(LATE).fitted[:, -14], fit.forecast(1).mean[:, 0], rtol=0.03
+        np.array(fit.update(LATE).fitted)[:, -14], fit.forecast(1).mean[:, 0], rtol=0.03
     )
 
 

@@ -10,7 +10,7 @@ import jaxts
 H = 42
 DAYS = pd.date_range("2020-11-01", "2025-01-05")
 PAST, FUTURE = DAYS[:-H], DAYS[-H:]
-WEEK = np.array([0, 1, 2, 3, 5, -4, -7.0])[DAYS.dayofweek]
+WEEK = np.array([0, 1, 2, 3, 5, -4, -7.0])[DAYS.day_of_week]
 YEAR = 6 * np.sin(2 * np.pi * np.arange(len(DAYS)) / 365.25)
 CHRISTMAS = DAYS.strftime("%m-%d") == "12-25"
 THANKSGIVING = DAYS.isin(pd.to_datetime(holidays.US(years=range(2020, 2025)).get_named("Thanks")))
@@ -23,8 +23,8 @@ MEANS = {
     "shifted": 50 + WEEK + 20 * LATE,
     "one_spike": 50 + WEEK,
     "spiky": 50 + WEEK,
-    "closed": (50 + WEEK) * (DAYS.dayofweek != 6),
-    "slow": 0.6 * (1 + (DAYS.dayofweek >= 5)),
+    "closed": (50 + WEEK) * (DAYS.day_of_week != 6),
+    "slow": 0.6 * (1 + (DAYS.day_of_week >= 5)),
 }
 
 
@@ -37,7 +37,7 @@ def data():
     y["growing"] = MEANS["growing"] * np.exp(0.03 * rng.normal(size=len(DAYS)))
     y.loc[PAST[-1], "one_spike"] += 60
     y["spiky"] += 30 * (rng.random(len(DAYS)) < 0.05)
-    y["closed"] *= DAYS.dayofweek != 6
+    y["closed"] *= DAYS.day_of_week != 6
     y["slow"] = rng.poisson(MEANS["slow"])
     return y.loc[PAST]
 
@@ -100,7 +100,7 @@ def test_intervals_match_the_noise_and_the_habit_of_spiking(forecast):
 
 
 def test_closed_days_and_counts(forecast):
-    sundays = FUTURE.dayofweek == 6
+    sundays = FUTURE.day_of_week == 6
     assert not forecast.upper[95][row("closed"), sundays].any()
     limits = forecast.quantile([0.025, 0.5, 0.975])[:, row("slow")]
     assert (limits == limits.round()).all()
@@ -159,7 +159,7 @@ def test_own_events_and_codes_by_id(data):
 def test_seasons_follow_the_clock_that_fits_and_differ_at_weekends(clock):
     hours = pd.date_range("2024-02-10", "2024-04-08", freq="h", tz="Europe/Berlin")
     followed = hours if clock == "wall" else hours.tz_convert("Etc/GMT-1")
-    mean = 10 + 8 * np.isin(followed.hour, [8, 9, 17]) * (1 - 0.8 * (followed.dayofweek >= 5))
+    mean = 10 + 8 * np.isin(followed.hour, [8, 9, 17]) * (1 - 0.8 * (followed.day_of_week >= 5))
     y = pd.Series(mean + 0.3 * np.random.default_rng(0).normal(size=len(hours)), hours)
     fit = jaxts.auto_fit(y[:-168])
     assert fit.to_frame()[["seasons", "clock"]].values.tolist() == [["day, week", clock]]

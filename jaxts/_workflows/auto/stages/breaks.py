@@ -81,7 +81,7 @@ def _examined(
     edge = windows.median(sides[:, :, 0, :3])
     size = zeroed(levels[:, 0, 0] - levels[:, 1, 0])
     wander = zeroed(np.abs(np.dstack([levels, edge]) - levels[..., :1])).max((1, 2))
-    lasts = (wander < 0.4 * np.abs(size)) & (counts[:, 0] >= 5) & (counts[:, 1] >= 2 * third)
+    lasts = (wander < 0.4 * np.abs(size)) & (counts >= [max(5, third // 2), 2 * third]).all(1)
     return start[:, 0], size, lasts
 
 

@@ -121,7 +121,7 @@ def _averaged_around(tables: np.ndarray, share: float) -> np.ndarray:
 
 
 def choose(table: Table, window: int, drifting: bool = True) -> np.ndarray:
-    """Weights for `MEMORIES`. They add up to less than one to shrink a season, and to 0 for none."""
+    """Weights for `MEMORIES`. Their sum is below one to shrink a season, and 0 for none."""
     values, past = table.values, table.values.shape[1]
     usable = np.array([not share or _half_width(table.slots.count, share) for _, share in MEMORIES])
     usable = usable * np.array([drifting or half_life > 4 for half_life, _ in MEMORIES])

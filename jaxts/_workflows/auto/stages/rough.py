@@ -24,9 +24,13 @@ class Rough:
         return sum(self.seasons.values(), np.zeros(shape))
 
 
+def shortest_turn(cycles: list[Cycle]) -> int:
+    return next((cycle.window for cycle in cycles if cycle.kind == "profile"), 1)
+
+
 def level_window(cycles: list[Cycle], at_least: int = _SHORTEST_WINDOW) -> int:
     """Whole turns of the shortest cycle; four of a short one, so that an event is a small part."""
-    turn = next((cycle.window for cycle in cycles if cycle.kind == "profile"), 1)
+    turn = shortest_turn(cycles)
     return turn * max(-(-at_least // turn), 4 if turn in (5, 6, 7) else 1)
 
 
@@ -42,10 +46,11 @@ def split(
     weights: np.ndarray | float = 1.0,
     earlier: Rough | None = None,
 ) -> Rough:
-    """One pass, which is linear in the values. `earlier` seasons keep gaps from biasing the level."""
+    """One pass, linear in the values. `earlier` seasons keep gaps from biasing the level."""
     adjusted = values - earlier.season(line.shape)[:, : line.past] if earlier else values
     profiles = [c for c in cycles if c.kind == "profile" and has_turns(values, c, 2).any()]
     level = windows.trend(adjusted, level_window(cycles), weights)
+    level = np.where(np.logical_or.accumulate(~np.isnan(values), 1), level, np.nan)
     left, seasons = values - level, {}
     for place, cycle in enumerate(profiles):
         # A longer cycle also has days or hours that are high or low as a whole.

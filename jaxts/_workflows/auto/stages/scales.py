@@ -12,7 +12,7 @@ from jaxts._workflows.auto.state import CONTINUOUS, COUNT, INTERMITTENT, Scale
 _RECENT = 60  # the half-life, in steps, of what decides the kind
 _SPARSE = 0.3  # the share of zeros from which a series is intermittent
 _RETURNS = 0.01  # the share of negative values that still passes for sales with returns
-_MARGIN = 2.0  # of log-likelihood, by which a transform must win
+_MARGIN, _MARGIN_EACH = 2.0, 0.003  # of log-likelihood, in all and by point, for a transform
 _FREEDOM = 4
 _SHORT = 200
 _HALF = True
@@ -115,7 +115,10 @@ def choose(y: np.ndarray, born: np.ndarray, noise_of: Callable[[np.ndarray], np.
     # Near zero the transform is a straight line. With many zeros that part must be wider.
     some_zeros = (y == 0).sum(1) > 0.02 * (~np.isnan(y)).sum(1)
     near_log = np.maximum(np.where(some_zeros, 0.3 * typical, 0.1 * low), 1.0 * whole)
-    best, found = _misfit(plain, y, noise_of) - _MARGIN, plain
+    best, found = (
+        _misfit(plain, y, noise_of) - _MARGIN - _MARGIN_EACH * (~np.isnan(y)).sum(1),
+        plain,
+    )
     # A short series cannot show that its trend is exponential, so only its effects multiply.
     short = ((~np.isnan(y)).sum(1) < _SHORT) & (lowest > near_log)
     for unit, tried in ((near_log, free), (np.maximum(typical, near_log), free & ~short & _HALF)):
@@ -129,12 +132,16 @@ def choose(y: np.ndarray, born: np.ndarray, noise_of: Callable[[np.ndarray], np.
 def _misfit(
     scale: Scale, y: np.ndarray, noise_of: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Minus the log-likelihood of the data, if the noise on this scale is an AR(1) with t shocks."""
+    """Minus the data's log-likelihood, if the noise on this scale is an AR(1) with t shocks."""
     noise = noise_of(forward(scale, y))
     shocks = noise - windows.autocorrelation(noise)[:, None] * zeroed(windows.lagged(noise, 1))
     stretch = np.log(np.hypot(1, np.where(np.isnan(noise), np.nan, y) / scale.unit[:, None]))
     sigma = windows.robust_sigma(shocks)[:, None]
-    surprise = (_FREEDOM + 1) / 2 * np.log1p((shocks / sigma) ** 2 / (_FREEDOM - 1))
+    for _ in range(3):
+        squares = (shocks / sigma) ** 2
+        change = windows.mean((_FREEDOM + 1) * squares / (_FREEDOM + squares))[:, None]
+        sigma = np.maximum(sigma * np.sqrt(change), windows.TINY)
+    surprise = (_FREEDOM + 1) / 2 * np.log1p((shocks / sigma) ** 2 / _FREEDOM)
     size = windows.mean(surprise) + np.log(sigma[:, 0] * scale.unit)
     return (~np.isnan(noise)).sum(1) * (size + scale.bent * windows.mean(stretch))
 

@@ -1,0 +1,58 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxts
+from jaxts._cli.main import main
+
+DAYS = pd.date_range("2024-08-01", periods=140)
+EVENTS = pd.DataFrame({"ds": ["2024-09-02", "2024-11-28", "2024-12-20"], "event": "closed"})
+FORECAST = ["forecast", "in.csv", "--horizon", "7", "--no-cache"]
+
+
+@pytest.fixture
+def rows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rates = np.outer([90, 0.4], np.where(DAYS.isin(pd.to_datetime(EVENTS["ds"])), 0.1, 1))
+    y = np.random.default_rng(0).poisson(rates).ravel()
+    rows = pd.DataFrame({"unique_id": np.repeat(["a", "b"], 140), "ds": np.tile(DAYS, 2), "y": y})
+    rows.to_csv("in.csv", index=False)
+    EVENTS.to_csv("events.csv", index=False)
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("flags", "arguments"),
+    [
+        ("--holidays US", {"holidays": "US"}),
+        ("--holidays events.csv --season 7,30.4", {"holidays": EVENTS, "season_length": [7, 30.4]}),
+    ],
+)
+def test_the_command_gives_the_librarys_forecasts(rows, capsys, flags, arguments):
+    assert main([*FORECAST, "--model", "auto", *flags.split()]) == 0
+    out, err = capsys.readouterr()
+    expected = jaxts.auto_fit(rows, **arguments).forecast(7).mean
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out))["forecast"], expected.ravel())
+    assert not err
+
+
+def test_the_hint_comes_only_when_no_model_was_chosen(rows, capsys):
+    assert main(FORECAST) == 0
+    assert capsys.readouterr().err.count("--model auto") == 1
+    assert main([*FORECAST, "--model", "arima"]) == 0
+    assert "--model auto" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--holidays US", "--holidays does not go with --model arima"),
+        ("--model auto --holidays Atlantis", "--holidays 'Atlantis' is not a code"),
+        ("--model auto --holidays absent.csv", "nor a file"),
+    ],
+)
+def test_wrong_holidays(rows, capsys, flags, message):
+    assert main([*FORECAST, *flags.split()]) != 0
+    assert message in capsys.readouterr().err
