@@ -83,9 +83,8 @@ def _by_summing(probabilities: np.ndarray, mean: np.ndarray, dispersion: np.ndar
             found[:, open_cases] = passed
             if not (going := total < highest).any():
                 return found
-            open_cases, term, total, start, growth, passed = (
-                array[..., going] for array in (open_cases, term, total, start, growth, passed)
-            )
+            open_cases, passed = open_cases[going], passed[:, going]
+            term, total, start, growth = term[going], total[going], start[going], growth[going]
         term *= (start + count * growth) / (count + 1)
         total += term
     found[:, open_cases] = np.where(passed < _SUMMED_TERMS, passed, np.nan)

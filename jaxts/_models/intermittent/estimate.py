@@ -151,7 +151,7 @@ def _search_alpha(kind: str, history: History, how: Smoothing, factors: np.ndarr
         data = Rows(history.y, rows), Rows(factors, rows), history.end[rows]
         bounds = np.tile(_ALPHA_BOUNDS[recursion], (len(rows), 1))
         how.alpha[rows, place] = apply(kernel, own, *data, bounds, pull[rows])
-    return np.isclose(how.alpha[..., None], _ALPHA_BOUNDS[recursion], 1e-6, 0).any((1, 2))
+    return np.isclose(how.alpha[..., None], _ALPHA_BOUNDS[recursion], 1e-6, 0).max((1, 2))
 
 
 def _dispersion(history: History, mean: np.ndarray, counts: np.ndarray) -> np.ndarray:

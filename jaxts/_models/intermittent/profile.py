@@ -23,7 +23,7 @@ def seasonal_profile(history: History, season_length: int) -> np.ndarray:
         return by_cycle(values[:, : span.max()], season_length, 0)
 
     y, exposure = folded(history.y), folded(history.multiplier)
-    observed = exposure.any(1)
+    observed = exposure.max(1) > 0
     demand, cycle_demand = y.sum(1), y.sum(2)
     seasons, cycles = observed.sum(1), np.count_nonzero(cycle_demand, 1)
     points = np.sum(np.count_nonzero(exposure, 2) * (cycle_demand > 0), 1)

@@ -108,7 +108,7 @@ class Fitted(Chunk):
         # The steps of a trailing gap are drawn one at a time, since none of them is kept.
         for step in range(skip.max()):
             shocks, crossing = np.zeros((len(self), paths)), (step < skip)[:, None] * 1.0
-            for row in np.flatnonzero(crossing):
+            for row in np.flatnonzero(crossing).tolist():
                 shocks[row] = draws[row].standard_normal(paths)
             value = predict(model, state) + shock_std * shocks
             state = advance(model, state, value, crossing, crossing)

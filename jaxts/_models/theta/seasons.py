@@ -14,7 +14,7 @@ def find_seasons(data: Sample, season_length: int, wanted: str) -> Seasons:
     """Each series' adjustment, with NaN for the seasons that it cannot forecast."""
     found = _adjustments(data, season_length, wanted)
     if wanted != "none" and len(rows := np.flatnonzero(data.gaps)):
-        observed = by_cycle(~np.isnan(data.y[rows]), season_length, False).any(1)
+        observed = by_cycle(~np.isnan(data.y[rows]), season_length, False).max(1)
         lacking = lacks_season(observed, data.length[rows], found.adjustment[rows] != NONE)
         found.season[rows] += by_position(np.where(lacking, np.nan, 0), data.first[rows])
     return found

@@ -136,4 +136,5 @@ def forecast(steps: int, model: Model, y: Array, length: Array | int) -> tuple[S
 
     last = last_state(model, y, length)
     certain = jnp.zeros((3, 3, *last.level.shape), y.dtype)
-    return last, *lax.scan(step, (last, certain), length=steps)[1]
+    means, variances = lax.scan(step, (last, certain), length=steps)[1]
+    return last, means, variances

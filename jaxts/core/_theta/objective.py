@@ -4,7 +4,7 @@ Given alpha, predictions are linear in the first level and in the line's weight.
 for, and the search is over alpha alone, which finds the global minimum.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +16,9 @@ from jaxts.core._theta.filter import Model, State, advance, course, first_state,
 
 
 class Problem(NamedTuple):
-    y: Array  # from the first observation on; NaN in gaps and past `length`
-    length: Array
-    unscored: Array  # this many first observations have no error
+    y: Any  # from the first observation on; NaN in gaps and past `length`
+    length: Any
+    unscored: Any  # this many first observations have no error
     lowest: Model  # the bounds of alpha and the weight, and the values of what is not estimated
     highest: Model
 
