@@ -10,6 +10,7 @@ from jaxts._statistics.trimmed import Sample, slide
 _EPSILON = np.finfo(float).eps
 _COLLINEAR = 1e-7
 _PROBED = 128
+_NOT_EXACT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ def build_design(
     usable = ~np.isnan(white[:, 0])
     counted = ~np.isnan(sample.y) & (np.arange(usable.shape[1]) >= models.lost[:, None])
     rows = np.flatnonzero(gaps & (models.lost > 0))
-    if len(rows):
+    plain = rows[_differences_suffice(sample, rows, white[rows, 0], models.lost[rows])]
+    if len(rows := np.setdiff1d(rows, plain)):
         errors, variances = prediction_errors(
             models.take(rows), levels[rows], sample.length[rows], gaps[rows]
         )
@@ -137,7 +139,7 @@ def build_design(
         gaps=gaps,
         missing=(sample.length - sample.observed) * gaps,
         counted=counted,
-        nobs=nobs,
+        nobs=np.count_nonzero(counted, 1) if len(plain) else nobs,
         order=order,
         season_length=season_length,
         scale=scale * unit[:, 0],
@@ -146,6 +148,20 @@ def build_design(
         basis=basis / unit[:, 1:, None],
         exact=exact,
     )
+
+
+def _differences_suffice(
+    sample: Sample, rows: np.ndarray, changes: np.ndarray, lost: np.ndarray
+) -> np.ndarray:
+    """Where the differences that touch no gap can set the scale, which spares a filter.
+
+    That needs a start without gaps, no regressor that might be collinear, and no exact fit.
+    """
+    early = np.arange(changes.shape[1]) < lost[:, None]
+    spread = np.fmax.reduce(changes, 1) - np.fmin.reduce(changes, 1)
+    enough = 2 * np.count_nonzero(~np.isnan(changes), 1) > sample.length[rows]
+    whole_start = ~(np.isnan(sample.y[rows]) & early).any(1)
+    return enough & whole_start & (spread > _NOT_EXACT) & (not sample.exog.size)
 
 
 def _rounding_of(columns: np.ndarray) -> np.ndarray:
@@ -164,8 +180,8 @@ def _project_out(target: np.ndarray, columns: np.ndarray, count: np.ndarray) -> 
     """Remove orthonormal columns in place; the second pass takes what rounding left of them."""
     total = np.zeros(columns.shape[:2])
     for _ in range(2 if columns.shape[1] else 0):
-        weights = np.einsum("rit,rt->ri", columns, target) / count[:, None]
-        target -= np.einsum("ri,rit->rt", weights, columns)
+        weights = (columns @ target[..., None])[..., 0] / count[:, None]
+        target -= (weights[:, None] @ columns)[:, 0]
         total += weights
     return total
 

@@ -254,11 +254,8 @@ def _fit_chosen(
     found.sigma2[unknown] = found.loglik[unknown] = np.nan
     found.status[choice.fallback] = Status.FALLBACK
     if settings.outliers:
-        # Refits are few, and each width would otherwise compile every class again.
-        alone = replace(plan, limits=limits._replace(series=1))
-        found = find_outliers(
-            sample, found, choice.start.terms, season, settings.outliers, alone, known
-        )
+        terms = choice.start.terms
+        found = find_outliers(sample, found, terms, season, settings.outliers, plan, known)
     if choice.runners and choice.runners.weight.any():
         cleaned = _cleaned(sample, settings, found)
         runners = fit_runners(cleaned, choice.runners, found, season, rules.criterion, plan)

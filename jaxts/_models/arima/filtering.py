@@ -24,7 +24,9 @@ MAX_GAP_STATE = 1_200  # the filter for gaps keeps matrices of this size squared
 
 def block_width(kind: str, size: int) -> int:
     """Lanes in a block. A large state fills the vector units, and the cache, by itself."""
-    return 32 if size <= (20 if kind == "gaps" else 64) else 1
+    if kind == "gaps":
+        return 32 if size <= 8 else 16 if size <= 20 else 1
+    return 32 if size <= 64 else 1
 
 
 def state_size(order: np.ndarray, season_length: int, gaps: Any) -> np.ndarray:

@@ -124,7 +124,10 @@ class _Procedure:
             models, effects = Models.of(now, self.season), np.nan_to_num(outliers.effect)
             sample = as_regressors(self.sample.take(some), models, outliers, self.rules.delta)
             columns = self.plan.columns + int(_COLUMN_CLASSES[index])
-            plan = replace(self.plan, columns=columns, sparse=index > 0)
+            plan = replace(self.plan, columns=columns)
+            if index:  # series with many outliers are few, and one kernel serves all their orders
+                limits = plan.limits and plan.limits._replace(series=1, points=0)
+                plan = replace(plan, sparse=True, limits=limits)
             moves = (outliers.kind == IO).any()
             shocks = _innovations(sample, models, outliers, effects) if moves else None
             start = replace(now, beta=np.column_stack([now.beta, effects]))
