@@ -63,6 +63,11 @@ class Problem:
 
 
 def optimise(problem: Problem, given: np.ndarray | None, reports: bool) -> Optimum:
+    best, everyone = _best_of_starts(problem, given, reports), np.arange(len(problem.design.y))
+    return best if problem.spec.kind == "egarch" else _judged(problem, everyone, best)
+
+
+def _best_of_starts(problem: Problem, given: np.ndarray | None, reports: bool) -> Optimum:
     design, box = problem.design, np.array(problem.bounds())
     starts, baseline = _starts(problem, box)
     if given is not None:
@@ -156,11 +161,20 @@ def _descend(
         status[suspects[senseless]] = Status.DEGENERATE
     status[(part.nu > top.nu - _NEAR_BOUND).any(0)] = Status.DEGENERATE
     status[~np.isfinite(found.value)] = Status.FAILED
-    if len(suspects := np.flatnonzero(is_ok(status) & _may_stray(spec, part))):
-        params = apply(Kernel(to_params, spec, lanes_last=True), found.x[suspects])
+    optimum = Optimum(found.x, found.value, status.astype(np.int8), found.trace)
+    # Another of EGARCH's optima may be plausible; for the other kinds only the best is judged.
+    return _judged(problem, rows, optimum) if spec.kind == "egarch" else optimum
+
+
+def _judged(problem: Problem, rows: np.ndarray, optimum: Optimum) -> Optimum:
+    """Mark the optima whose forecasts are implausible."""
+    spec = problem.spec
+    suspects = np.flatnonzero(is_ok(optimum.status) & _may_stray(spec, split(spec, optimum.x.T)))
+    if len(suspects):
+        params = apply(Kernel(to_params, spec, lanes_last=True), optimum.x[suspects])
         strays = has_implausible_outlook(spec, params, problem.design.gather(rows[suspects]))
-        status[suspects[strays]] = Status.DEGENERATE
-    return Optimum(found.x, found.value, status.astype(np.int8), found.trace)
+        optimum.status[suspects[strays]] = Status.DEGENERATE
+    return optimum
 
 
 def _may_stray(spec: Spec, x: Params) -> np.ndarray:
