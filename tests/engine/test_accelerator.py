@@ -171,7 +171,7 @@ def test_kernels_and_waits_are_read_from_a_compiled_program():
   ROOT %t = (s32[], f64[8]{0}) tuple(%a, %b)
 }
 ENTRY %main (x: f64[8]) -> f64[8] {
-  %fixed = (s32[], f64[8]{0}) while(%x), body=%body, op_name="f/over_time_by_4/while", TRIPS
+  %fixed = (s32[], f64[8]{0}) while(%x), body=%body, op_name="f/over_time/while", TRIPS
   ROOT %open = (s32[], f64[8]{0}) while(%x), body=%body
 }""".replace("TRIPS", '{"known_trip_count":{"n":"32"}}')
-    assert compiler.read(text, solves=False) == (1, [(0.25, 0.25)])
+    assert compiler.read(text, solves=False, steps=128) == (1, 0.25, 0.25)

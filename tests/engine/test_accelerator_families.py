@@ -16,6 +16,7 @@ def test_every_family_gets_the_default_schedules_results_without_waiting_for_the
     tests = Path(__file__).parents[1]
     settings = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2", "JAXTS_THREADS": "2"}
     settings |= {"JAXTS_SCHEDULE": "auto", "PYTHONPATH": f"{tests.parent}{os.pathsep}{tests}"}
+    settings["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # the time goes on compiling, not running
     command = [sys.executable, "-m", "gpu.simulate", tmp_path / "found"]
     subprocess.check_call(command, env=os.environ | settings)
     families = pickle.loads((tmp_path / "found").read_bytes())

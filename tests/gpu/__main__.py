@@ -8,7 +8,7 @@ from functools import partial
 import jax
 
 from gpu import compiler, fleets
-from gpu.families import FAMILIES, on_accelerator, outcome
+from gpu.families import ALL_JOBS, on_accelerator, outcome
 
 MOST_SENT = {"airline": 2, "garch": 2, "auto_arima": 5}
 MOST_KERNELS = {"garch": 1, "airline": 3}
@@ -39,9 +39,9 @@ def count_schedule(names, scale):
 
 
 def count_kernels(name, card, dtype):
-    if name == "airline":
+    if name in fleets.JOBS:
         make, fit = fleets.JOBS[name]
-        _, programs = on_accelerator(lambda: fit(make(8), dtype=dtype).forecast(3))
+        _, programs = on_accelerator(lambda: fit(make(64), dtype=dtype).forecast(3))
     else:
         _, programs = on_accelerator(partial(outcome, name, dtype=dtype))
     print(f"{name} on an {card.upper()} in {dtype}: {len(programs)} programs", flush=True)
@@ -51,12 +51,11 @@ def count_kernels(name, card, dtype):
         waits += found.waits
         if found.waits:
             print(f"  {used.name} waits for the host")
-        if used.solves and (found.time_loops or name in MOST_KERNELS):
-            loops = found.time_loops or [compiler.TimeLoop(float("nan"), float("nan"))]
+        if used.solves and (found.kernels or name in MOST_KERNELS):
             label = f"{name}, {card}, {dtype}: {used.kernel.function.__name__}"
-            kernels, copies = map(sum, zip(*loops, strict=True))
+            kernels = found.kernels or float("nan")  # no time loop was found, which is no success
             show(f"{label}, kernels a time step", kernels, MOST_KERNELS.get(name))
-            show(f"{label}, copies a time step", copies)
+            show(f"{label}, copies a time step", found.copies)
     show(f"{name}, {card}, {dtype}: waits for the host in a time loop", waits, 0)
 
 
@@ -64,7 +63,7 @@ def main():
     parser = argparse.ArgumentParser(prog=".ci/gpu", description=__doc__)
     choices = {
         "fleets": list(fleets.JOBS),
-        "families": ["airline", *FAMILIES],
+        "families": ["airline", *ALL_JOBS],
         "cards": list(compiler.CARDS),
         "dtypes": ["float64", "float32"],
     }

@@ -16,14 +16,10 @@ _FREE = {"parameter", "get-tuple-element", "tuple", "constant", "bitcast", "afte
 _INSTRUCTION = re.compile(r"\s+(?:ROOT )?\S+ = .*?[\])}] ([a-z][\w-]*)\(")
 
 
-class TimeLoop(NamedTuple):
-    kernels: float  # for each time step
-    copies: float
-
-
 class Compiled(NamedTuple):
     waits: int  # places inside loops where the device waits for the host
-    time_loops: list[TimeLoop]
+    kernels: float  # in the time loops of one evaluation, for each time step
+    copies: float
 
 
 @cache
@@ -54,15 +50,17 @@ def compile_for(card, used):
         shape = (*leaf.shape[:-1], BLOCKS_AT_ONCE * used.kernel.width) if widen else leaf.shape
         return jax.ShapeDtypeStruct(shape, leaf.dtype, sharding=where)
 
+    data = jax.tree.leaves(used.program.shapes[1]) if used.solves else []
+    steps = max((leaf.shape[0] for leaf in data if leaf.ndim > 1), default=1)
     traced = used.trace(jax.tree.map(placed, used.program.shapes))
     with jax.enable_x64(True):
         lowered = (
             traced.lower() if used.program.shapes else traced.lower(lowering_platforms=("cuda",))
         )
-        return read(lowered.compile().as_text(), used.solves)
+        return read(lowered.compile().as_text(), used.solves, steps)
 
 
-def read(text, solves):
+def read(text, solves, steps):
     """The counts of an optimised HLO module. A solver's own loop may wait once a solver step."""
     computations, lines, entry = {}, [], None
     for line in text.splitlines():
@@ -71,7 +69,6 @@ def read(text, solves):
             entry = header[2] if header[1] else entry
         elif instruction := _INSTRUCTION.match(line):
             lines.append((instruction[1], line))
-    time_loops = []
 
     def count(name, depth):
         """What one pass launches, and the places in it that wait."""
@@ -81,12 +78,11 @@ def read(text, solves):
                 trips = re.search(r'known_trip_count":\{"n":"(\d+)', line)
                 body = count(re.search(r"body=%?([\w.-]+)", line)[1], depth + 1)
                 found["waits"] += body["waits"] + (not trips and depth >= solves)
+                timed = re.search(r'op_name="[^"]*over_time', line)
                 for kind in ("kernels", "copies"):
-                    found[kind] += body[kind] * (int(trips[1]) if trips else 1)
-                if steps := re.search(r'op_name="[^"]*over_time_by_(\d+)\)*/while"', line):
-                    time_loops.append(
-                        TimeLoop(*(body[k] / int(steps[1]) for k in TimeLoop._fields))
-                    )
+                    passes = int(trips[1]) if trips else 1
+                    found[kind] += passes * body[kind]
+                    found["timed " + kind] += passes * body[kind if timed else "timed " + kind]
             elif operation == "call":
                 found += count(re.search(r"to_apply=%?([\w.-]+)", line)[1], depth)
             elif operation == "conditional":
@@ -97,4 +93,5 @@ def read(text, solves):
                 found["copies" if operation == "copy" else "kernels"] += 1
         return found
 
-    return Compiled(count(entry, 0)["waits"], time_loops)
+    total = count(entry, 0)
+    return Compiled(total["waits"], total["timed kernels"] / steps, total["timed copies"] / steps)

@@ -21,7 +21,12 @@ def _ragged(draw, gaps=True):
 
 
 def _sales(rng, n):
-    return 50 + 4 * np.resize([1, -1, 0.5, -0.5], n) + rng.normal(size=(2, n)).cumsum(1)[0] * 0.5
+    return (
+        50
+        + 4 * np.resize([1, -1, 0.5, -0.5], n)
+        + 0.5 * rng.normal(size=n).cumsum()
+        + rng.normal(size=n)
+    )
 
 
 def _returns(rng, n):
@@ -45,14 +50,16 @@ def _own_likelihood(data, **options):
     return jaxts.maximum_likelihood(_normal_loglik, data, start, bounds=bounds, **options)
 
 
-SALES = [y + np.random.default_rng(1).normal(size=len(y)) for y in _ragged(_sales)]
+SALES = _ragged(_sales)
+SALES[0][60] += 15
 WALKS = _ragged(lambda rng, n: _pair(rng, n).cumsum(0), gaps=False)
 FAMILIES = {
     "arima": partial(jaxts.arima, SALES, (0, 1, 1), (0, 1, 1), 4),
-    "auto_arima": partial(jaxts.auto_arima, SALES, season_length=4),
+    "auto_arima": partial(jaxts.auto_arima, SALES, season_length=6, max_p=2, max_q=1),
     "garch": partial(jaxts.garch, _ragged(_returns)),
     "ets": partial(jaxts.ets, SALES, "AAdA", season_length=4),
     "theta": partial(jaxts.theta, SALES, season_length=4),
+    "intermittent": partial(jaxts.intermittent, _ragged(lambda rng, n: rng.poisson(0.7, n) * 1.0)),
     "markov_switching": partial(jaxts.markov_switching, _ragged(_regimes, gaps=False)),
     "tar": partial(jaxts.tar, _ragged(_regimes)),
     "star": partial(jaxts.star, _ragged(_regimes)),
@@ -61,11 +68,13 @@ FAMILIES = {
     "mgarch": partial(jaxts.mgarch, _ragged(_pair), kind="dcc"),
     "maximum_likelihood": partial(_own_likelihood, _ragged(_returns)),
 }
+# For `.ci/gpu` alone: its programs take as long to compile as those of six families.
+ALL_JOBS = FAMILIES | {"outliers": partial(FAMILIES["arima"], outliers=True)}
 
 
 def outcome(name, **options):
     """Each series' log-likelihood, then its forecasts."""
-    fit = FAMILIES[name](errors="ignore", **options)
+    fit = ALL_JOBS[name](errors="ignore", **options)
     ahead = [] if name == "maximum_likelihood" else [fit.forecast(3).mean.reshape(len(fit.ids), -1)]
     return np.column_stack([fit.loglik, *ahead])
 

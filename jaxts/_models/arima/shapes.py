@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._engine import Kernel
+from jaxts._engine import Kernel, accelerated
 from jaxts._models.arima.design import Design
 from jaxts._models.arima.filtering import block_width, state_size
 from jaxts._models.arima.state import ARMA_ORDERS
@@ -19,6 +19,7 @@ _SEASONAL_CLASSES = _CLASSES[1:]
 # For screening: the most of p + q, and of P + Q.
 _FACTORED_CLASSES = ((2, 2), (4, 3))
 _PULSE_CLASSES = (1, 4, 16, 64)
+_ACCELERATOR_PULSES = 16  # compiling is dear there and arithmetic cheap: few classes for gaps
 SHORT_SEASON = 4  # up to here the exact likelihood costs little more than the factored one
 _LONG_SEASON = 30
 _FEW_SERIES = 16  # up to here, one kernel for all orders beats several with idle lanes
@@ -64,6 +65,8 @@ def batches(
     order = design.order[rows].astype(np.int64)
     order[:, ARMA_ORDERS] = orders
     pulses = _pulse_classes(design, rows, order)
+    if limits and accelerated():
+        pulses = np.where(pulses > 0, np.maximum(pulses, _ACCELERATOR_PULSES), pulses)
     for count in np.unique(pulses).tolist():
         tasks = np.flatnonzero(pulses == count)
         kind = "css" if method == "css" else {-1: "gaps", 0: "exact"}.get(count, "pulses")
@@ -107,7 +110,7 @@ def _shared_shapes(
     classes = [(widest, max(sum(most if season > 1 else most[:2]), 1))]
     # A long season or a gap makes a wasted tangent dearer than a compilation.
     costly = on_levels or season > _LONG_SEASON
-    if costly or not limits.small:
+    if (costly or not limits.small) and (kind == "exact" or not accelerated()):
         smaller = _CLASSES if costly or not widest else _SEASONAL_CLASSES
         classes = [c for c in smaller if c[0] <= widest and c[1] < classes[0][1]] + classes
     chosen = np.argmax([(spans <= span) & (counts <= count) for span, count in classes], 0)

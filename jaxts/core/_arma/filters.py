@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._numerics.lanes import positions, row, shift
+from jaxts.core._numerics.lanes import branch, positions, row, shift
 from jaxts.core._numerics.polynomials import covariance_numerator
 
 
@@ -116,7 +116,7 @@ class Gaps:
         covariance, start = state
         gain, weight = covariance[0] / covariance[0, :1], jnp.ones_like(covariance[0, 0])
         if start is not None:
-            start, gain, weight = lax.cond(
+            start, gain, weight = branch(
                 jnp.max(start[1]) > 0,
                 lambda: _diffuse_step(model, start, gain, observed),
                 lambda: (start, gain, weight),

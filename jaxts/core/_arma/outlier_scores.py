@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxts.core._arma.filters import FILTERS, Model
-from jaxts.core._numerics.lanes import positions, row, shift
+from jaxts.core._numerics.lanes import on_accelerator, over_time, positions, row, shift
 from jaxts.core._numerics.polynomials import divide
 
 _UNROLLED = 32
@@ -60,12 +59,12 @@ def _gains(kind: str, scan: Scan) -> tuple[Array, Array]:
 
     blank = jnp.zeros((len(scan.y), *model.ar.shape), scan.y.dtype)
     start = (recursion.start(model), blank, jnp.zeros_like(scan.y))
-    return lax.fori_loop(np.int32(0), jnp.max(scan.length), record, start)[1:]
+    return over_time(record, start, scan.length, len(scan.y), unroll=1)[1:]
 
 
 def _backwards(spec: tuple[str, bool], scan: Scan, step: Any, state: Any) -> Array:
     gains, precisions = _gains(spec[0], scan)
-    last = jnp.max(scan.length) - 1
+    last = (len(scan.y) if on_accelerator() else jnp.max(scan.length)) - 1
 
     def earlier(done: Array, carried: tuple) -> tuple:
         time = last - done
@@ -73,7 +72,7 @@ def _backwards(spec: tuple[str, bool], scan: Scan, step: Any, state: Any) -> Arr
         return state, lax.dynamic_update_index_in_dim(carried[1], found, time, 0)
 
     blank = jnp.zeros((len(scan.y), 3 + spec[1], *scan.delta.shape), scan.y.dtype)
-    return lax.fori_loop(np.int32(0), last + 1, earlier, (state, blank))[1]
+    return over_time(earlier, (state, blank), scan.length, len(scan.y), unroll=1)[1]
 
 
 def _decays(scan: Scan) -> Array:

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxts.core._arma.filters import FILTERS, Model, advance_columns, gaussian_terms, innovations
 from jaxts.core._numerics.information import information
-from jaxts.core._numerics.lanes import resize, row, shift
+from jaxts.core._numerics.lanes import over_time, resize, row, shift
 from jaxts.core._numerics.polynomials import divide, times_monic
 
 
@@ -35,7 +35,7 @@ def one_step(kind: str, model: Model, columns: Array, length: Array) -> tuple[Ar
         return *state, errors, lax.dynamic_update_index_in_dim(carried[3], variance, time, 0)
 
     start = (*_start(kind, model, columns), jnp.zeros_like(columns), jnp.ones_like(columns[:, 0]))
-    return lax.fori_loop(np.int32(0), jnp.max(length).astype(np.int32), record, start)[2:]
+    return over_time(record, start, length, len(columns), unroll=1)[2:]
 
 
 def _final_state(kind: str, model: Model, y: Array, length: Array) -> tuple[Any, Array]:
@@ -47,7 +47,7 @@ def _final_state(kind: str, model: Model, y: Array, length: Array) -> tuple[Any,
     start = _start(kind, model, y[:, None])
     if isinstance(length, int):
         return lax.fori_loop(0, length, until_end, start)
-    return lax.fori_loop(np.int32(0), jnp.max(length).astype(np.int32), until_end, start)
+    return over_time(until_end, start, length, len(y), unroll=1)
 
 
 def project(

@@ -91,7 +91,7 @@ def over_time(
         return (carried[0] + 1, step(*carried)), None
 
     unroll = min(unroll, unrolling())
-    with jax.named_scope(f"over_time_by_{unroll}"):  # by which its kernels are found and counted
+    with jax.named_scope("over_time"):  # by which its kernels are found and counted
         return lax.scan(counted, (jnp.int32(0), start), length=padded, unroll=unroll)[0][1]
 
 
