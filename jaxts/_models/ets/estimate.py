@@ -69,9 +69,8 @@ def _fit_chunk(
     usual = settings.region == "usual"
     problem = Problem(y / scale[:, None], sample.length, settings.season_length, usual)
 
-    trials, fallback = _try_models(
-        problem, settings, previous and _earlier_optima(previous, scale, usual)
-    )
+    earlier = _earlier_optima(previous, scale, usual) if previous else None
+    trials, fallback = _try_models(problem, settings, earlier)
     unfitted = _unfitted(np.full(len(sample), Status.TOO_SHORT), settings)
     if not len(trials):
         return unfitted

@@ -74,11 +74,9 @@ class Fitted(Chunk):
         """The model with its states after the last observation."""
         start, length, rows = params_of(self.estimates), self.raw.length, np.arange(len(self))
         seasons = np.column_stack([start.season, self.path.season])
-        return start._replace(
-            level=self.path.level[rows, length - 1],
-            trend=self.path.trend[rows, length - 1],
-            season=slide(seasons, length, np.nan, self.settings.season_length),
-        )
+        level, trend = self.path.level[rows, length - 1], self.path.trend[rows, length - 1]
+        season = slide(seasons, length, np.nan, self.settings.season_length)
+        return Params._make([start.alpha, start.beta, start.gamma, start.phi, level, trend, season])
 
     @property
     def skip(self) -> np.ndarray:
@@ -122,8 +120,8 @@ class Fitted(Chunk):
         seasons = path.season * np.where(forms.SCALING[found.form, None], 1, factor)
         self.scatter(self.restore(np.where(unseen, np.nan, path.mean)), whole.fitted, first)
         self.scatter(errors * factor, whole.residuals, first)
-        self.scatter(path.level * factor + shift, whole.level, first)
-        self.scatter(path.trend * factor, whole.trend, first)
+        self.scatter(factor * np.asarray(path.level) + shift, whole.level, first)
+        self.scatter(factor * np.asarray(path.trend), whole.trend, first)
         self.scatter(np.where(unseen, np.nan, seasons), whole.season, first)
         whole.loglik[self.rows], whole.nobs[self.rows] = self._loglik(errors), self.raw.observed
 
@@ -151,7 +149,7 @@ class Fitted(Chunk):
             for place, rows, runner in self.runners_up():
                 theirs = np.array(runner._own_forecast(h))
                 every[:, rows, place] = np.where(np.isnan(theirs), own[:, rows], theirs)
-            own = np.array(mixture(*every, shares))
+            own = np.array(mixture(every[0], every[1], shares))
         return own[0] * self.estimates.scale[:, None], own[1] * self.estimates.scale[:, None]
 
     def _by_horizon(self, h: int) -> Iterator[tuple[np.ndarray, int]]:
@@ -204,7 +202,7 @@ class Fitted(Chunk):
             for at, row in enumerate(rows):
                 padded[at, :, : shocks[row].shape[1]] = shocks[row] * std[row]
             each = np.repeat(rows, paths)
-            params = Params._make(Rows(array, each) for array in self.final)
+            params = Params._make(Rows(np.asarray(array), each) for array in self.final)
             drawn = apply(_PATHS, forms.flags(found.form[each]), params, padded.reshape(-1, steps))
             values[rows] = slide(drawn.reshape(padded.shape), self.skip[rows], np.nan, h)
         unknown = self.unseen(self.lengths, h) | np.isnan(std)[:, None]

@@ -33,7 +33,7 @@ class Problem:
 
     @cached_property
     def positive(self) -> np.ndarray:
-        return ~(self.y <= 0).any(1)
+        return np.nanmin(self.y, 1) > 0
 
     @cached_property
     def season_counts(self) -> np.ndarray:

@@ -116,7 +116,8 @@ def choose(problem: Problem, allowed: np.ndarray, criterion: str, places: int) -
     race = _Race(problem, allowed, np.where(allowed, penalties(problem, criterion), 0), places)
     # Cheap forms go first, to set the score that the dear ones must beat.
     for wave in range(3):
-        starts = guessed(problem, *np.nonzero(allowed & (wave == _WAVE)), MODERATE)
+        row, form = np.nonzero(allowed & (wave == _WAVE))
+        starts = guessed(problem, row, form, MODERATE)
         race.run(_inherit(problem, starts, race.best()) if race.finished else starts)
         report((wave + 1) / 4)
     race.run(cautious(problem, *np.nonzero(allowed & np.isinf(race.scores))))

@@ -16,7 +16,7 @@ SIMULATED_PATHS = 4000
 
 def point_forecasts(form: Form, params: Params, h: int) -> Array:
     damped = jnp.cumsum(jnp.cumprod(jnp.full(h, params.phi)))
-    return combine(form, params.level + damped * params.trend, jnp.resize(params.season, h))
+    return combine(form, params.level + damped * params.trend, jnp.resize(params.season, (h,)))
 
 
 def exact_variances(form: Form, params: Params, variance: Array, h: int) -> Array:
@@ -64,7 +64,7 @@ def _linear_variances(form: Form, params: Params, variance: Array, h: int) -> Ar
         return (square, cross, seasons + gamma * seasonal), of_mean + of_error
 
     zero, zeros = jnp.zeros_like(variance), jnp.zeros_like(params.season)
-    steps = (jnp.resize(places, h), point_forecasts(form, params, h))
+    steps = (jnp.resize(places, (h,)), point_forecasts(form, params, h))
     return lax.scan(step, ((zero,) * 3, (zeros,) * 2, zeros), steps)[1]
 
 
@@ -98,7 +98,9 @@ def _product_variances(params: Params, variance: Array, h: int) -> Array:
         return (moved, (covariance(0, 0), covariance(0, 1), covariance(1, 1))), total
 
     means = (params.level * params.season, params.trend * params.season)
-    return lax.scan(step, (means, (jnp.zeros_like(params.season),) * 3), jnp.resize(places, h))[1]
+    return lax.scan(step, (means, (jnp.zeros_like(params.season),) * 3), jnp.resize(places, (h,)))[
+        1
+    ]
 
 
 def simulated_variances(form: Form, params: Params, variance: Array, h: int) -> Array:

@@ -76,9 +76,8 @@ class _Step(NamedTuple):
     season_by_base: Array  # likewise of `of_season`
 
 
-def _linearise(
-    form: Form, params: Params, level: Array, trend: Array, season: Array, y: Array
-) -> _Step:
+def _linearise(form: Form, params: Params, states: tuple[Array, ...], y: Array) -> _Step:
+    level, trend, season = states
     observed, base, scaling = ~jnp.isnan(y), level + params.phi * trend, form.scaling_season
     point = advance(form, params, level, trend, season, y)
     counts, y = observed.astype(y.dtype), jnp.where(observed, y, point.mean)
@@ -115,7 +114,7 @@ def evaluate(spec: None, x: Array, data: Series) -> Evaluation:
     form = data.form if seasonal else Form(relative, jnp.zeros_like(relative))
 
     def prepare(y: Array, states: tuple, d_level: Array, d_trend: Array, d_season: Array) -> tuple:
-        step = _linearise(form, params, *states, y)
+        step = _linearise(form, params, states, y)
         d_damped = params.phi[None] * d_trend + step.trend[None] * slopes.phi
         d_base = d_level + d_damped
         score = step.score_by_base[None] * d_base

@@ -34,7 +34,8 @@ def test_the_form_that_made_the_data_has_the_lowest_criterion():
 
 def test_a_fall_towards_zero_is_damped_unless_the_evidence_is_overwhelming():
     fit = auto_ets(
-        [90 - 0.5 * TIME + 10 * NOISE, 60 - 0.4 * TIME + 0.05 * NOISE], models=["AAN", "AAdN"]
+        [30 - 0.2 * TIME + 3 * NOISE * (-1) ** TIME, 60 - 0.4 * TIME + 0.05 * NOISE],
+        models=["AAN", "AAdN"],
     )
     handicapped = fit.candidates.query("model == 'AAN'")
     assert handicapped["handicap"].tolist() == [10, 10]
