@@ -57,7 +57,7 @@ def guerrero(y: np.ndarray, length: np.ndarray, season_length: int) -> np.ndarra
     count = np.isfinite(blocks).sum(2)
     used = (count >= 2) & (index[:, period - 1 :: period] >= 0)
     level = np.where(used, np.nansum(blocks, 2) / np.maximum(count, 1), 1)
-    squares = np.nansum((blocks / level[..., None] - 1) ** 2, 2)
+    squares = np.nansum((blocks * used[..., None] / level[..., None] - 1) ** 2, 2)
     variation = np.sqrt(np.where(used, squares, 0) / np.maximum(count - 1, 1))
     log_level = np.log(level / np.max(level * used, 1, keepdims=True, initial=1e-300))
 

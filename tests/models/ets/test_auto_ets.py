@@ -33,10 +33,8 @@ def test_the_form_that_made_the_data_has_the_lowest_criterion():
 
 
 def test_a_fall_towards_zero_is_damped_unless_the_evidence_is_overwhelming():
-    fit = auto_ets(
-        [30 - 0.2 * TIME + 3 * NOISE * (-1) ** TIME, 60 - 0.4 * TIME + 0.05 * NOISE],
-        models=["AAN", "AAdN"],
-    )
+    falling = (30 - 0.5 * TIME + np.outer([2, 0.05], NOISE * (-1) ** TIME))[:, :50]
+    fit = auto_ets(falling, models=["AAN", "AAdN"])
     handicapped = fit.candidates.query("model == 'AAN'")
     assert handicapped["handicap"].tolist() == [10, 10]
     assert handicapped["aicc"].iloc[0] < fit.aicc[0]
@@ -83,6 +81,11 @@ def test_results_depend_on_neither_units_nor_neighbours_nor_a_late_start():
     found = auto_ets([GROWING, late, GROWING * 1e200, GROWING * 1e-200, WALK[:9]]).forecast(6)
     assert_array_equal(found.mean[:2], [alone.mean] * 2)
     assert_allclose(found.upper[95][2:4] / [[1e200], [1e-200]], [alone.upper[95]] * 2, rtol=1e-6)
+
+
+def test_an_automatic_power_does_not_depend_on_the_units():
+    powers = auto_ets([GROWING[:-1], GROWING[:-1] * 1e200], boxcox="auto").boxcox
+    assert powers[0] == powers[1] < 0.5
 
 
 def test_a_season_that_was_never_observed_has_no_forecast_until_it_is():
