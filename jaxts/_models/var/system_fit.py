@@ -11,7 +11,7 @@ from jaxts._data import Panel
 from jaxts._engine import size_class
 from jaxts._jobs.chunks import Chunk, collect
 from jaxts._models.shared.runaway import runs_away
-from jaxts._models.var.impulses import SHOCKS, Estimator, bootstrap, quantiles, traced
+from jaxts._models.var.impulses import SHOCKS, bootstrap, quantiles, traced
 from jaxts._models.var.predict import Fitted, responses
 from jaxts._models.var.results import ImpulseResponse, VarianceDecomposition
 from jaxts._models.var.state import SystemEstimates
@@ -38,7 +38,7 @@ _EXPLOSIVE = 1 + 1e-6  # a unit root is only found to within rounding
 class SystemFit(Fit):
     """What `VarFit` and `VecmFit` share. Forecasts have the shape (system, h, variable)."""
 
-    _estimator: ClassVar[Estimator]
+    _estimator: ClassVar[Callable[..., object]]
     _settings: SystemSettings
     _estimates: SystemEstimates
 

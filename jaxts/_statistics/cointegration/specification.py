@@ -149,7 +149,7 @@ class Specification:
         system = (sample.y, terms, kept, length, lags.astype(np.int32), ranks)
         found = self._without_collinear(kernel, system, kept, too_short)
 
-        status = sample.status(too_short, found["dependent"].any(1))
+        status = sample.status(too_short, np.asarray(found["dependent"].any(1)))
         status[(status == Status.OK) & ~np.isfinite(found["loglik"])] = Status.FAILED
         status[(status == Status.OK) & ~kept.all(1)] = Status.DROPPED_REGRESSORS
         found |= {"status": status, "kept": kept, "origin": sample.first, "rank": ranks}
