@@ -18,8 +18,8 @@ from jaxts._statistics.trimmed import Sample, load, slide
 from jaxts.core._ets import kernels
 from jaxts.core._ets.filter import Params, Point
 
-FILTER = Kernel(kernels.filtered, lanes_last=True)
-_FORECAST = Kernel(kernels.forecast)
+FILTER = Kernel(kernels.filtered, lanes_last=True, fuse=True)
+_FORECAST = Kernel(kernels.forecast, fuse=True)
 _SIMULATED_VARIANCES = Kernel(kernels.spread_of_paths, width=1)
 _PATHS = Kernel(kernels.paths, lanes_last=True, width=256)
 _SHORTEST_HORIZON = 32
