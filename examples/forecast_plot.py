@@ -1,6 +1,6 @@
 """Forecast a few monthly series with outliers allowed for, and draw the fans.
 
-Run as `python examples/forecast_plot.py [FILE]`; the README's picture is `docs/forecast.png`.
+Run as `python examples/forecast_plot.py [FILE]`; the manual's picture is `docs/forecast.png`.
 """
 
 import io
