@@ -49,7 +49,8 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
     report(0.8)
     outputs = committee.outputs(fitted, 0, mixture.HORIZONS[-1])
     candidates = mixture.Candidates(parts.cleaned, parts.spread, sparse, outputs)
-    mixed = mixture.calibrate(candidates, parts.spikes, scales.factor(scale, parts.total))
+    factor = scales.factor(scale, parts.total)
+    mixed = mixture.calibrate(candidates, parts.spikes, factor, _flattery(series, effects))
 
     outcomes = {
         Status.FAILED: ~np.isfinite(mixed.size).all(1),
@@ -70,6 +71,12 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
         members=fitted,
         mixture=mixed,
     )
+
+
+def _flattery(series: Series, effects: Effects) -> np.ndarray:
+    """A long season is fitted to the very turns that it is judged on, and there are few."""
+    steps = np.array([cycle.steps for cycle in series.long])
+    return effects.harmonics.any((2, 3)) @ steps / (~np.isnan(series.y)).sum(1)
 
 
 def _unfitted(panel: Panel, settings: AutoSettings) -> AutoEstimates:

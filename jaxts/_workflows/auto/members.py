@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from jaxts._data import Panel, ragged
 from jaxts._data.time.calendar import Calendar
 from jaxts._engine import Run
 from jaxts._models.arima.fit import ArimaFit
-from jaxts._models.arima.state import ArimaSettings, SearchRules
+from jaxts._models.arima.state import ArimaEstimates, ArimaSettings, SearchRules
 from jaxts._models.ets.fit import EtsFit
-from jaxts._models.ets.state import EtsSettings
+from jaxts._models.ets.state import EtsEstimates, EtsSettings
 from jaxts._models.intermittent.fit import IntermittentFit
-from jaxts._models.intermittent.state import IntermittentSettings
+from jaxts._models.intermittent.state import IntermittentEstimates, IntermittentSettings
 from jaxts._models.theta.fit import ThetaFit
-from jaxts._models.theta.state import ThetaSettings
+from jaxts._models.theta.state import ThetaEstimates, ThetaSettings
 from jaxts._results.fit import Fit
 from jaxts._results.records import Estimates, Settings
 from jaxts._results.requests import ForecastRequest
@@ -29,7 +29,7 @@ PLACES = 3  # models for each series
 FEWEST = 4  # observations
 
 
-def _arima_responses(found: Any, lags: int) -> np.ndarray:
+def _arima_responses(found: ArimaEstimates, lags: int) -> np.ndarray:
     from scipy.signal import lfilter
 
     responses = np.zeros((len(found.order), lags))
@@ -42,9 +42,9 @@ def _arima_responses(found: Any, lags: int) -> np.ndarray:
     return responses
 
 
-def _smoothing_responses(found: Any, lags: int) -> np.ndarray:
+def _smoothing_responses(found: EtsEstimates | ThetaEstimates, lags: int) -> np.ndarray:
     responses = np.repeat(found.alpha[:, None], lags, 1)
-    if hasattr(found, "phi"):
+    if isinstance(found, EtsEstimates):
         responses[:, 1:] += found.beta[:, None] * np.cumsum(
             found.phi[:, None] ** np.arange(1, lags), 1
         )
@@ -52,7 +52,7 @@ def _smoothing_responses(found: Any, lags: int) -> np.ndarray:
     return responses
 
 
-def _demand_responses(found: Any, lags: int) -> np.ndarray:
+def _demand_responses(found: IntermittentEstimates, lags: int) -> np.ndarray:
     return np.where(np.arange(lags) > 0, found.alpha[:, :1], 1.0)
 
 
@@ -63,10 +63,10 @@ class Member(NamedTuple):
     sparse: bool  # it serves the intermittent series, and not the others
     family: type[Fit]
     settings: Settings
-    responses: Callable[[Any, int], np.ndarray]  # of later values to an error, from lag 0
+    responses: Callable[..., np.ndarray]  # (estimates, lags): of later values to an error
 
 
-_SEARCH = SearchRules(max_p=3, max_q=3, max_seasonal_p=0, max_seasonal_q=0, max_seasonal_d=0)
+_SEARCH = SearchRules(max_p=2, max_q=2, max_seasonal_p=0, max_seasonal_q=0, max_seasonal_d=0)
 MEMBERS = (
     Member(
         "arima",
@@ -104,7 +104,7 @@ MEMBERS = (
         1,
         True,
         IntermittentFit,
-        IntermittentSettings(kind="imapa"),
+        IntermittentSettings(kind="imapa", from_first_sale=False),
         _demand_responses,
     ),
 )
@@ -198,4 +198,4 @@ class Committee:
 
 def _without_search(found: Estimates) -> Estimates:
     """The candidates that a search tried would take more room than all the rest."""
-    return replace(found, tried=None) if hasattr(found, "tried") else found
+    return replace(found, tried=None) if isinstance(found, ArimaEstimates) else found

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._workflows.auto.members import FEWEST, PLACES, Outputs
+from jaxts._workflows.auto.members import FEWEST, PLACES, WINDOW, Outputs
 from jaxts._workflows.auto.stages import windows
 from jaxts._workflows.auto.stages.windows import TINY, lagged, ratio, zeroed
 from jaxts._workflows.auto.state import Mixture
@@ -28,8 +28,8 @@ _TAIL_FREEDOM, _MEAN_T = 6, 0.92  # errors start as Student's t, which has this 
 _UNKNOWN_SIZE = 0.3  # of the errors of a series that has none yet, as a share of its value
 _SHORT = 100  # observations, up to which the models keep equal weights
 _CLIP = 4.0  # standard deviations
-_CAUTION = 1.0
-_UNREST = ((20, 0.5), (200, 0.5))  # half-lives and their shares
+_CAUTION, _FREEDOM = 1.5, 2.0  # both from earlier cutoffs of short series
+_UNREST = ((20, 0.3), (200, 0.7))  # half-lives and their shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,8 +143,13 @@ def _size_and_shape(misses: np.ndarray, recency: np.ndarray) -> tuple[np.ndarray
     return windows.mean(np.abs(ordinary), recency), shape
 
 
-def calibrate(found: Candidates, spikes: np.ndarray, factor: np.ndarray) -> Mixture:
-    """Each horizon starts from the one before, and moves as far as its own errors justify."""
+def calibrate(
+    found: Candidates, spikes: np.ndarray, factor: np.ndarray, flattery: np.ndarray
+) -> Mixture:
+    """Each horizon starts from the one before, and moves as far as its own errors justify.
+
+    `flattery` is the share by which the fitted effects make the errors' variance look too small.
+    """
     from scipy.special import ndtr, stdtrit
 
     (count, width), sparse = found.cleaned.shape, found.sparse
@@ -188,8 +193,12 @@ def calibrate(found: Candidates, spikes: np.ndarray, factor: np.ndarray) -> Mixt
             own_shape = _towards(shape, own_shape, cases, _PRIOR_SIZE)
             shape = np.sort(_towards(shape, own_shape, points / np.sqrt(h) * tails, _PRIOR_TAIL), 1)
         # Past errors leave out that the models were chosen and fitted on that same past.
-        caution = np.sqrt(1 + _CAUTION * (2 + np.minimum(h, observed)) / np.maximum(observed, 1))
-        tables.append((weight, size * caution, shape))
+        reach = (2 + np.minimum(h, observed)) / np.maximum(observed, 1)
+        caution = np.sqrt(1 + flattery + _CAUTION * reach)
+        # A size that is itself uncertain makes for longer tails, as with Student's t.
+        freedom = _FREEDOM + np.minimum(observed, WINDOW) / (h + 1)
+        stretch = 1 + (SCORES**2 + 1) / (4 * freedom[:, None])
+        tables.append((weight, size * caution, np.sort(shape * stretch, 1)))
     weights, sizes, shapes = (np.stack(table, 1) for table in zip(*tables, strict=True))
     return Mixture(weights=weights, size=sizes, shape=shapes, usual=usual)
 

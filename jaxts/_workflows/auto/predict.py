@@ -16,7 +16,7 @@ from jaxts._workflows.auto.stages import rough, scales, windows
 from jaxts._workflows.auto.state import INTERMITTENT, AutoEstimates
 
 _MEAN_ERROR = 0.8  # the mean absolute error over the standard deviation
-_MOST_LIFT = 0.6
+_MOST_LIFT = 0.9  # of the noise that lifts a median; beyond it, spikes are doing the lifting
 _EVENT_DOUBT = 0.15  # the standard deviation of an event's effect, as a share of it
 
 

@@ -13,9 +13,8 @@ _RECENT = 60  # the half-life, in steps, of what decides the kind
 _SPARSE = 0.3  # the share of zeros from which a series is intermittent
 _RETURNS = 0.01  # the share of negative values that still passes for sales with returns
 _MARGIN, _MARGIN_EACH = 2.0, 0.003  # of log-likelihood, in all and by point, for a transform
-_FREEDOM = 4
-_SHORT = 200
-_HALF = True
+_FREEDOM = 4  # of the t distribution by which transforms are judged
+_SHORT = 200  # observations
 _GAINS = np.array([0.0, 0.5, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0])
 _LARGEST_EXPONENT = 50.0
 
@@ -54,9 +53,12 @@ def opening_zeros(y: np.ndarray) -> np.ndarray:
     active = zeroed(y) != 0
     begun = np.logical_or.accumulate(active, 1)
     later = np.where(begun & ~np.isnan(y), ~active, np.nan)
-    chance = (np.nansum(later, 1) + 1) / ((~np.isnan(later)).sum(1) + 2)
+    since = (~np.isnan(later)).sum(1)
+    chance = (np.nansum(later, 1) + 1) / (since + 2)
     run = (~begun & ~np.isnan(y)).sum(1)
-    return np.where((run >= 3) & (chance**run < 0.01), active.argmax(1), 0)
+    # To begin a slow item with its first sale would overstate it, until it has a long history.
+    settled = (since >= _RECENT) | (chance <= 0.15)
+    return np.where(settled & (run >= 3) & (chance**run < 0.01), active.argmax(1), 0)
 
 
 def closing_zeros(y: np.ndarray) -> np.ndarray:
@@ -90,6 +92,7 @@ def _is_amount(y: np.ndarray) -> np.ndarray:
 def choose(y: np.ndarray, born: np.ndarray, noise_of: Callable[[np.ndarray], np.ndarray]) -> Scale:
     """`noise_of` takes the level, seasons and regressors out of transformed data."""
     count, amount, sparse = len(y), _is_amount(y), is_intermittent(y)
+    observed = (~np.isnan(y)).sum(1)
     sizes = np.where(y == 0, np.nan, np.abs(y))
     low, typical = windows.quantiles(sizes, np.array([0.05, 0.5])).T
     low, typical = np.nan_to_num(low, nan=1.0), np.nan_to_num(typical, nan=1.0)
@@ -110,23 +113,20 @@ def choose(y: np.ndarray, born: np.ndarray, noise_of: Callable[[np.ndarray], np.
         gain=np.ones(count),
         born=born,
     )
-    if not (free := amount & ~sparse & ~narrow & ((~np.isnan(y)).sum(1) >= 12)).any():
+    if not (free := amount & ~sparse & ~narrow & (observed >= 12)).any():
         return plain
     # Near zero the transform is a straight line. With many zeros that part must be wider.
-    some_zeros = (y == 0).sum(1) > 0.02 * (~np.isnan(y)).sum(1)
-    near_log = np.maximum(np.where(some_zeros, 0.3 * typical, 0.1 * low), 1.0 * whole)
-    best, found = (
-        _misfit(plain, y, noise_of) - _MARGIN - _MARGIN_EACH * (~np.isnan(y)).sum(1),
-        plain,
+    some_zeros = (y == 0).sum(1) > 0.02 * observed
+    unit = np.maximum(np.where(some_zeros, 0.3 * typical, 0.1 * low), 1.0 * whole)
+    gained = _misfit(plain, y, noise_of) - _misfit(
+        replace(plain, bent=free, unit=unit), y, noise_of
     )
+    bends = free & (gained > _MARGIN + _MARGIN_EACH * observed)
     # A short series cannot show that its trend is exponential, so only its effects multiply.
-    short = ((~np.isnan(y)).sum(1) < _SHORT) & (lowest > near_log)
-    for unit, tried in ((near_log, free), (np.maximum(typical, near_log), free & ~short & _HALF)):
-        misfit = _misfit(replace(plain, bent=free, unit=unit), y, noise_of)
-        better = tried & (misfit < best)
-        best = np.where(better, misfit, best)
-        found = replace(found, bent=found.bent | better, unit=np.where(better, unit, found.unit))
-    return replace(found, divides=sparse | found.bent & short)
+    divides = sparse | bends & (observed < _SHORT) & (lowest > unit)
+    return replace(
+        plain, bent=sparse | bends, unit=np.where(bends, unit, plain.unit), divides=divides
+    )
 
 
 def _misfit(
