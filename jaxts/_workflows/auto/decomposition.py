@@ -20,7 +20,7 @@ from jaxts._workflows.auto.stages.timeline import HOUR, Timeline
 from jaxts._workflows.auto.stages.windows import zeroed
 from jaxts._workflows.auto.state import INTERMITTENT, Effects, Scale
 
-_FEWEST_TURNS = 2
+_FEWEST_TURNS, _FEWEST_SALES = 2, 16
 _SHORTEST_SHIFT = 24  # steps
 _SMALLEST_FACTOR = 0.15  # dividing a count by less would give mere noise
 
@@ -69,14 +69,17 @@ def decompose(series: Series, scale: Scale, known: Effects | None = None) -> Par
         z = z - of_shifts[:, :past]
         first = rough.robust_split(z, line, series.cycles, series.ordinary)
 
-    keys, values, of_holidays = _events(series, first, known)
+    keys, values, of_holidays = _events(series, first, sparse, known)
     z = z - of_holidays[:, :past]
     z = z - rough.excess(first.residuals - of_holidays[:, :past], series.cycles) * ~sparse[:, None]
 
+    # An intermittent series says nothing of its seasons before its first sale, or with few sales.
+    sales = np.cumsum(y > 0, 1)
+    z[sparse[:, None] & ((sales == 0) | (sales[:, -1:] < _FEWEST_SALES))] = np.nan
     seasons = {cycle.name: np.zeros(line.shape) for cycle in series.cycles}
     waves = _long_seasons(series, z - first.season(line.shape)[:, :past], seasons, known)
     z = z - sum(seasons.values(), np.zeros(line.shape))[:, :past]
-    shares, drift = _short_seasons(series, z, first, seasons, known)
+    shares, drift = _short_seasons(series, z, first, sparse, seasons, known)
 
     total = sum(seasons.values(), of_shifts + of_holidays + of_regressors)[:, :past]
     if not known:
@@ -113,14 +116,18 @@ def _shifts(series: Series, z: np.ndarray, first: rough.Rough) -> tuple[np.ndarr
 
 
 def _events(
-    series: Series, first: rough.Rough, known: Effects | None
+    series: Series, first: rough.Rough, sparse: np.ndarray, known: Effects | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The keys and values of the terms, and their sum in every column."""
     count, shape = len(series.y), series.line.shape
     if (events := series.events) is None:
         return np.zeros((count, 0), np.int64), np.zeros((count, 0)), np.zeros(shape)
     gap = events.from_day_off(first.season(shape))
-    terms = (known.event_key, known.event_value) if known else events.estimate(first.residuals, gap)
+    terms = (
+        (known.event_key, known.event_value)
+        if known
+        else events.estimate(first.residuals, gap, sparse)
+    )
     return *terms, events.effect(*terms, gap)
 
 
@@ -144,6 +151,7 @@ def _short_seasons(
     series: Series,
     z: np.ndarray,
     first: rough.Rough,
+    sparse: np.ndarray,
     seasons: dict[str, np.ndarray],
     known: Effects | None,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -166,7 +174,7 @@ def _short_seasons(
             values = values - Table(line.slots(shorter), values).rough(turns)[:, :past]
         table = Table(line.slots(cycle), values)
         if not known:
-            shares[:, place] = profiles.choose(table, cycle.window) * enough[:, None]
+            shares[:, place] = profiles.choose(table, cycle.window, lumpy=sparse) * enough[:, None]
         season = profiles.season(table, shares[:, place])
         seasons[cycle.name] += season
         z = z - season[:, :past]

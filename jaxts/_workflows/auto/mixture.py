@@ -29,6 +29,7 @@ _UNKNOWN_SIZE = 0.3  # of the errors of a series that has none yet, as a share o
 _SHORT = 100  # observations, up to which the models keep equal weights
 _CLIP = 4.0  # standard deviations
 _CAUTION, _FREEDOM = 1.5, 2.0  # both from earlier cutoffs of short series
+_MOST_UNREST = 2.0  # a greater outbreak has already raised the errors that this multiplies
 _UNREST = ((20, 0.3), (200, 0.7))  # half-lives and their shares
 
 
@@ -76,7 +77,7 @@ class Candidates:
         for half_life, share in _UNREST:
             sums, counts = windows.decayed_sum(np.stack([relative, known]), 0.5 ** (1 / half_life))
             total += share * (sums + 3) / (counts + 3)
-        return total
+        return np.minimum(total, _MOST_UNREST)
 
     @cached_property
     def equal_weights(self) -> np.ndarray:

@@ -32,6 +32,7 @@ class Outlook(Record, Distribution):
     size: np.ndarray  # as in `Mixture`
     shape: np.ndarray  # as in `Mixture`, by horizon and not by step
     steps: Annotated[np.ndarray, Column(padding=1)]  # since the last observation
+    ceiling: np.ndarray  # on the models' scale
     effect: np.ndarray
     gate: np.ndarray  # 1; 0 at closed times, and NaN at times that are never observed
     bounds: np.ndarray  # (series, 2)
@@ -61,7 +62,7 @@ class Outlook(Record, Distribution):
             low, high = (self._shapes[rows, steps, place] for place in (below, below + 1))
         else:
             low, high = (at_horizons(self.shape[..., p], self.steps) for p in (below, below + 1))
-        rest = self.centre + self.size * (low + share * (high - low))
+        rest = np.minimum(self.centre + self.size * (low + share * (high - low)), self.ceiling)
         return scales.restore(self.scale, rest, self.effect)
 
     @cached_property

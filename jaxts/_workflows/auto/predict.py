@@ -113,10 +113,19 @@ class Fitted:
             size=np.where(found.sparse[:, None], size, np.hypot(noise, _MEAN_ERROR * doubt)),
             shape=mixture.shape,
             steps=steps,
+            ceiling=self._ceiling(centre, steps),
             effect=effect,
             gate=self._gate[:, past:],
             bounds=self._bounds,
         )
+
+    def _ceiling(self, centre: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Undoing a logarithm would blow a long tail up, far beyond all that the series has done."""
+        scale, rest = self.estimates.scale, self.parts.rest
+        highest, lowest = np.fmax.reduce(rest, 1)[:, None], np.fmin.reduce(rest, 1)[:, None]
+        reach = np.sqrt(np.maximum(8 * steps / self.series.line.lengths[:, None], 1)) / 2
+        ceiling = np.maximum(centre, highest) + reach * (highest - lowest)
+        return np.where((scale.bent & ~scale.divides)[:, None], ceiling, np.inf)
 
     def simulate(self, draws: list[np.random.Generator], paths: int) -> np.ndarray:
         """Each step has the forecast's distribution, and steps hang together as in the models."""

@@ -120,3 +120,20 @@ def test_wrong_arguments(arguments, message):
 def test_holidays_need_dates():
     with pytest.raises(ValueError, match="holidays needs dates"):
         jaxts.auto_fit(Y, holidays="US")
+
+
+def test_bursts_of_sales_are_taken_for_no_season_and_no_holiday():
+    rng = np.random.default_rng(0)
+    for freq, length in (("MS", 40), ("W", 110)):
+        sales = rng.poisson(2, (length, 100)) * (rng.random((length, 100)) < 0.3)
+        sales[: length // 2, :50] = 0
+        frame = pd.DataFrame(sales, pd.date_range("2020", periods=length, freq=freq))
+        fit = jaxts.auto_fit(frame, holidays="US")
+        assert (fit.to_frame()["seasons"] != "").mean() < 0.05
+        assert fit.forecast(12).mean.max() < 4
+
+
+def test_a_meter_that_wakes_up_gets_no_absurd_limits():
+    rng = np.random.default_rng(0)
+    y = np.exp(np.r_[0.05 * rng.normal(size=440), 2 + rng.normal(size=40)])
+    assert jaxts.auto_fit(y, 24).forecast(96).upper[95].max() < 30 * y.max()

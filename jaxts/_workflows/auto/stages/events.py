@@ -77,8 +77,13 @@ class Events:
             gap[rows] = windows.at(weekly[rows], columns - back) - weekly[rows]
         return gap
 
-    def estimate(self, residuals: np.ndarray, gap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The keys (-1 for none) and values of each series' terms that are not 0."""
+    def estimate(
+        self, residuals: np.ndarray, gap: np.ndarray, lumpy: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The keys (-1 for none) and values of each series' terms that are not 0.
+
+        In a `lumpy` series one example is no evidence, however large.
+        """
         (count, width), per_day = self.timeline.shape, self.timeline.steps_per_day
         quiet = np.where(self.ordinary < 1, np.nan, residuals)
         quiet = np.where((~np.isnan(quiet)).sum(1, keepdims=True) < 20, residuals, quiet)
@@ -96,6 +101,7 @@ class Events:
                 plain = ratio(xy, xx * (xx > windows.TINY))
                 scatter = ratio(yy - plain * xy, n - per_day * 1.0)
                 variance = per_day * (of_day + np.maximum(scatter - of_point, 0))
+                variance = np.maximum(variance, lumpy * per_day * ratio(yy, n))
                 kept = np.maximum(1 - term.doubt * ratio(variance, plain * xy, np.inf), 0)
                 values[:, place] = (
                     np.clip(plain * kept, 0, 1.5) if term.like_sunday else plain * kept

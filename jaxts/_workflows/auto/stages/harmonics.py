@@ -36,7 +36,8 @@ def estimate(values: np.ndarray, period: float, lengths: np.ndarray) -> np.ndarr
     """Coefficients for `season`; zeros for a series that has none."""
     coefficients = np.zeros((len(values), ORDERS, 2))
     first, last = windows.span(values)
-    if not len(rows := np.flatnonzero(last - first + 1 >= _FEWEST_TURNS * period)):
+    enough = (last - first + 1 >= _FEWEST_TURNS * period) & ~np.isnan(values).all(1)
+    if not len(rows := np.flatnonzero(enough)):
         return coefficients
     size = max(round(period / _BLOCKS), 1)
     orders = min(ORDERS, int((period / size - 1) / 2))

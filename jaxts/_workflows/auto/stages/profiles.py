@@ -120,8 +120,13 @@ def _averaged_around(tables: np.ndarray, share: float) -> np.ndarray:
     return twice[..., half + 1 : -half - 1]
 
 
-def choose(table: Table, window: int, drifting: bool = True) -> np.ndarray:
-    """Weights for `MEMORIES`. Their sum is below one to shrink a season, and 0 for none."""
+def choose(
+    table: Table, window: int, drifting: bool = True, lumpy: np.ndarray | bool = False
+) -> np.ndarray:
+    """Weights for `MEMORIES`. Their sum is below one to shrink a season, and 0 for none.
+
+    In a `lumpy` series a few coincidences could pass for a season, so it must show many.
+    """
     values, past = table.values, table.values.shape[1]
     usable = np.array([not share or _half_width(table.slots.count, share) for _, share in MEMORIES])
     usable = usable * np.array([drifting or half_life > 4 for half_life, _ in MEMORIES])
@@ -142,6 +147,9 @@ def choose(table: Table, window: int, drifting: bool = True) -> np.ndarray:
     shared = np.clip(windows.autocorrelation(left) * windows.autocorrelation(season), 0, 0.99)
     points = ratio(weights.sum(1) ** 2, (weights**2).sum(1)) * (1 - shared) / (1 + shared)
     evidence = correlation * np.sqrt(points / np.maximum(1 - correlation**2, 1e-12))
+    hits = actual * season
+    breadth = ratio(hits.sum(1), np.sqrt((hits**2).sum(1)))
+    evidence = np.where(lumpy, np.minimum(evidence, breadth), evidence)
     return shares[:, :-1] * (evidence > _EVIDENCE)[:, None]
 
 

@@ -36,7 +36,7 @@ def level_window(cycles: list[Cycle], at_least: int = _SHORTEST_WINDOW) -> int:
 
 def has_turns(values: np.ndarray, cycle: Cycle, turns: float) -> np.ndarray:
     first, last = windows.span(values)
-    return last - first + 1 >= turns * cycle.steps
+    return (last - first + 1 >= turns * cycle.steps) & ~np.isnan(values).all(1)
 
 
 def split(

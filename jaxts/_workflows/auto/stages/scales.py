@@ -15,7 +15,8 @@ _RETURNS = 0.01  # the share of negative values that still passes for sales with
 _MARGIN, _MARGIN_EACH = 2.0, 0.003  # of log-likelihood, in all and by point, for a transform
 _FREEDOM = 4  # of the t distribution by which transforms are judged
 _SHORT = 200  # observations
-_GAINS = np.array([0.0, 0.5, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0])
+_GAINS = np.array([0.5, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0])
+_LARGEST_FACTOR = 10.0  # of an intermittent series
 _LARGEST_EXPONENT = 50.0
 
 
@@ -27,7 +28,8 @@ def forward(scale: Scale, y: np.ndarray) -> np.ndarray:
 def factor(scale: Scale, effect: np.ndarray) -> np.ndarray:
     """What multiplies a series that `divides`; 1 for the others."""
     exponent = (scale.gain * scale.divides)[:, None] * effect
-    return np.exp(np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+    most = np.where(scale.kind == INTERMITTENT, np.log(_LARGEST_FACTOR), _LARGEST_EXPONENT)
+    return np.exp(np.clip(exponent, -_LARGEST_EXPONENT, most[:, None]))
 
 
 def remove(scale: Scale, y: np.ndarray, effect: np.ndarray) -> np.ndarray:
@@ -154,7 +156,7 @@ def with_gain(scale: Scale, y: np.ndarray, effect: np.ndarray, window: int) -> S
         counts, effect = np.maximum(y[rows], 0) / scale.unit[rows, None], effect[rows]
         weights, scores = _recency(counts, 8 * _RECENT), []
         for candidate in _GAINS:
-            factors = np.exp(np.clip(candidate * effect, -10, 10)) + 0 * counts
+            factors = np.exp(np.clip(candidate * effect, -10, np.log(_LARGEST_FACTOR))) + 0 * counts
             level = ratio(*(windows.moving_sum(zeroed(a), window) for a in (counts, factors)))
             rate = np.maximum(level * factors, windows.TINY)
             scores.append(windows.mean(counts * np.log(rate) - rate, weights))
