@@ -120,7 +120,7 @@ class Fitted:
         )
 
     def _ceiling(self, centre: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Undoing a logarithm would blow a long tail up, far beyond all that the series has done."""
+        """Undoing a logarithm would blow a long tail up, far beyond what the series has done."""
         scale, rest = self.estimates.scale, self.parts.rest
         highest, lowest = np.fmax.reduce(rest, 1)[:, None], np.fmin.reduce(rest, 1)[:, None]
         reach = np.sqrt(np.maximum(8 * steps / self.series.line.lengths[:, None], 1)) / 2

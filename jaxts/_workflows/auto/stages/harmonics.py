@@ -14,7 +14,7 @@ _FEWEST_TURNS = 1.75
 _SMOOTHING = (0.1, 0.3, 0.6, 1.0)  # of the level
 _STRENGTHS = 10.0 ** np.arange(-2, 5.1, 0.5)  # the first harmonic's variance over the noise's
 _DECAYS = (1.0, 2.5)  # the power of the order by which that variance falls
-_EVIDENCE = 8.0  # twice the log of the Bayes factor
+_EVIDENCE = 10.0  # twice the log of the Bayes factor
 _BLOCKS = 52
 
 

@@ -16,7 +16,7 @@ from jaxts._workflows.auto.stages.windows import ratio, zeroed
 
 # The half-life in turns, and the share of a turn over which neighbouring slots are averaged
 MEMORIES = ((np.inf, 0.0), (16, 0.0), (4, 0.0), (1.2, 0.0), (0.25, 0.0), (32, 0.12), (4, 0.12))
-_EVIDENCE = 2.5  # the z statistic that a season must pass
+_EVIDENCE = (2.5, 3.2)  # the z statistic that a season must pass, with 8 turns and with 50
 _ROUGH_TURNS = 21
 _RECENT_TURNS = 8
 _SCORED_HALF_LIFE = 50  # turns
@@ -150,7 +150,8 @@ def choose(
     hits = actual * season
     breadth = ratio(hits.sum(1), np.sqrt((hits**2).sum(1)))
     evidence = np.where(lumpy, np.minimum(evidence, breadth), evidence)
-    return shares[:, :-1] * (evidence > _EVIDENCE)[:, None]
+    needed = np.interp((~np.isnan(values)).sum(1) / window, (8, 50), _EVIDENCE)
+    return shares[:, :-1] * (evidence > needed)[:, None]
 
 
 def season(table: Table, shares: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ _SPARSE = 0.3  # the share of zeros from which a series is intermittent
 _RETURNS = 0.01  # the share of negative values that still passes for sales with returns
 _MARGIN, _MARGIN_EACH = 2.0, 0.003  # of log-likelihood, in all and by point, for a transform
 _FREEDOM = 4  # of the t distribution by which transforms are judged
+_FAR = 3.0  # standard deviations
 _SHORT = 200  # observations
 _GAINS = np.array([0.5, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0])
 _LARGEST_FACTOR = 10.0  # of an intermittent series
@@ -120,9 +121,10 @@ def choose(y: np.ndarray, born: np.ndarray, noise_of: Callable[[np.ndarray], np.
     # Near zero the transform is a straight line. With many zeros that part must be wider.
     some_zeros = (y == 0).sum(1) > 0.02 * observed
     unit = np.maximum(np.where(some_zeros, 0.3 * typical, 0.1 * low), 1.0 * whole)
-    gained = _misfit(plain, y, noise_of) - _misfit(
-        replace(plain, bent=free, unit=unit), y, noise_of
-    )
+    straight, wild = _misfits(plain, y, noise_of)
+    curved, still_wild = _misfits(replace(plain, bent=free, unit=unit), y, noise_of)
+    # What is far out on either scale is an event or a break, and says nothing about the noise.
+    gained = zeroed((straight - curved) * ~(wild & still_wild)).sum(1)
     bends = free & (gained > _MARGIN + _MARGIN_EACH * observed)
     # A short series cannot show that its trend is exponential, so only its effects multiply.
     divides = sparse | bends & (observed < _SHORT) & (lowest > unit)
@@ -131,21 +133,23 @@ def choose(y: np.ndarray, born: np.ndarray, noise_of: Callable[[np.ndarray], np.
     )
 
 
-def _misfit(
+def _misfits(
     scale: Scale, y: np.ndarray, noise_of: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """Minus the data's log-likelihood, if the noise on this scale is an AR(1) with t shocks."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Minus each point's log-likelihood under an AR(1) with t shocks, and which are far out."""
     noise = noise_of(forward(scale, y))
-    shocks = noise - windows.autocorrelation(noise)[:, None] * zeroed(windows.lagged(noise, 1))
-    stretch = np.log(np.hypot(1, np.where(np.isnan(noise), np.nan, y) / scale.unit[:, None]))
+    limit = _FAR * windows.robust_sigma(noise)[:, None]
+    tame = np.clip(noise, -limit, limit)
+    shocks = noise - windows.autocorrelation(tame)[:, None] * zeroed(windows.lagged(tame, 1))
+    stretch = np.log(np.hypot(1, y / scale.unit[:, None]))
     sigma = windows.robust_sigma(shocks)[:, None]
     for _ in range(3):
         squares = (shocks / sigma) ** 2
         change = windows.mean((_FREEDOM + 1) * squares / (_FREEDOM + squares))[:, None]
         sigma = np.maximum(sigma * np.sqrt(change), windows.TINY)
     surprise = (_FREEDOM + 1) / 2 * np.log1p((shocks / sigma) ** 2 / _FREEDOM)
-    size = windows.mean(surprise) + np.log(sigma[:, 0] * scale.unit)
-    return (~np.isnan(noise)).sum(1) * (size + scale.bent * windows.mean(stretch))
+    units = np.log(sigma * scale.unit[:, None]) + scale.bent[:, None] * stretch
+    return surprise + units, np.abs(noise) > limit
 
 
 def with_gain(scale: Scale, y: np.ndarray, effect: np.ndarray, window: int) -> Scale:
