@@ -29,8 +29,8 @@ class Report:
     series: int
     statuses: Mapping[Status, int]
     partitions: int
-    reused: int  # partitions that an earlier run had finished
-    stopping_early: int = 0  # series that `end="last"` would lengthen, under `absent="zero"`
+    reused: int  #: partitions that an earlier run had finished
+    stopping_early: int = 0  #: series that `end="last"` would lengthen, under `absent="zero"`
 
 
 def forecast(

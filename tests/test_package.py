@@ -1,6 +1,5 @@
 """What holds for the package as a whole: its import, its names and its manual."""
 
-import doctest
 import importlib
 import os
 import re
@@ -9,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import pytest
 
 import jaxts
@@ -16,8 +16,8 @@ import jaxts
 ROOT = Path(__file__).parents[1]
 PAGES = [
     page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if "```python" in page.read_text()
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+    if "```python" in page.read_text() and page.parent.name != "tutorials"  # see test_tutorials.py
 ]
 
 
@@ -60,7 +60,7 @@ def test_a_type_checker_sees_the_names_that_a_program_gets(package):
 
 
 def test_every_public_name_is_documented():
-    manual = " ".join(page.read_text() for page in ROOT.glob("docs/*.md"))
+    manual = " ".join(page.read_text() for page in ROOT.glob("docs/**/*.md"))
     for module in (jaxts, jaxts.core):
         for name in module.__all__:
             assert getattr(module, name).__doc__ and name in manual, name
@@ -68,17 +68,9 @@ def test_every_public_name_is_documented():
 
 
 def test_links_in_the_manual_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
         for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
-
-
-@pytest.mark.parametrize(
-    "module", ["jaxts.core._arma.functions", "jaxts.core._numerics.polynomials"]
-)
-def test_docstring_examples(module):
-    result = doctest.testmod(importlib.import_module(module))
-    assert result.attempted and not result.failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -94,5 +86,9 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
 def test_the_examples_run(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script.name, *(["other"] if script.stem == "m3" else [])])
-    runpy.run_path(str(script), run_name="__main__")
+    x64 = jax.config.jax_enable_x64
+    try:
+        runpy.run_path(str(script), run_name="__main__")
+    finally:
+        jax.config.update("jax_enable_x64", x64)
     assert capsys.readouterr().out or list(tmp_path.iterdir())

@@ -157,6 +157,14 @@ def vecm(
         max_lags: The most that a criterion tries; by default it grows with the length.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> noise = np.random.default_rng(0).normal(size=(3, 120))
+        >>> oil, gold = (noise[:2] + 0.2).cumsum(axis=1)
+        >>> petrol = 2 * oil + noise[2]
+        >>> fit = jaxts.vecm(np.column_stack([petrol, oil, gold]), lags=2, rank=1)
+        >>> fit.params["beta"][:2, 0].round(1)
+        array([ 1., -2.])
     """
     settings = VecmSettings.checked(lags, max_lags, deterministic, season_length)
     panel, run, errors = open_job(data, options, exog=exog, multivariate=True, days=days_of(vecm))

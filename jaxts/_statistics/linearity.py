@@ -98,6 +98,14 @@ def linearity_test(
 
     This is Luukkonen, Saikkonen and Teräsvirta's F test, which adds the regressors times the first
     three powers of the threshold variable. The arguments are those of `tar`.
+
+    Examples:
+        >>> y = np.random.default_rng(0).normal(size=128)
+        >>> for t in range(2, 128):
+        ...     y[t] += (-0.6 if y[t - 2] > 0 else 0.7) * y[t - 1]
+        >>> test = jaxts.linearity_test(y, order=2, delay="auto")
+        >>> print(test.pvalue < 0.01, test.delay)
+        True 2
     """
     (panel, run, errors), lags = open_with_lags(data, order, delay, threshold_variable, options)
     codes, size = screen(panel), (_POWERS + 1) * (lags.order + 1)

@@ -26,6 +26,10 @@ def difference(
 
     `orders` is one number, or one for each period. The result has the form of `data`, with NaN for
     the values that are lost at the start.
+
+    Examples:
+        >>> jaxts.difference(np.array([1.0, 4.0, 9.0, 16.0]))
+        array([nan,  3.,  5.,  7.])
     """
     lags, job = checked_lags(periods, orders), open_job(data, options)
     return handed_back(data, job, differences(job.panel, lags))
@@ -49,6 +53,10 @@ def undifference(
         history: Levels that `data` continues, as forecasts of differences do.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> jaxts.undifference(np.array([0.5, 0.5]), history=[9.0, 10.0])
+        array([10.5, 11. ])
     """
     name, given = ("history", history) if start is None else ("start", start)
     if given is None or (start is not None and history is not None):
@@ -66,6 +74,10 @@ def boxcox(data: Data, power: ArrayLike, **options: Unpack[Options]) -> LikeData
     """`(y^power - 1) / power`, or `log(y)` at power 0, in the form of `data`.
 
     `power` is one number or one for each series. A series with a value of zero or less gives NaN.
+
+    Examples:
+        >>> jaxts.boxcox(np.array([1.0, 4.0, 9.0]), power=0.5)
+        array([0., 2., 4.])
     """
     job = open_job(data, options)
     values, lengths = job.panel.values, job.panel.lengths
@@ -76,7 +88,12 @@ def boxcox(data: Data, power: ArrayLike, **options: Unpack[Options]) -> LikeData
 
 
 def inv_boxcox(data: Data, power: ArrayLike, **options: Unpack[Options]) -> LikeData:
-    """The inverse of `boxcox`. Beyond the transform's range it gives the limit, 0 or infinity."""
+    """The inverse of `boxcox`. Beyond the transform's range it gives the limit, 0 or infinity.
+
+    Examples:
+        >>> jaxts.inv_boxcox(np.array([0.0, 2.0, 4.0]), power=0.5)
+        array([1., 4., 9.])
+    """
     job = open_job(data, options)
     powers = np.repeat(per_series("power", power, job.panel), job.panel.lengths)
     return handed_back(data, job, box_cox.restore(job.panel.values, powers))

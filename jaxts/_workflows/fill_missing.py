@@ -40,6 +40,10 @@ def fill_missing(
         max_lag: The highest order that "ar" considers.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> jaxts.fill_missing(np.array([1.0, 4.0, np.nan, 16.0, 25.0]), "spline")
+        array([ 1.,  4.,  9., 16., 25.])
     """
     max_lag = checks.whole("max_lag", max_lag, 1, MAX_ORDER)
     if isinstance(data, Fit):

@@ -46,18 +46,17 @@ _MOMENT_FAILURES = {
 class Arma(ForecastingModel):
     """What `arma` finds. The last three outputs are None for the method of moments."""
 
-    autocovariances: np.ndarray  # lags 0 to p + q + 1
-    residuals: ByPoint | None  # n - the longest AR lag + the number of backcasts, theirs first
+    autocovariances: np.ndarray  #: lags 0 to p + q + 1
+    residuals: ByPoint | None  #: n - the longest AR lag + the number of backcasts, theirs first
     ss_residual: BySeries | None
-    covariance: (
-        BySeries | None
-    )  # of the mean (if there is a constant), the AR and the MA coefficients
+    #: of the mean (if there is a constant), the AR and the MA coefficients
+    covariance: BySeries | None
 
 
 class MaxArma(ForecastingModel):
     """What `max_arma` finds."""
 
-    minus_2_loglik: BySeries  # constants included
+    minus_2_loglik: BySeries  #: constants included
     aic: BySeries
 
 

@@ -22,17 +22,17 @@ class Autocorrelation(Record):
     """What `autocorrelation` finds."""
 
     _main = "autocorrelations"
-    autocorrelations: np.ndarray  # lags 0 to lagmax
+    autocorrelations: np.ndarray  #: lags 0 to lagmax
     autocovariances: np.ndarray
     mean: BySeries
-    standard_errors: BySeries | None  # lags 1 to lagmax; None without `se_option`
+    standard_errors: BySeries | None  #: lags 1 to lagmax; None without `se_option`
 
 
 class PartialAutocorrelation(Record):
     """What `partial_autocorrelation` finds."""
 
     _main = "partial_autocorrelations"
-    partial_autocorrelations: np.ndarray  # from lag 1
+    partial_autocorrelations: np.ndarray  #: from lag 1
 
 
 class LackOfFit(Record):

@@ -21,10 +21,10 @@ class Garch(Record):
     """What `garch` finds."""
 
     _main = "x"
-    x: np.ndarray  # the variance constant, q ARCH coefficients, p GARCH coefficients
+    x: np.ndarray  #: the variance constant, q ARCH coefficients, p GARCH coefficients
     loglik: BySeries
     aic: BySeries
-    covariance: np.ndarray  # of x, from the Hessian; zero for a parameter on its bound
+    covariance: np.ndarray  #: of x, from the Hessian; zero for a parameter on its bound
 
 
 def garch(

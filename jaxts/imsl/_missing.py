@@ -27,7 +27,7 @@ class Filled(Record):
     _main = "series"
     series: ByPoint
     tpoints: ByPoint
-    missing_indices: ByPoint  # into `series`, from 0
+    missing_indices: ByPoint  #: into `series`, from 0
 
 
 def estimate_missing(

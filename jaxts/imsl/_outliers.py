@@ -38,10 +38,10 @@ class Outliers(Model):
 
     _main = "outlier_free"
     outlier_free: ByPoint
-    residuals: ByPoint  # NaN for the first s d points
+    residuals: ByPoint  #: NaN for the first s d points
     residual_sigma: BySeries
     n_outliers: BySeries
-    outlier_statistics: ByPoint  # rows of time and code: 0 IO, 1 AO, 2 LS, 3 TC, 4 UI
+    outlier_statistics: ByPoint  #: rows of time and code: 0 IO, 1 AO, 2 LS, 3 TC, 4 UI
     t_values: ByPoint
     omegas: ByPoint
     aic: BySeries
@@ -51,11 +51,11 @@ class AutoArima(Outliers):
     """What `auto_arima` finds. In a batch, `ar` and `ma` are padded with zeros."""
 
     _main = "parameters"
-    model: np.ndarray  # p, q, s, d
+    model: np.ndarray  #: p, q, s, d
     aicc: BySeries
     bic: BySeries
     filled: ByPoint
-    outlier_forecast: Forecasts | None  # of the observed series; None unless `n_predict` > 0
+    outlier_forecast: Forecasts | None  #: of the observed series; None unless `n_predict` > 0
     outlier_free_forecast: Forecasts | None
 
 

@@ -96,10 +96,10 @@ class Forecasts(Record):
     _main = "values"
     values: np.ndarray
     standard_errors: np.ndarray
-    half_widths: np.ndarray  # the manual's deviations from the forecast
+    half_widths: np.ndarray  #: the manual's deviations from the forecast
     lower: np.ndarray
     upper: np.ndarray
-    psi_weights: np.ndarray  # psi_1 to psi_n_predict
+    psi_weights: np.ndarray  #: psi_1 to psi_n_predict
 
     @classmethod
     def of(

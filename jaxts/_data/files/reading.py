@@ -65,6 +65,15 @@ def read(
         separator: The character between the cells of a text file.
         encoding: That of a text file, such as "cp1251".
         sheet: The name of a workbook's sheet, or its place from 0.
+
+    Examples:
+        >>> import io
+        >>> jaxts.read(io.StringIO("date,north,south\\n2024-01-01,5,7\\n2024-01-02,6,8"))
+          unique_id         ds    y
+        0     north 2024-01-01  5.0
+        1     north 2024-01-02  6.0
+        2     south 2024-01-01  7.0
+        3     south 2024-01-02  8.0
     """
     if layout not in (None, "long", "wide", "rows"):
         raise ValueError(f"layout={layout!r} is not known. Use 'long', 'wide' or 'rows'.")

@@ -44,6 +44,13 @@ def maximum_likelihood(
         trace: Keep the log-likelihood of every iteration, as `fit.trace`.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> def loglik(params, y):
+        ...     return -0.5 * (y - params["centre"]) ** 2
+        >>> fit = jaxts.maximum_likelihood(loglik, [1.0, 2.0, 3.0, 6.0], start={"centre": 0.0})
+        >>> print(fit.params["centre"].round(2))
+        3.0
     """
     if not callable(loglik):
         raise ValueError(f"loglik={loglik!r:.60} must be a function (params, y). It comes first.")

@@ -56,6 +56,15 @@ def garch(
         trace: Keep the log-likelihood of every iteration, as `fit.trace`.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> from arch.data import sp500
+        >>> returns = 100 * np.diff(np.log(sp500.load()["Close"]))[-1500:]
+        >>> fit = jaxts.garch(returns)
+        >>> fit.params["alpha"].round(2), fit.params["beta"].round(2)
+        (array([0.2]), array([0.73]))
+        >>> fit.forecast(h=1, level=99).value_at_risk[99].round(1)
+        array([4.])
     """
     settings = garch_settings(arch_lags, garch_lags, kind, dist, mean, arma, in_mean, presample)
     return _fit(
@@ -90,6 +99,13 @@ def auto_garch(
         dist, mean, arma, exog, in_mean, presample: As for `garch`; shared by all candidates.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> from arch.data import sp500
+        >>> returns = 100 * np.diff(np.log(sp500.load()["Close"]))[-1500:]
+        >>> fit = jaxts.auto_garch(returns, ["garch", "igarch"], max_arch_lags=1, max_garch_lags=1)
+        >>> print(fit.kind, fit.order)
+        garch (1, 1)
     """
     listed = kinds if isinstance(kinds, list | tuple) else [kinds]
     most_shocks = checks.whole("max_arch_lags", max_arch_lags, 1, MAX_SEARCH_LAGS)
@@ -120,6 +136,12 @@ def arch_test(data: Data | Fit, lags: int = 5, **options: Unpack[Options]) -> Hy
         lags: Of the squares, and the degrees of freedom of the statistic, n R^2.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> from arch.data import sp500
+        >>> returns = 100 * np.diff(np.log(sp500.load()["Close"]))[-1500:]
+        >>> print(jaxts.arch_test(returns, lags=5).pvalue < 0.01)
+        True
     """
     lags = checks.whole("lags", lags, 1, MAX_ORDER)
     panel, run, errors = open_job(

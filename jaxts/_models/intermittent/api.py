@@ -36,6 +36,12 @@ def intermittent(
             they are left out, except in those three, which count them as they were published.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> sales = np.random.default_rng(0).poisson(0.4, size=210)
+        >>> forecast = jaxts.intermittent(sales, season_length=7).forecast(h=3)
+        >>> forecast.mean.round(1), forecast.quantile(0.99)
+        (array([0.6, 0.6, 0.6]), array([3., 3., 3.]))
     """
     apart = checks.one_of("kind", kind, KINDS) in SIZE_AND_TIMING
     if beta is not None and not apart:

@@ -41,6 +41,13 @@ def markov_switching(
         trace: Keep the log-likelihood of every iteration from the best start, as `fit.trace`.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> booming = np.arange(120) % 30 >= 10
+        >>> growth = np.where(booming, 1.2, -0.8) + np.random.default_rng(0).normal(0, 0.6, 120)
+        >>> fit = jaxts.markov_switching(growth, regimes=2, order=1)
+        >>> fit.params["mean"].round(1), fit.expected_durations.round()
+        (array([-0.8,  1.3]), array([11., 21.]))
     """
     regimes, order = checks.whole("regimes", regimes, 1), checks.whole("order", order, 0, MAX_ORDER)
     form = Form(regimes, order, _switching(switching, order))

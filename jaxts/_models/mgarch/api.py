@@ -39,6 +39,14 @@ def mgarch(
             copula, dist. The default is GARCH(1,1), with t shocks under a copula.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> from arch.data import nasdaq, sp500
+        >>> prices = np.column_stack([sp500.load()["Close"], nasdaq.load()["Close"]])
+        >>> fit = jaxts.mgarch(100 * np.diff(np.log(prices), axis=0), kind="dcc", dist="t")
+        >>> fit.forecast(h=1).correlation[0].round(2)
+        array([[1.  , 0.97],
+               [0.97, 1.  ]])
     """
     settings = MgarchSettings(
         kind=checks.one_of("kind", kind, COVARIANCE_KINDS + CORRELATION_KINDS),

@@ -29,6 +29,12 @@ def theta(
             is not above zero can only have an additive season.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> from fcompdata import AirPassengers
+        >>> fit = jaxts.theta(AirPassengers.y[-72:], season_length=12)
+        >>> print(fit.adjustment, fit.forecast(h=3).mean.round())
+        multiplicative [448. 423. 482.]
     """
     checks.one_of("kind", kind, KINDS)
     checks.one_of("adjustment", adjustment, ("auto", *ADJUSTMENTS))

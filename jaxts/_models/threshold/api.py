@@ -36,6 +36,14 @@ def tar(
             highest likelihood, which also sees a change in variance.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> y = np.random.default_rng(0).normal(size=128)
+        >>> for t in range(2, 128):
+        ...     y[t] += (-0.6 if y[t - 2] > 0 else 0.7) * y[t - 1]
+        >>> fit = jaxts.tar(y, order=2, delay=2)
+        >>> fit.params["ar"][:, 0].round(1)  # the first lag in each regime
+        array([ 0.8, -0.5])
     """
     trim = checks.between("trim", trim, 0, 0.5)
     method = checks.one_of("method", method, ("ls", "ml"))
@@ -67,6 +75,14 @@ def star(
         trace: Keep the log-likelihood of every iteration from the best start, as `fit.trace`.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> y = np.random.default_rng(0).normal(size=128)
+        >>> for t in range(2, 128):
+        ...     y[t] += (-0.6 if y[t - 2] > 0 else 0.7) * y[t - 1]
+        >>> fit = jaxts.star(y, order=2, delay=2)
+        >>> fit.params["ar"][:, 0].round(1)  # the first lag in each regime
+        array([ 0.8, -0.5])
     """
     kind, trim = checks.one_of("kind", kind, SMOOTH_KINDS), checks.between("trim", trim, 0, 0.5)
     job, lags = open_with_lags(data, order, delay, threshold_variable, options, optimizer, trace)

@@ -31,6 +31,15 @@ def var(
         exog: Regressors: names of the frame's columns, or values, shared or by system.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> y = np.random.default_rng(0).normal(size=(120, 3))
+        >>> y[1:, 1] += 0.8 * y[:-1, 0]  # the second variable follows the first
+        >>> fit = jaxts.var(y, lags=2)
+        >>> fit.forecast(h=4).mean.shape
+        (4, 3)
+        >>> print(fit.granger(0, 1).pvalue < 0.01)
+        True
     """
     settings = SystemSettings.checked(
         lags, max_lags, deterministic, season_length, DETERMINISTIC, 0

@@ -39,6 +39,13 @@ def engle_granger(
         deterministic: "none", "constant" or "trend", in the cointegrating regression.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> noise = np.random.default_rng(0).normal(size=(3, 120))
+        >>> oil, gold = (noise[:2] + 0.2).cumsum(axis=1)
+        >>> petrol = 2 * oil + noise[2]
+        >>> print(jaxts.engle_granger(np.column_stack([petrol, oil])).pvalue < 0.01)
+        True
     """
     rules = Rules.checked(lags, max_lags, deterministic)
     panel, run, errors = open_job(data, options, multivariate=True, days=days_of(engle_granger))
@@ -76,6 +83,16 @@ def engle_granger_pairs(
         lags, max_lags, deterministic: As for `engle_granger`.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> noise = np.random.default_rng(0).normal(size=(3, 120))
+        >>> oil, gold = (noise[:2] + 0.2).cumsum(axis=1)
+        >>> petrol = 2 * oil + noise[2]
+        >>> prices = {"petrol": petrol, "oil": oil, "gold": gold}
+        >>> pairs = jaxts.engle_granger_pairs(prices, max_pvalue=0.01)
+        >>> pairs[["unique_id", "regressor", "slope"]].round(1)
+          unique_id regressor  slope
+        0    petrol       oil    2.0
     """
     rules = Rules.checked(lags, max_lags, deterministic)
     if max_pvalue is not None:
@@ -117,6 +134,13 @@ def johansen(
         max_lags: The most that a criterion tries; by default it grows with the length.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> noise = np.random.default_rng(0).normal(size=(3, 120))
+        >>> oil, gold = (noise[:2] + 0.2).cumsum(axis=1)
+        >>> petrol = 2 * oil + noise[2]
+        >>> print(jaxts.johansen(np.column_stack([petrol, oil, gold]), lags=2).rank)
+        1
     """
     settings = SystemSettings.checked(lags, max_lags, deterministic, season_length)
     significance = checks.between("significance", significance, 0, 1)

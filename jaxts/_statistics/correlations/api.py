@@ -28,6 +28,12 @@ def acf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Auto
         lags: By default 10 log10(n), for the longest series.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> y = shocks[1:] + 0.6 * shocks[:-1]
+        >>> jaxts.acf(y, lags=12).values[:4].round(2)
+        array([ 1.  ,  0.53,  0.08, -0.02])
     """
     job = open_job(data, options, days=days_of(acf))
     return Autocorrelations(job.panel, _autocorrelations(job, lags), job.run)
@@ -37,6 +43,12 @@ def pacf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Cor
     """Partial autocorrelations at lags 0 to `lags`, from those of `acf` by Durbin's recursion.
 
     `data`, `lags` and the options are those of `acf`.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> y = shocks[1:] + 0.6 * shocks[:-1]
+        >>> jaxts.pacf(y, lags=12).values[:4].round(2)
+        array([ 1.  ,  0.53, -0.28,  0.11])
     """
     job = open_job(data, options, days=days_of(pacf))
     found = _autocorrelations(job, lags)
@@ -55,6 +67,12 @@ def ccf(
         lags: By default 10 log10(n), for the longest series.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> x = np.random.default_rng(0).normal(size=100)
+        >>> found = jaxts.ccf(np.roll(x, 2), x, lags=12)  # the first follows two steps behind
+        >>> print(found.lags[found.values.argmax()])
+        2
     """
     panel, run, errors = open_job(data, options, exog=other if isinstance(other, str) else None)
     if isinstance(other, str) and panel.exog is not None:
@@ -102,6 +120,12 @@ def ljung_box(
         box_pierce: Use Box and Pierce's statistic, which has no small-sample weights.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> y = shocks[1:] + 0.6 * shocks[:-1]
+        >>> print(jaxts.ljung_box(y, lags=10).pvalue < 0.01)
+        True
     """
     if isinstance(data, Fit):
         (job, codes, fitted), season = _residuals_of(data, options), data._season()

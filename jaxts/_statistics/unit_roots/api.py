@@ -33,6 +33,11 @@ def adf(
         deterministic: "none", "constant", or "trend" for a constant and a linear trend.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> noise = np.random.default_rng(0).normal(size=120)
+        >>> jaxts.adf({"noise": noise, "walk": noise.cumsum()}).pvalue.round(2)
+        array([0.  , 0.82])
     """
     rules, job = (
         Rules.checked(lags, max_lags, deterministic),
@@ -56,6 +61,11 @@ def kpss(
         deterministic: Stationarity about a "constant", or about a linear "trend".
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
+
+    Examples:
+        >>> noise = np.random.default_rng(0).normal(size=120)
+        >>> jaxts.kpss({"noise": noise, "walk": noise.cumsum()}).pvalue.round(2)
+        array([0.6, 0. ])
     """
     terms = DETERMINISTIC.index(checks.one_of("deterministic", deterministic, DETERMINISTIC[1:]))
     automatic = isinstance(lags, str) and checks.one_of("lags", lags, ("auto",))

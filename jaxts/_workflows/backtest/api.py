@@ -58,6 +58,12 @@ def cross_validate(
         multivariate: Read the data as systems, for a model such as `jaxts.var`.
         **arguments: Those of the model, such as `order=`, and the options that all models take.
             Of several models, each gets the arguments and regressors that it takes.
+
+    Examples:
+        >>> walks = np.random.default_rng(0).normal(size=(3, 60)).cumsum(axis=1)
+        >>> backtest = jaxts.cross_validate(walks, h=4, model=jaxts.arima, order=(1, 1, 0))
+        >>> backtest.scores().groupby("model")["mase"].mean().round(2).to_dict()
+        {'forecast': 2.05, 'seasonal_naive': 2.13}
     """
     h = checks.horizon(h, 1)
     n_windows = checks.whole("n_windows", n_windows, 1, MAX_LENGTH)

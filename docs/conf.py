@@ -1,0 +1,76 @@
+"""Sphinx builds the manual into a site: `sphinx-build -W docs build/site`."""
+
+import inspect
+from importlib import import_module
+
+import jaxts
+
+project = html_title = "jaxts"
+release = jaxts.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+html_theme = "furo"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_show_copyright = html_copy_source = False
+highlight_language = "none"
+myst_heading_anchors = 4
+smartquotes = False  # quoted values such as "auto" must survive copying
+default_role = "literal"  # docstrings mark code as Markdown does
+toc_object_entries_show_parents = "hide"
+maximum_signature_line_length = 300
+
+MODULES = map(import_module, ["jaxts", "jaxts.core", "jaxts.imsl", "jaxts.cluster"])
+PUBLIC_CLASSES = {
+    value: f"{module.__name__}.{name}"
+    for module in MODULES
+    for name in module.__all__
+    if isinstance(value := getattr(module, name), type)
+}
+BUILT_IN_BASES = ["object", "int", "Enum", "BaseException"]
+
+autodoc_typehints = "none"  # the aliases expand to unions of several lines
+autodoc_preserve_defaults = True
+autodoc_member_order = "bysource"
+autodoc_default_options = {
+    "members": True,
+    "undoc-members": True,
+    "special-members": "__getitem__",
+    "show-inheritance": True,
+    # What comes from a public base is listed there, and what comes from a private one is repeated.
+    "inherited-members": ",".join([*(kind.__name__ for kind in PUBLIC_CLASSES), *BUILT_IN_BASES]),
+}
+napoleon_use_ivar = True
+napoleon_use_param = False  # keeps arguments that share a description on one line
+
+
+def shorten_signature(app, what, name, value, options, signature, returns):
+    """Results are not built by hand, and a function links to the class of its result."""
+    if not signature or value is jaxts.ChenLiu:
+        return None
+    if what in ("class", "exception"):
+        return "", None
+    result = inspect.get_annotations(value).get("return") if inspect.isfunction(value) else None
+    is_public = isinstance(result, type) and result in PUBLIC_CLASSES
+    return signature, f"~{PUBLIC_CLASSES[result]}" if is_public else None
+
+
+def name_public_bases(app, name, kind, options, bases):
+    shown = [base for base in kind.__mro__[1:] if base in PUBLIC_CLASSES]
+    shown += [base for base in kind.__mro__ if not base.__module__.startswith("jaxts")]
+    bases[:] = shown[:1]
+
+
+def complete_docstring(app, what, name, value, options, lines):
+    if what == "attribute" and name.startswith("jaxts.Status.") and name[-1].isupper():
+        reason = jaxts.Status[name.rpartition(".")[2]].reason
+        lines[:] = [f"{reason[0].upper()}{reason[1:]}.", ""]
+    elif what == "function" and "options" in inspect.signature(value).parameters:
+        examples = next((n for n, line in enumerate(lines) if "rubric::" in line), len(lines))
+        lines[examples:examples] = ["", "See :doc:`/fleets` for the common options.", ""]
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", shorten_signature)
+    app.connect("autodoc-process-bases", name_public_bases)
+    app.connect("autodoc-process-docstring", complete_docstring)
