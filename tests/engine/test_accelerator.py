@@ -56,7 +56,7 @@ def assert_right(found, tolerance=1e-5):
 def test_data_go_up_once_and_a_round_brings_down_one_small_array():
     def search(y):
         fit(y, (-3.0, 1.0, 2.0))
-        apply(Kernel(total), Rows(y, np.arange(len(y))))
+        apply(Kernel(total), Rows(y[..., None], np.arange(len(y))))
         return fit(y).x
 
     with counting() as counts:

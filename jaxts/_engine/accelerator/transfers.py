@@ -58,6 +58,7 @@ def column_of(leaf: Any, worker: Worker) -> Column:
     """Rows refer to a table that stays on the device for as long as the chunk has its array."""
     dtype = working_type(leaf, worker.run.dtype)
     if isinstance(leaf, Rows) and math.prod(leaf.shape[1:]) > _SHORT_ROW:
+        leaf = Rows(_without_last_axis(leaf.array), leaf.rows)
         found = worker.resident.get(id(leaf.array))
         if found and not _is_current(found, leaf, dtype):
             found = None
@@ -106,10 +107,19 @@ def read_page(
     leaves = []
     for table, entries, shape in zip(tables, packing.unpack(matrices), shapes, strict=True):
         leaf = entries if table is None else table.at[entries].get(mode="promise_in_bounds")
-        if leaf.shape[1:] != shape:
+        if leaf.shape[1:2] != shape[:1]:
             leaf = leaf[:, jnp.minimum(jnp.arange(shape[0]), leaf.shape[1] - 1)]
-        leaves.append(leaf)
+        leaves.append(leaf.reshape(len(leaf), *shape))
     return leaves
+
+
+def _without_last_axis(array: np.ndarray) -> np.ndarray:
+    """`x` for the view `x[..., None]`, so that both use one table."""
+    base = array.base
+    if isinstance(base, np.ndarray) and array.shape == (*base.shape, 1):
+        same = array[..., 0].__array_interface__ == base.__array_interface__
+        return base if same else array
+    return array
 
 
 def _trimmed(rows: np.ndarray) -> np.ndarray:
