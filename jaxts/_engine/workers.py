@@ -51,6 +51,7 @@ class Card:
 
     free_bytes: int
     pools: dict[tuple, Any] = field(default_factory=dict)
+    making: dict[tuple, threading.Lock] = field(default_factory=dict)  # held while a pool is made
     turn: threading.Condition = field(default_factory=threading.Condition)
     driven: bool = False  # whether a thread is running the pools
 

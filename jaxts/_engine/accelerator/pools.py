@@ -1,6 +1,7 @@
 """Pools of lanes on a device, which serve the `solve` calls of all its threads together."""
 
 import itertools
+import threading
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
@@ -120,14 +121,8 @@ def serve(card: Card, key: tuple, request: Request) -> None:
     One of the waiting threads drives the device for all of them, until its own request is done.
     Meanwhile the others sleep, and those with results go on with their work on the host.
     """
-    pool = card.pools.get(key) or Pool(*key, request.worker)  # type: ignore[call-arg]
+    _join(card, key, request)
     with card.turn:
-        idle = [other for other, kept in card.pools.items() if not kept.requests and other != key]
-        for other in idle[:-_KEPT_POOLS]:
-            del card.pools[other]
-        if key not in card.pools and pool.lanes is None:  # it has failed meanwhile
-            pool = Pool(*key, request.worker)  # type: ignore[call-arg]
-        card.pools.setdefault(key, pool).requests.append(request)
         card.turn.wait_for(lambda: request.done or not card.driven)
         driving = not request.done
         card.driven |= driving
@@ -144,6 +139,23 @@ def serve(card: Card, key: tuple, request: Request) -> None:
         raise request.error
 
 
+def _join(card: Card, key: tuple, request: Request) -> None:
+    """Only one thread makes a pool, and others can use the device while it compiles."""
+    with card.making.setdefault(key, threading.Lock()):
+        with card.turn:
+            if key in card.pools:
+                card.pools[key].requests.append(request)
+                return
+            idle = [other for other, pool in card.pools.items() if not pool.requests]
+            for other in idle[:-_KEPT_POOLS]:
+                del card.pools[other]
+        kernel, width, solver, layout = key
+        pool = Pool(kernel, width, solver, layout, request.worker)
+        pool.requests.append(request)
+        with card.turn:
+            card.pools[key] = pool
+
+
 def _drive(card: Card, worker: Worker) -> None:
     """One round of the fullest pool. The others fill up while they wait."""
     with card.turn:
@@ -154,7 +166,6 @@ def _drive(card: Card, worker: Worker) -> None:
     except Exception as error:
         with card.turn:
             del card.pools[key]
-            pool.lanes = None
             for request in pool.requests:
                 request.error = error
             card.turn.notify_all()
