@@ -70,8 +70,10 @@ def decompose(series: Series, scale: Scale, known: Effects | None = None) -> Par
         first = rough.robust_split(z, line, series.cycles, series.ordinary)
 
     keys, values, of_holidays = _events(series, first, sparse, known)
-    z = z - of_holidays[:, :past]
-    z = z - rough.excess(first.residuals - of_holidays[:, :past], series.cycles) * ~sparse[:, None]
+    z, noise = z - of_holidays[:, :past], first.residuals - of_holidays[:, :past]
+    if series.events and series.events.monthly:
+        noise = rough.robust_split(z, line, series.cycles).residuals
+    z = z - rough.excess(noise, series.cycles) * ~sparse[:, None]
 
     # An intermittent series says nothing of its seasons before its first sale, or with few sales.
     sales = np.cumsum(y > 0, 1)
@@ -123,12 +125,11 @@ def _events(
     if (events := series.events) is None:
         return np.zeros((count, 0), np.int64), np.zeros((count, 0)), np.zeros(shape)
     gap = events.from_day_off(first.season(shape))
-    terms = (
-        (known.event_key, known.event_value)
-        if known
-        else events.estimate(first.residuals, gap, sparse)
-    )
-    return *terms, events.effect(*terms, gap)
+    if known:
+        keys, values = known.event_key, known.event_value
+    else:
+        keys, values = events.estimate(first.residuals, gap, sparse, series.without_seasons)
+    return keys, values, events.effect(keys, values, gap)
 
 
 def _long_seasons(

@@ -186,3 +186,16 @@ def test_intervals_cover_walks_and_autoregressions():
         for level, (low, high) in {80: (0.74, 0.88), 95: (0.92, 0.99)}.items():
             inside = (found.lower[level] <= y[:, -12:]) & (y[:, -12:] <= found.upper[level])
             assert low < inside.mean() < high
+
+
+def test_easter_moves_between_months():
+    months = pd.date_range("2005", "2024-06", freq="MS")
+    easters = holidays.DE(years=range(2005, 2025), language="en_US").get_named("Good Friday")
+    mean = (
+        50
+        + 5 * np.sin(months.month)
+        + 10 * months.isin(pd.to_datetime(easters).to_period("M").to_timestamp())
+    )
+    y = pd.Series(mean + 0.5 * np.random.default_rng(0).normal(size=len(months)), months)
+    found = jaxts.auto_fit(y[:-6], holidays="DE").forecast(6).mean
+    np.testing.assert_allclose(found, mean[-6:], atol=1.5)

@@ -23,6 +23,7 @@ CASES = {
     "late": (np.r_[Y, np.full(14, np.nan)], Status.OK, NEXT),
     "new": (np.r_[np.zeros(80), Y[:28]], Status.OK, NEXT),
     "discontinued": (np.r_[Y, np.zeros(20)], Status.OK, 0),
+    "wild at the end": (np.r_[Y[:-2], Y[-2:] + 40], Status.OK, NEXT),
     "closed": (Y * (T % 7 != 3), Status.OK, NEXT * (T[:7] != 3)),
     "unseen": (np.where(T % 7 == 3, np.nan, Y), Status.OK, np.where(T[:7] == 3, np.nan, NEXT)),
     "offset": (Y + 1e10, Status.OK, NEXT + 1e10),

@@ -18,7 +18,10 @@ def spikes(values: np.ndarray, spread: np.ndarray | float = 1.0) -> np.ndarray:
     # Without their slope, the ends of a steep series would look like spikes.
     slope = zeroed(windows.median(values - lagged(values, _NEIGHBOURS))) / _NEIGHBOURS
     level = values - slope[:, None] * (np.arange(values.shape[1]) - last[:, None])
-    departure = (level - windows.moving_median(level, _NEIGHBOURS)) / spread
+    middle = windows.moving_median(level, _NEIGHBOURS)
+    # Two wild values at the very end are still a spike. Three may be the new level.
+    middle[rows, last] = middle[rows, np.maximum(last - 1, first)]
+    departure = (level - middle) / spread
     changes = (level - lagged(level, 2)) / spread / np.sqrt(2)
     floor = windows.robust_sigma(changes)[:, None]
     sigma = np.maximum(windows.local_sigma(departure, 8 * _NEIGHBOURS), floor)

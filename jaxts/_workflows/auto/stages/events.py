@@ -6,7 +6,7 @@ left, which is smaller the fewer and the less alike its examples are.
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,7 +21,8 @@ from jaxts._workflows.auto.stages.windows import ratio
 
 _AROUND = (-1, 1, -2, 2, -3, 3)
 _DOUBT_ON_DAY, _DOUBT_AROUND = 1.5, 3.0  # the squared t statistic below which a term is 0
-_SWEEPS = 2
+_DOUBT_COARSE = 5.0  # a day is a small part of a week or a month
+_SWEEPS, _MONTHLY_SWEEPS = 2, 12  # the days of Easter mostly share a month, and part slowly
 _BUSY_WEIGHT = 0.02
 
 
@@ -50,6 +51,10 @@ class Events:
         ids = line.panel.ids[line.rows]
         return diaries(self.rules, ids, int(line.days.min()), int(line.days.max()))
 
+    @property
+    def monthly(self) -> bool:
+        return (self.timeline.step or 0) > 2 * WEEK
+
     @cached_property
     def terms(self) -> list[Term]:
         found = (term for diary in self._diaries for term in _Finder(self.timeline, diary).terms())
@@ -60,7 +65,7 @@ class Events:
         """Weights that all but leave out the events and the days around, over the past."""
         weights = np.ones(self.timeline.shape)
         # Every month has its holidays, and the months' own season must not leave them out.
-        if (self.timeline.step or 0) <= 2 * WEEK:
+        if not self.monthly:
             for term in self.terms:
                 weights.ravel()[term.points] = _BUSY_WEIGHT
         return weights[:, : self.timeline.past]
@@ -77,8 +82,31 @@ class Events:
             gap[rows] = windows.at(weekly[rows], columns - back) - weekly[rows]
         return gap
 
+    def _column(
+        self,
+        term: Term,
+        left: np.ndarray,
+        gap: np.ndarray,
+        without_seasons: Callable[[np.ndarray], np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The points that tell of a term, and its regressor there."""
+        if not self.monthly:
+            points = term.points[~np.isnan(left[term.points])]
+            return points, gap.ravel()[points] if term.like_sunday else np.ones(len(points))
+        # The season has taken part of Easter, so an April without it tells as much as one with it.
+        line, marks = self.timeline, 0 * left
+        marks[term.points] += 1
+        x = without_seasons(marks.reshape(line.shape)[:, : line.past])
+        x = np.pad(x, ((0, 0), (0, line.h)), constant_values=np.nan).ravel()
+        points = np.flatnonzero(np.abs(x) > 1e-6)
+        return points, x[points]
+
     def estimate(
-        self, residuals: np.ndarray, gap: np.ndarray, lumpy: np.ndarray
+        self,
+        residuals: np.ndarray,
+        gap: np.ndarray,
+        lumpy: np.ndarray,
+        without_seasons: Callable[[np.ndarray], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
         """The keys (-1 for none) and values of each series' terms that are not 0.
 
@@ -91,17 +119,17 @@ class Events:
         of_day = windows.robust_sigma(windows.moving_mean(quiet, per_day)) ** 2
         left = np.pad(residuals, ((0, 0), (0, self.timeline.h)), constant_values=np.nan).ravel()
         values = np.zeros((count, len(self.terms)))
-        for _ in range(_SWEEPS):
-            for place, term in enumerate(self.terms):
-                points = term.points[~np.isnan(left[term.points])]
+        columns = [self._column(term, left, gap, without_seasons) for term in self.terms]
+        for _ in range(_MONTHLY_SWEEPS if self.monthly else _SWEEPS):
+            for place, (term, (points, x)) in enumerate(zip(self.terms, columns, strict=True)):
                 rows = points // width
-                x = gap.ravel()[points] if term.like_sunday else np.ones(len(points))
                 y = left[points] + values[rows, place] * x
                 n, xx, xy, yy = (np.bincount(rows, v, count) for v in (None, x * x, x * y, y * y))
                 plain = ratio(xy, xx * (xx > windows.TINY))
                 scatter = ratio(yy - plain * xy, n - per_day * 1.0)
                 variance = per_day * (of_day + np.maximum(scatter - of_point, 0))
-                variance = np.maximum(variance, lumpy * per_day * ratio(yy, n))
+                examples = xx if self.monthly else n / per_day
+                variance = np.maximum(variance, lumpy * ratio(yy, examples))
                 kept = np.maximum(1 - term.doubt * ratio(variance, plain * xy, np.inf), 0)
                 values[:, place] = (
                     np.clip(plain * kept, 0, 1.5) if term.like_sunday else plain * kept
@@ -161,8 +189,9 @@ class _Finder:
                 observed.setdefault(stands_for, []).append(day)
         days_of = {name: np.unique(named[name]) for name in sorted(named)}
         every = np.unique([occasion.day for occasion in self.diary.occasions]).astype(np.int64)
+        moved = {name for _, name, stands_for in self.diary.occasions if stands_for}
         if not self.daily:
-            yield from self._coarse(days_of)
+            yield from self._coarse({n: days for n, days in days_of.items() if n not in moved})
             return
         if self.diary.public:
             yield Term(_key("day off"), self.on(every), _DOUBT_ON_DAY, True)
@@ -176,7 +205,6 @@ class _Finder:
             resting = [np.isin(beside + n, every) | ~self.working(beside + n) for n in (-1, 1)]
             bridges = beside[self.working(beside) & resting[0] & resting[1]]
             yield Term(_key("bridge"), self.on(bridges), _DOUBT_AROUND, True)
-        moved = {name for _, name, stands_for in self.diary.occasions if stands_for}
         for offset in _AROUND:
             for name in (name for name in days_of if name not in moved):
                 days = np.setdiff1d(days_of[name] + offset, every)
@@ -193,4 +221,4 @@ class _Finder:
         """For weeks and months: the period of each event, and the week before."""
         for offset in (0,) if self.monthly else (0, -7):
             for name, days in days_of.items():
-                yield Term(_key(name, offset), self.on(days + offset), _DOUBT_AROUND)
+                yield Term(_key(name, offset), self.on(days + offset), _DOUBT_COARSE)
