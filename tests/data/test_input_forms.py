@@ -194,7 +194,7 @@ def test_wrong_input_is_named(data, options, message):
 
 
 def test_length_limit(monkeypatch):
-    monkeypatch.setattr("jaxts._data.observations.MAX_LENGTH", 3)
+    monkeypatch.setattr("jaxts._data.forms.MAX_LENGTH", 3)
     monkeypatch.setattr(convert, "MAX_LENGTH", 3)
     with pytest.raises(ValueError, match="limit"):
         as_panel(np.ones(4))

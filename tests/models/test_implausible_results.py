@@ -27,12 +27,11 @@ def test_a_users_likelihood_finds_its_optimum_from_a_start_on_the_wrong_scale():
     assert_allclose(fit.loglik, best, atol=1e-6)
 
 
-def test_outliers_that_leave_no_variance_are_not_ok():
+def test_outliers_never_take_all_the_variance_of_rare_sales():
     sales = np.random.default_rng(0).poisson(4, (8, 96)) * (noise(8, 96) > 1.5)
     launch = np.r_[np.zeros(89), 100, 104, 97, 108, 95, 103, 99]
     fit = jaxts.arima([*sales, launch], (1, 0, 0), outliers=True, errors="ignore")
-    assert Status.DEGENERATE in fit.status
-    assert (fit.forecast(1).std[fit.ok] > 1e-3).all()
+    assert (fit.status == Status.OUTLIERS_SKIPPED).all() and (fit.forecast(1).std > 0.1).all()
 
 
 def test_an_autoregression_fills_a_gap_in_a_trend_without_exploding():

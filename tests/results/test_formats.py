@@ -1,7 +1,7 @@
 """Files of every format version stay readable.
 
-After a change that raises `FORMAT`, run `python tests/results/test_formats.py` once to add the
-new version's sample. The sample of a released version is never written again.
+After adding a family or raising `FORMAT`, run `python tests/results/test_formats.py` to add the
+new samples. The sample of a released version is never written again.
 """
 
 import json
@@ -62,16 +62,20 @@ def outputs(fit):
 
 
 def write_families():
-    rng, record = np.random.default_rng(1), {}
+    """Add the samples that this format lacks."""
+    rng, listed = np.random.default_rng(1), FOLDER / f"{FORMAT}.json"
+    record = json.loads(listed.read_text()) if listed.exists() else {}
     system = rng.standard_t(6, (100, 2)) * np.repeat([1, 3, 1, 2], 25)[:, None]
     data = {"system": system, "returns": system[:, 0], "levels": system[:40, 0].cumsum()}
     data["counts"] = np.floor(np.abs(system[:, 0]) * np.tile([0.2, 0.2, 0.2, 2], 25))
     for name, (model, form, arguments) in FAMILIES.items():
+        if f"{FORMAT}-{name}" in record:
+            continue
         fit = getattr(jaxts, model)(data[form], **arguments, errors="ignore")
         fit.save(FOLDER / f"{FORMAT}-{name}.jaxts")
         record[f"{FORMAT}-{name}"] = outputs(fit)
     lines = (f"{json.dumps(name)}: {json.dumps(found)}" for name, found in record.items())
-    (FOLDER / f"{FORMAT}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    listed.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*-*.jaxts")), ids=lambda path: path.stem)
@@ -97,5 +101,6 @@ def test_an_old_file_gives_the_forecasts_that_it_gave_when_new(version):
 
 
 if __name__ == "__main__":
-    write_sample()
+    if not (FOLDER / f"{FORMAT}.jaxts").exists():
+        write_sample()
     write_families()

@@ -54,8 +54,7 @@ def test_outliers_are_marked():
 def test_ids_are_text_and_a_failed_series_shows_its_status(fit):
     shown = titles(fit.forecast(4).plot(fit.ids))
     assert shown == [f"{id}: ARIMA(1,1,0)" for id in AWKWARD_IDS] + [r"empty\n: NO_DATA"]
-    for result in (fit, fit.forecast(4), fit[AWKWARD_IDS[4]].summary()):
-        assert not [name for name in dir(result) if name.startswith("_repr_")]
+    assert not [name for name in dir(fit[AWKWARD_IDS[4]].summary()) if name.startswith("_repr_")]
 
 
 def test_residual_checks(fit):

@@ -11,6 +11,7 @@ import pytest
 from shops import AWKWARD_IDS, MODEL, shops, split
 
 import jaxts
+from jaxts._results.storage import FORMAT
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +78,7 @@ def test_updating_and_saving_in_turn(tmp_path):
 
 def test_numpy_alone_reads_the_file(fit, saved):
     with np.load(saved, allow_pickle=False) as archive:
-        assert json.loads(archive["jaxts.json"])["format"] == 1
+        assert json.loads(archive["jaxts.json"])["format"] == FORMAT
         np.testing.assert_array_equal(archive["fit/ar"], fit.params["ar"])
         assert all(archive[name].dtype != object for name in archive.files[1:])
 
@@ -103,10 +104,10 @@ def test_no_changed_byte_changes_a_number_unnoticed(fit, saved):
             np.testing.assert_equal(loaded._panel.to_state(), fit._panel.to_state())
 
 
-@pytest.mark.parametrize("changes", [{"format": 2, "data": None}, {"family": "oracle"}])
+@pytest.mark.parametrize("changes", [{"format": 99, "data": None}, {"family": "oracle"}])
 def test_a_newer_file_asks_for_an_upgrade(saved, changes):
     with_header(saved, **changes)
-    with pytest.raises(ValueError, match="(format 2|'oracle').*Upgrade jaxts"):
+    with pytest.raises(ValueError, match="(format 99|'oracle').*Upgrade jaxts"):
         jaxts.load(saved)
 
 

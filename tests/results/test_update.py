@@ -133,7 +133,7 @@ def test_a_duplicate_row_loses_no_history(fit, tmp_path):
 
 
 def test_a_series_with_bad_stamps_from_the_start_can_be_sent_again():
-    stray = shops()[59:60].assign(ds=pd.Timestamp("2020-02-17"))
+    stray = shops()[59:60].assign(ds=lambda rows: rows["ds"] + pd.Timedelta(days=9))
     first = jaxts.arima(pd.concat([shops(), stray]), **MODEL, errors="ignore")
     assert first.status[0] == Status.BAD_TIME
     frames = (
