@@ -69,8 +69,10 @@ def _events(path: str) -> pd.DataFrame:
         raise ValueError(f"--holidays {path} is neither a code, such as US, nor a file.")
     if path.lower().endswith(".parquet"):
         return pd.read_parquet(path)
-    separator = "\t" if path.lower().endswith(".tsv") else ","
-    return pd.read_csv(path, sep=separator, dtype=str, keep_default_na=False, na_values=[""])
+    with open(path, encoding="utf-8-sig", errors="replace") as file:
+        separator = max(",;\t", key=file.readline().count)
+        file.seek(0)
+        return pd.read_csv(file, sep=separator, dtype=str, keep_default_na=False, na_values=[""])
 
 
 def _taken(function: Callable[..., jaxts.Fit], values: dict[str, Any]) -> set[str]:

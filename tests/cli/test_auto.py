@@ -19,7 +19,7 @@ def rows(tmp_path, monkeypatch):
     y = np.random.default_rng(0).poisson(rates).ravel()
     rows = pd.DataFrame({"unique_id": np.repeat(["a", "b"], 140), "ds": np.tile(DAYS, 2), "y": y})
     rows.to_csv("in.csv", index=False)
-    EVENTS.to_csv("events.csv", index=False)
+    EVENTS.to_csv("events.csv", index=False, sep=";", encoding="utf-8-sig")
     return rows
 
 

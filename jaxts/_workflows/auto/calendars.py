@@ -96,7 +96,9 @@ def _own_events(table: nw.DataFrame, panel: Panel) -> tuple[tuple[str | None, st
         )
     try:
         if any(isinstance(stamp, int | float) for stamp in stamps):
-            raise ValueError("numbers are not dates")
+            raise ValueError("one is missing, or is a number")
+        if vague := [s for s in stamps if isinstance(s, str) and not s.strip()[:4].isdecimal()]:
+            raise ValueError(f"write {vague[0]!r} with the year first, as 2024-12-25")
         dates = [pd.Timestamp(stamp).tz_localize(None) for stamp in stamps]
         if any(date is pd.NaT for date in dates):
             raise ValueError("one is missing")
@@ -109,7 +111,7 @@ def _own_events(table: nw.DataFrame, panel: Panel) -> tuple[tuple[str | None, st
     lower, upper = (first_of(f"{end}_window") or [0] * count for end in ("lower", "upper"))
     events = set()
     for id, name, day, low, high in zip(ids, names, days, lower, upper, strict=True):
-        low, high = (0 if pd.isna(end) else int(end) for end in (low, high))
+        low, high = (0 if pd.isna(end) else int(float(end)) for end in (low, high))
         if not -_LONGEST_WINDOW <= low <= 0 <= high <= _LONGEST_WINDOW:
             raise ValueError(
                 f"holidays has a window from {low} to {high} days. lower_window must be from "

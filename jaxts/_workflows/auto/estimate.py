@@ -60,8 +60,8 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
             sparse, ~(parts.cleaned > 0).any(1), mixed.size[:, 0] <= windows.TINY
         ),
     }
-    terms = (effects.event_value, effects.exog, effects.shift_size, effects.profiles)
-    terms += (effects.harmonics,)
+    terms = [effects.event_value, effects.exog, effects.shift_size]
+    terms += [effects.profiles, effects.harmonics]
     counted = sum((array != 0).reshape(len(start), -1).sum(1) for array in terms)
     return AutoEstimates.unfitted(
         first_status(outcomes),

@@ -151,7 +151,7 @@ class AutoFit(Fit):
             unit, count = part.estimates.scale.unit, (~np.isnan(errors)).sum(1)
             with np.errstate(divide="ignore", invalid="ignore"):
                 variance = np.nansum((errors / unit[:, None]) ** 2, 1) / count
-                each = np.log(2 * np.pi * np.e * variance) / 2 + np.log(unit)
+                each = (1 + np.log(2 * np.pi * variance)) / 2 + np.log(unit)
             whole.loglik[line.rows], whole.nobs[line.rows] = -count * each, count
 
         self._over(work, "residuals")

@@ -159,7 +159,7 @@ class Committee:
             codes = found[member.name].status
             sound = is_usable(codes) & (codes != Status.DEGENERATE)
             present[:, member.place] |= sound & (self.sparse == member.sparse) & (seen >= FEWEST)
-        return Members(start=self.start, present=present, **found)
+        return Members(start=self.start, present=present, **found)  # type: ignore[arg-type]
 
     def fits(self, members: Members) -> list[tuple[Member, np.ndarray, Fit]]:
         """Each model, the rows that have it, and its fit to them."""

@@ -168,7 +168,7 @@ def calibrate(
     weight, size = found.equal_weights, _UNKNOWN_SIZE * np.abs(found.levels[:, 0, -1])
     shape = np.tile(stdtrit(_TAIL_FREEDOM, ndtr(SCORES)) / _MEAN_T, (count, 1))
     all_errors, tables = _errors(found, latest), []
-    for h in HORIZONS:
+    for h in HORIZONS.tolist():
         size = size * np.where(sparse, 1, found.growth[:, h - 1] / found.growth[:, (h - 1) // 2])
         if (errors := next(all_errors, None)) is not None:
             known = ~np.isnan(errors).any(1)

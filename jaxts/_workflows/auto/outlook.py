@@ -58,7 +58,7 @@ class Outlook(Record, Distribution):
         below = np.clip(np.searchsorted(SCORES, scores) - 1, 0, len(SCORES) - 2)
         share = (scores - SCORES[below]) / np.diff(SCORES)[below]
         if np.ndim(scores):
-            rows, steps = np.indices(self.steps.shape, sparse=True)
+            rows, steps = np.arange(len(self.steps))[:, None], np.arange(self.steps.shape[1])
             low, high = (self._shapes[rows, steps, place] for place in (below, below + 1))
         else:
             low, high = (at_horizons(self.shape[..., p], self.steps) for p in (below, below + 1))
@@ -73,7 +73,7 @@ class Outlook(Record, Distribution):
         return self.bounded(np.where(self.scale.kind[:, None] == COUNT, np.round(values), values))
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        scores = [np.float64(NormalDist().inv_cdf(p)) for p in probabilities.tolist()]
+        scores = [np.array(NormalDist().inv_cdf(p)) for p in probabilities.tolist()]
         found = np.array([self._at_scores(score) for score in scores])
         if self._sparse.any():
             demand, grain = self._demand

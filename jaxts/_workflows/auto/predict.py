@@ -165,7 +165,8 @@ class Fitted:
         # Closed times belong to the longest of the short seasons.
         gated = f"season_{series.short[-1].name}" if series.short else None
         begun = series.line.positions >= parts.scale.born[:, None]
-        found, effect, before, passing = {}, 0.0, 0.0, 1.0 * begun
+        found, passing = {}, 1.0 * begun
+        effect = before = np.zeros(begun.shape)
         for name, own in effects.items():
             effect, passing = effect + own, windows.zeroed(gate) if name == gated else passing
             after = self._expected(self.level, effect) * passing

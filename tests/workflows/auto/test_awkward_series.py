@@ -110,7 +110,7 @@ def test_regressors_with_missing_values():
         ({"holidays": ["US"]}, "must be a code"),
         ({"holidays": {"sale": ["2024-01-01"]}}, "as a frame"),
         ({"holidays": pd.DataFrame({"event": ["a"]})}, "none of dates"),
-        ({"holidays": pd.DataFrame({"ds": ["soon"]})}, "cannot be read"),
+        ({"holidays": pd.DataFrame({"ds": ["01/02/2024"]})}, "year first"),
     ],
 )
 def test_wrong_arguments(arguments, message):

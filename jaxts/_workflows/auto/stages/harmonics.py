@@ -78,7 +78,9 @@ def _posterior(means: np.ndarray, waves: np.ndarray, turn_per_block: float) -> n
         gram -= windows.ratio(sums[:, :, None] * sums[:, None], patterns.sum(1)[:, None, None])
         for decay in _DECAYS:
             prior = order ** (-decay / 2)
-            roots, axes = (part[pattern] for part in np.linalg.eigh(gram * np.outer(prior, prior)))
+            roots, axes = (
+                part[pattern.ravel()] for part in np.linalg.eigh(gram * np.outer(prior, prior))
+            )
             along = np.einsum("sp,spq->sq", errors @ x * prior, axes)
             precision = np.maximum(roots, 0)[:, None] + 1 / _STRENGTHS[:, None]
             left = np.maximum(total - (along[:, None] ** 2 / precision).sum(2), 1e-12 * total)

@@ -38,7 +38,7 @@ class Table:
 
     @cached_property
     def _shape(self) -> tuple[int, int, int]:
-        return len(self.values), int(self._last_turn.max()) + 2, self.slots.count
+        return len(self.values), int(self._last_turn.max()) + 2, self.slots.size
 
     @cached_property
     def _cells(self) -> np.ndarray:
@@ -86,7 +86,7 @@ class Table:
         both = np.stack([self.sums, self.counts])
         others = both.sum(2, keepdims=True) - both
         lasting = ratio(others[0], others[1] * (others[1] > windows.TINY))
-        for place in np.flatnonzero(wanted):
+        for place in np.flatnonzero(wanted).tolist():
             half_life, share = MEMORIES[place]
             if half_life == np.inf:
                 yield place, lasting
@@ -128,7 +128,7 @@ def choose(
     In a `lumpy` series a few coincidences could pass for a season, so it must show many.
     """
     values, past = table.values, table.values.shape[1]
-    usable = np.array([not share or _half_width(table.slots.count, share) for _, share in MEMORIES])
+    usable = np.array([not share or _half_width(table.slots.size, share) for _, share in MEMORIES])
     usable = usable * np.array([drifting or half_life > 4 for half_life, _ in MEMORIES])
     age = windows.span(values)[1][:, None] - np.arange(past)
     weights = ~np.isnan(values) * 0.5 ** (np.maximum(age, 0) / (_SCORED_HALF_LIFE * window))
@@ -157,7 +157,7 @@ def choose(
 def season(table: Table, shares: np.ndarray) -> np.ndarray:
     """The season in every column."""
     total = np.zeros(table.sums.shape)
-    for place, estimate in table.from_other_turns(shares.any(0)):
+    for place, estimate in table.from_other_turns(shares.sum(0)):
         total += shares[:, place, None, None] * estimate
     return table.spread(total)
 
@@ -166,7 +166,7 @@ def _never(table: Table, chances: np.ndarray, hits: np.ndarray) -> np.ndarray:
     """The slots in which something has not happened once, where that cannot be luck."""
     tries, some = np.round(chances), hits > 0
     elsewhere = ratio((hits + 0.0).sum(2, keepdims=True), (chances * some).sum(2, keepdims=True))
-    luck = (1 - np.minimum(elsewhere, 1)) ** tries * table.slots.count
+    luck = (1 - np.minimum(elsewhere, 1)) ** tries * table.slots.size
     return table.spread(~some & (tries >= 3) & (luck < 0.01))
 
 

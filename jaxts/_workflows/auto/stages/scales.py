@@ -161,8 +161,8 @@ def with_gain(scale: Scale, y: np.ndarray, effect: np.ndarray, window: int) -> S
         weights, scores = _recency(counts, 8 * _RECENT), []
         for candidate in _GAINS:
             factors = np.exp(np.clip(candidate * effect, -10, np.log(_LARGEST_FACTOR))) + 0 * counts
-            level = ratio(*(windows.moving_sum(zeroed(a), window) for a in (counts, factors)))
-            rate = np.maximum(level * factors, windows.TINY)
+            sold, exposed = (windows.moving_sum(zeroed(a), window) for a in (counts, factors))
+            rate = np.maximum(ratio(sold, exposed) * factors, windows.TINY)
             scores.append(windows.mean(counts * np.log(rate) - rate, weights))
         gain[rows] = _GAINS[np.argmax(scores, 0)]
     return replace(scale, gain=gain)

@@ -35,7 +35,7 @@ class Slots(NamedTuple):
 
     turn: np.ndarray  # from 0
     slot: np.ndarray
-    count: int  # of slots
+    size: int  # the number of slots
 
 
 def step_seconds(panel: Panel) -> float | None:
