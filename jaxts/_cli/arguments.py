@@ -106,9 +106,11 @@ def build_parser() -> argparse.ArgumentParser:
         for add in (*groups, _reading, _running):
             add(command)
     purpose = "check that each device gives the CPU's results, and time it"
-    add = commands.add_parser("doctor", help=purpose, allow_abbrev=False).add_argument
-    add("--series", type=_whole(1), metavar="N", help="in each job (thousands with a GPU)")
-    add("--no-cache", action="store_true", help="keep no compiled code on disk")
+    doctor = commands.add_parser("doctor", help=purpose, allow_abbrev=False)
+    doctor.add_argument(
+        "--series", type=_whole(1), metavar="N", help="in each job (thousands with a GPU)"
+    )
+    doctor.add_argument("--no-cache", action="store_true", help="keep no compiled code on disk")
     return parser
 
 

@@ -41,17 +41,24 @@ def has_taken_off(sample: Sample) -> np.ndarray:
 
 
 def has_halted(sample: Sample, season: int) -> np.ndarray:
-    """Whether a series has kept one value for over a season, and twice as long as ever before."""
+    """Whether a series has come to rest at one value, as it never did before."""
     y, everyone = sample.y, np.arange(len(sample))
-    shortest, halted = max(season + 1, _SHORTEST_HALT), np.zeros(len(sample), bool)
-    last = y[everyone, sample.length - 1, None]
+    shortest, halted = max(season, _SHORTEST_HALT), np.zeros(len(sample), bool)
     recent = y[everyone[:, None], np.maximum(sample.length[:, None] - 1 - np.arange(shortest), 0)]
-    for row in np.flatnonzero(((recent == last) | np.isnan(recent)).all(1)):
-        values = y[row, ~np.isnan(y[row])]
-        runs = np.diff(np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]])))
-        # What came before a launch is no earlier pause.
-        halted[row] = len(runs) > 1 and runs[-1] >= max(shortest, 2 * runs[1:-1].max(initial=0) + 1)
+    at_rest = (recent == recent[:, :1]) | np.isnan(recent)
+    for row in np.flatnonzero(at_rest.mean(1) >= 0.8):
+        halted[row] = _rests_anew(y[row, ~np.isnan(y[row])], shortest)
     return halted
+
+
+def _rests_anew(values: np.ndarray, shortest: int) -> bool:
+    runs = np.diff(np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]])))
+    # What came before a launch is no earlier pause.
+    if len(runs) > 1 and runs[-1] >= max(shortest, 2 * runs[1:-1].max(initial=0) + 1):
+        return True
+    # A stray sale does not end a halt.
+    earlier, lately = np.split(values == values[-1], [max(len(values) - 2 * shortest, 0)])
+    return len(earlier) >= shortest and bool(lately.mean() >= 0.9 and earlier.mean() < 0.3)
 
 
 def runs_away(models: Models, y: np.ndarray, length: np.ndarray, trend: np.ndarray) -> np.ndarray:

@@ -111,7 +111,7 @@ def auto_garch(
     most_shocks = checks.whole("max_arch_lags", max_arch_lags, 1, MAX_SEARCH_LAGS)
     most_variances = checks.whole("max_garch_lags", max_garch_lags, 0, MAX_SEARCH_LAGS)
     models = tuple(
-        (kind, arch_lags, garch_lags)
+        (str(kind), arch_lags, garch_lags)
         for kind in dict.fromkeys(checks.one_of("kinds", kind, KINDS) for kind in listed)
         for arch_lags in range(1, most_shocks + 1)
         for garch_lags in range(kind == "igarch", most_variances + 1)

@@ -92,7 +92,8 @@ def _fit_model(
         return blank
 
     problem = replace(problem, design=(design := design.take(rows)))
-    best = optimise(problem, start and problem.position(start.take(rows)), reports)
+    first = None if start is None else problem.position(start.take(rows))
+    best = optimise(problem, first, reports)
     jacobian = design.nobs * np.log(design.scale)
     dropped = is_ok(best.status) & ~design.kept.all(1)
     found = replace(

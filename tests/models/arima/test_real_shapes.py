@@ -72,7 +72,8 @@ def test_launches_do_not_run_away_and_halted_items_stay_at_zero():
         np.append(rng.random(69), [5, 20, 80]),
         np.append(np.zeros(64), 1.5 ** np.arange(4, 12)),
     ]
-    halted = [np.append(SEASON[:n] + rng.normal(size=n), np.zeros(72 - n)) for n in (42, 56)]
+    halted = [np.append(SEASON[:n] + rng.normal(size=n), np.zeros(72 - n)) for n in (42, 60)]
+    halted.append(halted[0] + (np.arange(72) == 57))
     fit = jaxts.auto_arima(launches + halted, 12)
     mean = fit.forecast(12).mean
     assert fit.ok.all() and (mean[:4] > 10).all() and (mean[:4] < 300).all()
