@@ -68,7 +68,7 @@ def _whole(low: int, high: int | None = None) -> Callable[[str], int]:
 
 
 def _seasons(text: str) -> int | tuple[float, ...]:
-    if "," not in text:
+    if "," not in text and "." not in text:
         return _whole(1, MAX_SEASON)(text)
     return tuple(map(_checked(float, "a number of steps"), text.rstrip(",").split(",")))
 

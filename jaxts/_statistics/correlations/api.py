@@ -112,7 +112,7 @@ def ljung_box(
     """Test that the autocorrelations at lags 1 to `lags` are all zero.
 
     Args:
-        data: One series or many, or an ARIMA fit to test its residuals.
+        data: One series or many, or an ARIMA or ETS fit to test its residuals.
         lags: By default 10 or two seasons, whichever is more, cut to a fifth of each series but
             not below `model_df + 3`.
         model_df: Fitted parameters, which each cost a degree of freedom: by default a fit's

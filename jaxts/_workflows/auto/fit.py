@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from jaxts._data import Panel, ragged
+from jaxts._data.ahead import at_steps
 from jaxts._jobs.chunks import Chunk, over_series
 from jaxts._results import checks, tables
 from jaxts._results.distributions import Normal
@@ -158,14 +159,16 @@ class AutoFit(Fit):
         return whole
 
     def _components(self, h: int, exog: Regressors) -> Arrays:
-        """Flat arrays in which each series' past is followed by `h` steps."""
+        """Flat arrays in which each series' past is followed by the grid's points for `h` steps."""
         if h:
             future = self._future(exog, checks.horizon(h, len(self)))[0]
+            if unfolding := self._panel.unfolding(h):
+                future = at_steps(future, unfolding.real)
         elif exog is not None:
             raise ValueError("exog holds future values, but h=0. Leave it out, or give h.")
         else:
             future = np.zeros((len(self), 0, len(self._panel.exog_names)))
-        lengths = self._panel.lengths + h
+        lengths = self._panel.lengths + future.shape[1]
         offsets, names = ragged.offsets_of(lengths), describe.component_names(self._cycles)
         whole = {name: np.full(offsets[-1], np.nan) for name in names}
 
@@ -182,14 +185,15 @@ class AutoFit(Fit):
         """A frame of unique_id, ds, trend, each season, holidays, regressors, outliers, remainder.
 
         They are in the data's units, and add up to the data and to the forecast's `mean`. Level
-        shifts are part of the trend.
+        shifts are part of the trend. An hour that the local clock repeats has one row.
 
         Args:
             h: The number of future steps to include after the past.
             exog: The next `h` values of the regressors, if the fit has any.
         """
-        h = checks.whole("h", h)
-        columns, lengths = self._components(h, exog), self._panel.lengths + h
+        columns = self._components(checks.whole("h", h), exog)
+        ahead = (len(columns["trend"]) - len(self._panel.values)) // len(self)
+        lengths = self._panel.lengths + ahead
         return self._panel.frame(columns, ragged.rows_of(lengths), ragged.ranges(0, lengths))
 
     def plot(

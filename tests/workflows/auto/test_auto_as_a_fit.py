@@ -112,3 +112,16 @@ if __name__ == "__main__":
     sample = jaxts.auto_fit(EARLY, holidays="US", bounds=(0, 1000))
     sample.save(SAMPLE)
     sample.forecast(7).to_frame().to_csv(SAMPLE.with_suffix(".csv"), index=False)
+
+
+@pytest.mark.parametrize("end", ["2024-03-30 18:00", "2024-10-26 18:00"])
+def test_components_cover_the_forecast_when_the_clocks_change(end):
+    stamps = pd.date_range(end=end, periods=400, freq="h", tz="Europe/Berlin")
+    noise = np.random.default_rng(0).normal(size=400)
+    load = pd.Series(50 + 20 * np.sin(np.pi * stamps.hour / 12) + noise, stamps)
+    fit = jaxts.auto_fit(load, clock="local")
+    forecast, parts = fit.forecast(14).to_frame(), fit.components(14).drop(columns="unique_id")
+    totals = parts.set_index("ds").sum(axis=1)[400:]
+    forecast = forecast[~forecast["ds"].dt.tz_localize(None).duplicated()]
+    assert list(totals.index) == list(forecast["ds"])
+    np.testing.assert_allclose(totals, forecast["forecast"])
