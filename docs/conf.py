@@ -15,7 +15,7 @@ html_css_files = ["manual.css"]
 html_show_copyright = html_copy_source = False
 highlight_language = "none"
 myst_heading_anchors = 4
-smartquotes = False  # quoted values such as "auto" must survive copying
+smartquotes_action = "D"  # dashes only: quoted values such as "auto" must survive copying
 default_role = "literal"  # docstrings mark code as Markdown does
 toc_object_entries_show_parents = "hide"
 maximum_signature_line_length = 300
@@ -28,6 +28,7 @@ PUBLIC_CLASSES = {
     if isinstance(value := getattr(module, name), type)
 }
 BUILT_IN_BASES = ["object", "int", "Enum", "BaseException"]
+HIDDEN_COLON = "\N{RATIO}"
 
 autodoc_typehints = "none"  # the aliases expand to unions of several lines
 autodoc_preserve_defaults = True
@@ -61,10 +62,16 @@ def name_public_bases(app, name, kind, options, bases):
     bases[:] = shown[:1]
 
 
+def hide_colons(app, what, name, value, options, lines):
+    """Napoleon would take what precedes a property's first colon for its type."""
+    if what in ("property", "attribute") and lines:
+        lines[0] = lines[0].replace(":", HIDDEN_COLON)
+
+
 def complete_docstring(app, what, name, value, options, lines):
-    if what == "attribute" and name.startswith("jaxts.Status.") and name[-1].isupper():
-        reason = jaxts.Status[name.rpartition(".")[2]].reason
-        lines[:] = [f"{reason[0].upper()}{reason[1:]}.", ""]
+    lines[:] = [line.replace(HIDDEN_COLON, ":") for line in lines]
+    if value is jaxts.Status:
+        lines += ["", *(f"* `{status}`: {status.reason}." for status in jaxts.Status), ""]
     elif what == "function" and "options" in inspect.signature(value).parameters:
         examples = next((n for n, line in enumerate(lines) if "rubric::" in line), len(lines))
         lines[examples:examples] = ["", "See :doc:`/fleets` for the common options.", ""]
@@ -73,4 +80,5 @@ def complete_docstring(app, what, name, value, options, lines):
 def setup(app):
     app.connect("autodoc-process-signature", shorten_signature)
     app.connect("autodoc-process-bases", name_public_bases)
+    app.connect("autodoc-process-docstring", hide_colons, priority=400)
     app.connect("autodoc-process-docstring", complete_docstring)

@@ -25,10 +25,10 @@ _MAX_PARTITIONS = 10_000
 class Report:
     """What a run left in its folder."""
 
-    path: Path
-    series: int
-    statuses: Mapping[Status, int]
-    partitions: int
+    path: Path  #: the folder of forecasts
+    series: int  #: how many there were
+    statuses: Mapping[Status, int]  #: the number of series with each status
+    partitions: int  #: how many the forecasts are in
     reused: int  #: partitions that an earlier run had finished
     stopping_early: int = 0  #: series that `end="last"` would lengthen, under `absent="zero"`
 

@@ -29,7 +29,8 @@ def test_the_reference_lists_every_public_name_once():
 
 
 def test_every_main_function_has_an_example():
-    main = {f"jaxts.{name}" for name in jaxts.__all__ if inspect.isfunction(getattr(jaxts, name))}
+    functions = {name for name, value in PUBLIC.items() if inspect.isfunction(value)}
+    main = {name for name in functions if name.rpartition(".")[0] in ("jaxts", "jaxts.imsl")}
     assert main - set(WITH_EXAMPLES) == {"jaxts.enable_cache"}  # it would change the process
 
 

@@ -48,7 +48,7 @@ class Arma(ForecastingModel):
 
     autocovariances: np.ndarray  #: lags 0 to p + q + 1
     residuals: ByPoint | None  #: n - the longest AR lag + the number of backcasts, theirs first
-    ss_residual: BySeries | None
+    ss_residual: BySeries | None  #: the sum of the squared residuals
     #: of the mean (if there is a constant), the AR and the MA coefficients
     covariance: BySeries | None
 
@@ -57,16 +57,16 @@ class MaxArma(ForecastingModel):
     """What `max_arma` finds."""
 
     minus_2_loglik: BySeries  #: constants included
-    aic: BySeries
+    aic: BySeries  #: Akaike's information criterion
 
 
 class Autoregression(Model):
     """What `auto_uni_ar` finds. In a batch, `ar` is padded with zeros."""
 
-    p: BySeries
-    mean: BySeries
-    shock_variance: BySeries
-    aic: BySeries
+    p: BySeries  #: the chosen order
+    mean: BySeries  #: of the series
+    shock_variance: BySeries  #: the variance of the shocks
+    aic: BySeries  #: Akaike's information criterion
 
 
 def arma(
@@ -104,6 +104,13 @@ def arma(
         relative_error: On the MA equations of the moments; else 100 eps.
         max_iterations: Of either method.
         **options: errors, dtype, devices, progress, and the names of a frame's columns.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> z = 50 + shocks[1:] + 0.6 * shocks[:-1]
+        >>> model = jaxts.imsl.arma(z, p=0, q=1, method="least_squares")
+        >>> model.ma.round(1)  # with the manual's minus sign
+        array([-0.6])
     """
     call = Call("arma", "z", z, options)
     with terminal():
@@ -175,6 +182,12 @@ def max_arma(
 
     `initial_ar`, `initial_ma` and `mean` are where the search starts, for all series or for each;
     by default at the moment estimates.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> z = 50 + shocks[1:] + 0.6 * shocks[:-1]
+        >>> jaxts.imsl.max_arma(z, p=0, q=1).ma.round(1)  # with the manual's minus sign
+        array([-0.6])
     """
     call = Call("max_arma", "w", w, options)
     with terminal():
@@ -215,6 +228,12 @@ def auto_uni_ar(
 
     `method` is 0 for moments, 1 for least squares and 2 for maximum likelihood. The series is
     centred on `mean`, by default its own; methods 1 and 2 go on to estimate the mean.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> z = 50 + shocks[1:] + 0.6 * shocks[:-1]
+        >>> jaxts.imsl.auto_uni_ar(z, maxlag=5, method=0).ar.round(1)
+        array([ 0.7, -0.3])
     """
     call = Call("auto_uni_ar", "z", z, options)
     with terminal():

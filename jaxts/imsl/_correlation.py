@@ -23,8 +23,8 @@ class Autocorrelation(Record):
 
     _main = "autocorrelations"
     autocorrelations: np.ndarray  #: lags 0 to lagmax
-    autocovariances: np.ndarray
-    mean: BySeries
+    autocovariances: np.ndarray  #: lags 0 to lagmax
+    mean: BySeries  #: the mean that they are taken about
     standard_errors: BySeries | None  #: lags 1 to lagmax; None without `se_option`
 
 
@@ -39,9 +39,9 @@ class LackOfFit(Record):
     """What `lack_of_fit` finds."""
 
     _main = "_pair"
-    statistic: BySeries
-    pvalue: BySeries
-    df: BySeries
+    statistic: BySeries  #: Ljung and Box's Q
+    pvalue: BySeries  #: small where correlation is left
+    df: BySeries  #: the degrees of freedom
 
     @property
     def _pair(self) -> np.ndarray:
@@ -58,6 +58,12 @@ def autocorrelation(
     """Autocorrelations and autocovariances about `mean`, by default the sample's, with divisor n.
 
     `se_option` asks for standard errors: 1 by Bartlett's full formula, 2 by Moran's.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> z = 50 + shocks[1:] + 0.6 * shocks[:-1]
+        >>> jaxts.imsl.autocorrelation(z, lagmax=3).autocorrelations.round(2)
+        array([ 1.  ,  0.53,  0.08, -0.02])
     """
     call = Call("autocorrelation", "x", x, options)
     with terminal():
@@ -81,7 +87,12 @@ def autocorrelation(
 
 
 def partial_autocorrelation(cf: Data, **options: Unpack[Options]) -> PartialAutocorrelation:
-    """Partial autocorrelations at lags 1 to K, from autocorrelations `cf` at lags 0 to K."""
+    """Partial autocorrelations at lags 1 to K, from autocorrelations `cf` at lags 0 to K.
+
+    Examples:
+        >>> jaxts.imsl.partial_autocorrelation([1.0, 0.5, 0.4]).partial_autocorrelations.round(2)
+        array([0.5, 0.2])
+    """
     call = _correlation_call("partial_autocorrelation", cf, options)
     panel = call.panel
     call.require_length(2, "One lag")
@@ -107,6 +118,11 @@ def lack_of_fit(
 
     `cf` holds correlations from lag 0, of `n_observations` residuals of a model with `npfree`
     free parameters. `lagmin=0` serves the cross-correlations of a transfer function.
+
+    Examples:
+        >>> test = jaxts.imsl.lack_of_fit(100, [1.0, 0.1, -0.1, 0.05], lagmax=3, npfree=1)
+        >>> print(test.statistic.round(2), test.pvalue.round(2))
+        2.33 0.31
     """
     call = _correlation_call("lack_of_fit", cf, options)
     with terminal():

@@ -22,8 +22,8 @@ class Garch(Record):
 
     _main = "x"
     x: np.ndarray  #: the variance constant, q ARCH coefficients, p GARCH coefficients
-    loglik: BySeries
-    aic: BySeries
+    loglik: BySeries  #: the log-likelihood
+    aic: BySeries  #: Akaike's information criterion
     covariance: np.ndarray  #: of x, from the Hessian; zero for a parameter on its bound
 
 
@@ -44,6 +44,12 @@ def garch(
         xguess: Where to start, in the layout of `x`, for all series or for each.
         max_sigma: The upper bound on the variance constant.
         **options: errors, dtype, devices, progress, and the names of a frame's columns.
+
+    Examples:
+        >>> from arch.data import sp500
+        >>> returns = 100 * np.diff(np.log(sp500.load()["Close"]))[-1500:]
+        >>> jaxts.imsl.garch(1, 1, returns).x.round(2)  # the constant, ARCH and GARCH terms
+        array([0.05, 0.18, 0.75])
     """
     call = Call("garch", "y", y, options)
     with terminal():

@@ -25,8 +25,8 @@ class Filled(Record):
     """What `estimate_missing` finds."""
 
     _main = "series"
-    series: ByPoint
-    tpoints: ByPoint
+    series: ByPoint  #: with its gaps filled
+    tpoints: ByPoint  #: the time of each of its values
     missing_indices: ByPoint  #: into `series`, from 0
 
 
@@ -53,6 +53,10 @@ def estimate_missing(
         mean: The mean that methods 2 and 3 hold fixed; else they estimate it.
         convergence_tolerance, relative_error, max_iterations: As in `arma`.
         **options: errors, dtype, devices, progress, and the names of a frame's columns.
+
+    Examples:
+        >>> jaxts.imsl.estimate_missing([1, 2, 4, 5], [1.0, 4.0, 16.0, 25.0], method=1).series
+        array([ 1.,  4.,  9., 16., 25.])
     """
     call = Call("estimate_missing", "z", z, options)
     with terminal():

@@ -37,14 +37,14 @@ class Outliers(Model):
     """What `ts_outlier_identification` finds. With d > 0, the model is that of the differences."""
 
     _main = "outlier_free"
-    outlier_free: ByPoint
+    outlier_free: ByPoint  #: the series less the outliers' effects
     residuals: ByPoint  #: NaN for the first s d points
-    residual_sigma: BySeries
-    n_outliers: BySeries
+    residual_sigma: BySeries  #: the standard deviation of the shocks
+    n_outliers: BySeries  #: how many were found
     outlier_statistics: ByPoint  #: rows of time and code: 0 IO, 1 AO, 2 LS, 3 TC, 4 UI
-    t_values: ByPoint
-    omegas: ByPoint
-    aic: BySeries
+    t_values: ByPoint  #: each outlier's t statistic
+    omegas: ByPoint  #: each outlier's size
+    aic: BySeries  #: Akaike's information criterion
 
 
 class AutoArima(Outliers):
@@ -52,11 +52,11 @@ class AutoArima(Outliers):
 
     _main = "parameters"
     model: np.ndarray  #: p, q, s, d
-    aicc: BySeries
-    bic: BySeries
-    filled: ByPoint
+    aicc: BySeries  #: AIC with the small-sample correction
+    bic: BySeries  #: Schwarz's information criterion
+    filled: ByPoint  #: the series with its gaps filled
     outlier_forecast: Forecasts | None  #: of the observed series; None unless `n_predict` > 0
-    outlier_free_forecast: Forecasts | None
+    outlier_free_forecast: Forecasts | None  #: the same without the outliers' effects
 
 
 def ts_outlier_identification(
@@ -79,6 +79,14 @@ def ts_outlier_identification(
         epsilon: Refitting stops when the residual standard error changes less, relatively.
         relative_error: Has no effect: no stage solves the moment equations that it governs.
         **options: errors, dtype, devices, progress, and the names of a frame's columns.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> z = 50 + shocks[1:] + 0.6 * shocks[:-1]
+        >>> z[40] += 8
+        >>> found = jaxts.imsl.ts_outlier_identification(z, model=(1, 0, 1, 0), critical=4)
+        >>> found.outlier_statistics.tolist()  # the time, from 1, and 1 for AO
+        [[41, 1]]
     """
     call = Call("ts_outlier_identification", "w", w, options)
     with terminal():
@@ -125,6 +133,14 @@ def auto_arima(
         n_predict: The number of forecasts.
         confidence: Of their limits, in percent.
         **options: errors, dtype, devices, progress, and the names of a frame's columns.
+
+    Examples:
+        >>> shocks = np.random.default_rng(0).normal(size=101)
+        >>> z = 50 + shocks[1:] + 0.6 * shocks[:-1]
+        >>> z[40] += 8
+        >>> found = jaxts.imsl.auto_arima(None, z, method=3, model=(1, 0, 1, 0), critical=4)
+        >>> found.outlier_statistics.tolist()  # the time, from 1, and 1 for AO
+        [[41, 1]]
     """
     call = Call("auto_arima", "x", x, options)
     with terminal():

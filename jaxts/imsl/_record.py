@@ -94,11 +94,11 @@ class Forecasts(Record):
     """Forecasts for leads 1 to `n_predict`, with probability limits."""
 
     _main = "values"
-    values: np.ndarray
-    standard_errors: np.ndarray
+    values: np.ndarray  #: the point forecasts
+    standard_errors: np.ndarray  #: of the forecast errors
     half_widths: np.ndarray  #: the manual's deviations from the forecast
-    lower: np.ndarray
-    upper: np.ndarray
+    lower: np.ndarray  #: the lower probability limits
+    upper: np.ndarray  #: the upper probability limits
     psi_weights: np.ndarray  #: psi_1 to psi_n_predict
 
     @classmethod
@@ -119,9 +119,9 @@ class Model(Record):
     """`W_t = constant + sum ar_i W_{t-i} + a_t - sum ma_j a_{t-j}`."""
 
     _main = "parameters"
-    constant: BySeries
-    ar: np.ndarray
-    ma: np.ndarray
+    constant: BySeries  #: the constant term, which is not the mean
+    ar: np.ndarray  #: the AR coefficients
+    ma: np.ndarray  #: the MA coefficients, with the manual's minus sign
 
     @property
     def parameters(self) -> np.ndarray:
@@ -130,8 +130,8 @@ class Model(Record):
 
 
 class ForecastingModel(Model):
-    mean: BySeries
-    shock_variance: BySeries
+    mean: BySeries  #: of the series
+    shock_variance: BySeries  #: the variance of the shocks
 
     def __init__(self, call: Call, found: Exact | Recursion, **outputs: Any) -> None:
         super().__init__(call, **outputs)

@@ -20,13 +20,13 @@ class Transformed(Record):
     """The transformed `series`, which `np.asarray` of this record also gives."""
 
     _main = "series"
-    series: ByPoint
+    series: ByPoint  #: the transformed values
 
 
 class Differenced(Transformed):
     """What `difference` finds."""
 
-    n_lost: int
+    n_lost: int  #: the number of values lost at the start
 
 
 def difference(
@@ -39,6 +39,10 @@ def difference(
     """Apply `(1 - B^period)^order` for each period; the orders are 1 by default.
 
     The `n_lost` values at the start are NaN, or are dropped with `exclude_first`.
+
+    Examples:
+        >>> np.asarray(jaxts.imsl.difference([1.0, 4.0, 9.0, 16.0], [1], exclude_first=True))
+        array([3., 5., 7.])
     """
     orders = 1 if orders is None else orders
     for name, given, low, code in (
@@ -72,6 +76,10 @@ def box_cox_transform(
 
     The inverse is `z^(1 / power) - shift`, or `exp(z) - shift`. `power` and `shift` are given once,
     or for each series.
+
+    Examples:
+        >>> jaxts.imsl.box_cox_transform([1.0, 4.0, 9.0], power=0.5).series
+        array([1., 2., 3.])
     """
     call = Call("box_cox_transform", "z", z, options)
     with terminal():
