@@ -47,7 +47,12 @@ def count_kernels(name, card, dtype):
     print(f"{name} on an {card.upper()} in {dtype}: {len(programs)} programs", flush=True)
     waits = 0
     for used in programs:
-        found = compiler.compile_for(card, used)
+        try:
+            found = compiler.compile_for(card, used)
+        except jax.errors.JaxRuntimeError as error:
+            print(f"  {used.name} does not compile: {error}")
+            misses.append(f"{name}, {card}, {dtype}: {used.name} does not compile")
+            continue
         waits += found.waits
         if found.waits:
             print(f"  {used.name} waits for the host")
