@@ -11,7 +11,7 @@ from jaxts._models.arima.optimise import (
     coefficients,
     compile_ahead,
 )
-from jaxts._models.arima.restraints import has_halted, has_taken_off, rests_on_a_handful, runs_away
+from jaxts._models.arima.restraints import runs_away, varies_at_a_handful
 from jaxts._models.arima.screening import differences, terms_of
 from jaxts._models.arima.search import FREE, HALTED, RESTRAINED, Search
 from jaxts._models.arima.state import (
@@ -23,6 +23,7 @@ from jaxts._models.arima.state import (
     Tried,
     starting_model,
 )
+from jaxts._models.shared.restraints import has_halted, has_taken_off
 from jaxts._results.records import Column, Record
 from jaxts._statistics.trimmed import Sample
 
@@ -41,7 +42,7 @@ class Choice(Record):
 def choose(sample: Sample, season: int, rules: SearchRules, needs_mean: bool) -> Choice:
     """Search each series' orders. With `needs_mean`, a stationary model must have one."""
     order = differences(sample, season, rules)
-    restraint = np.where(rests_on_a_handful(sample, order, season), RESTRAINED, FREE)
+    restraint = np.where(varies_at_a_handful(sample, order, season), RESTRAINED, FREE)
     if rules.d in (None, 1) and rules.max_d and not rules.seasonal_d:
         halted = has_halted(sample, season)
         order[halted], restraint[halted] = _RANDOM_WALK, HALTED

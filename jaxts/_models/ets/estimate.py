@@ -70,7 +70,7 @@ def _fit_chunk(
     problem = Problem(y / scale[:, None], sample.length, settings.season_length, usual)
 
     earlier = _earlier_optima(previous, scale, usual) if previous else None
-    trials, fallback = _try_models(problem, settings, earlier)
+    trials, fallback = _try_models(problem, sample, settings, earlier)
     unfitted = _unfitted(np.full(len(sample), Status.TOO_SHORT), settings)
     if not len(trials):
         return unfitted
@@ -93,7 +93,7 @@ def _box_cox(sample: Sample, settings: EtsSettings) -> tuple[np.ndarray, np.ndar
 
 
 def _try_models(
-    problem: Problem, settings: EtsSettings, earlier: Trials | None
+    problem: Problem, sample: Sample, settings: EtsSettings, earlier: Trials | None
 ) -> tuple[Trials, np.ndarray]:
     """A trial for each series and form that is in question, and the series that fall back."""
     candidates, fallback = forms.numbers(settings.models), np.zeros(len(problem), bool)
@@ -104,7 +104,7 @@ def _try_models(
         needed = forms.parameter_count(candidates, problem.seen.sum(1))
         rows = np.flatnonzero(problem.observed >= needed)
         return search.fit_forms(problem, rows, np.repeat(candidates, len(rows))), fallback
-    allowed = search.eligible(problem, candidates)
+    allowed = search.restrained(search.eligible(problem, candidates), sample, problem.period)
     trials = search.choose(problem, allowed, settings.criterion, settings.combine)
     trials = trials.take(np.isfinite(trials.value))
     fallback = ~np.isin(np.arange(len(problem)), trials.row)

@@ -10,7 +10,9 @@ from jaxts._models.ets.optimise import maximise
 from jaxts._models.ets.predict import params_of
 from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.trials import Start, Trials, cautious, guessed, to_model
+from jaxts._models.shared.restraints import has_halted, has_just_jumped, has_taken_off
 from jaxts._results.family import criteria
+from jaxts._statistics.trimmed import Sample
 from jaxts.core._ets.kernels import last_states
 from jaxts.core._ets.objective import PHI
 
@@ -64,6 +66,15 @@ def eligible(problem: Problem, candidates: np.ndarray) -> np.ndarray:
     allowed &= problem.positive[:, None] | ~forms.NEEDS_POSITIVE
     has_cycles = (problem.length >= 2 * problem.period) & (problem.seen.sum(1) > 1)
     return allowed & (has_cycles[:, None] | ~forms.SEASONAL)
+
+
+def restrained(allowed: np.ndarray, sample: Sample, season: int) -> np.ndarray:
+    """No trend after a jump, and only a level after a halt or a launch, if any form is left."""
+    jumped = has_just_jumped(sample)
+    level_only = has_halted(sample, season) | (jumped & has_taken_off(sample))
+    kept = allowed & ~(forms.TRENDED & (jumped | level_only)[:, None])
+    kept &= ~(forms.SEASONAL & level_only[:, None])
+    return np.where(kept.any(1, keepdims=True), kept, allowed)
 
 
 def handicapped(problem: Problem, trials: Trials, matters: np.ndarray | bool = True) -> Trials:

@@ -5,6 +5,7 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, apply
 from jaxts._jobs.chunks import Chunk, estimate_each
+from jaxts._models.shared.restraints import has_halted
 from jaxts._models.theta.seasons import find_seasons
 from jaxts._models.theta.state import ALPHA_BOUNDS, MULTIPLICATIVE, ThetaEstimates, ThetaSettings
 from jaxts._results.status import Status, first_status, screen
@@ -58,7 +59,8 @@ def scored_points(y: np.ndarray, unscored: np.ndarray) -> np.ndarray:
 
 def _fit(data: Sample, settings: ThetaSettings) -> ThetaEstimates:
     dynamic = settings.kind == "dynamic"
-    seasons = find_seasons(data, settings.season_length, settings.adjustment)
+    halted = has_halted(data, settings.season_length) & (settings.adjustment in ("auto", "none"))
+    seasons = find_seasons(data, settings.season_length, settings.adjustment, halted)
     factor, term = seasons.at(data.first, data.y.shape[1])
     y = (data.y - term) / factor
     centre = y[:, 0].copy()
@@ -68,8 +70,9 @@ def _fit(data: Sample, settings: ThetaSettings) -> ThetaEstimates:
     y /= scale[:, None]
 
     short = data.observed <= 2 * dynamic + _MEAN_PARAMETERS
-    unscored = np.where(short, 1, 2 * dynamic)
-    lowest, highest = _bounds(y, dynamic, short)
+    walks = short | halted
+    unscored = np.where(walks, 1, 2 * dynamic)
+    lowest, highest = _bounds(y, dynamic, walks)
     problem = Problem(y, data.length, unscored.astype(float), lowest, highest)
     model, squares = apply(_SEARCH, problem)
     # A bound that has been through single precision is no longer equal to itself.
@@ -84,12 +87,12 @@ def _fit(data: Sample, settings: ThetaSettings) -> ThetaEstimates:
     if (seasons.adjustment == MULTIPLICATIVE).any():
         log_units += np.sum(np.log(factor), 1, where=scored_points(y, unscored))
     indices = (seasons.adjustment > 0) * (np.count_nonzero(~np.isnan(seasons.season), 1) - 1)
-    estimated = np.where(short, 0, _MEAN_PARAMETERS)
+    estimated = np.where(walks, 0, _MEAN_PARAMETERS)
     outcomes = {
         Status.FAILED: ~np.isfinite(squares),
         Status.FALLBACK: short,
         Status.EXACT: exact,
-        Status.BOUNDARY: at_bound,
+        Status.BOUNDARY: at_bound & ~walks,
     }
     return ThetaEstimates(
         status=first_status(outcomes),
@@ -112,13 +115,13 @@ def _fit(data: Sample, settings: ThetaSettings) -> ThetaEstimates:
     )
 
 
-def _bounds(y: np.ndarray, dynamic: bool, short: np.ndarray) -> tuple[Model, Model]:
-    """Of the search. A series that is too short is held to a random walk."""
+def _bounds(y: np.ndarray, dynamic: bool, walks: np.ndarray) -> tuple[Model, Model]:
+    """Of the search. The series that `walks` marks are held to a random walk."""
     zero = np.zeros(len(y))
     line = (zero, zero) if dynamic else _line(y)
     weights = (0.0, 1.0) if dynamic else (0.5, 0.5)
     lowest, highest = (
-        Model(zero, np.where(short, 1, alpha), np.where(short, 0, weight), zero + dynamic, *line)
+        Model(zero, np.where(walks, 1, alpha), np.where(walks, 0, weight), zero + dynamic, *line)
         for alpha, weight in zip(ALPHA_BOUNDS, weights, strict=True)
     )
     return lowest, highest

@@ -17,7 +17,6 @@ from jaxts._results.family import InSample
 from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
-from jaxts._results.status import Status
 from jaxts._types import Arrays, ByPoint, BySeries
 
 _LARGEST_THETA = 1e10  # stands for a line of full weight
@@ -43,7 +42,7 @@ class ThetaFit(Fit):
 
     @property
     def states(self) -> dict[str, ByPoint]:
-        """The "level", "slope" and "season" after each point, aligned with the input."""
+        """The "level", "trend" and "season" after each point, aligned with the input."""
         return {name: self._aligned(flat) for name, flat in self._states.items()}
 
     def _over(
@@ -106,7 +105,7 @@ class ThetaFit(Fit):
         name, season = f"Theta({self._settings.kind})", self.season_length
         seasonal = [f"{name} with {how} season [{season}]" for how in ADJUSTMENTS[1:]]
         labels = np.array([name, *seasonal], object)[self._estimates.adjustment]
-        return np.where(self._codes == Status.FALLBACK, "Random walk", labels)
+        return np.where(self._estimates.alpha == 1, "Random walk", labels)
 
     @cached_property
     def _filtered(self) -> InSample:
@@ -116,12 +115,12 @@ class ThetaFit(Fit):
 
     @cached_property
     def _states(self) -> Arrays:
-        level, slope, season = np.full((3, len(self._panel.values)), np.nan)
-        self._over(lambda part: part.write_states(level, slope, season), "states")
-        return {"level": level, "slope": slope, "season": season}
+        level, trend, season = np.full((3, len(self._panel.values)), np.nan)
+        self._over(lambda part: part.write_states(level, trend, season), "states")
+        return {"level": level, "trend": trend, "season": season}
 
     def _curves(self) -> dict[str, Arrays]:
-        shown = ["level", "slope"] + ["season"] * (self.season_length > 1)
+        shown = ["level", "trend"] + ["season"] * (self.season_length > 1)
         return {name: {name: self._states[name]} for name in shown}
 
     def _forecast(self, request: ForecastRequest) -> Forecast:

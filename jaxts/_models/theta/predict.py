@@ -74,7 +74,7 @@ class Fitted(Chunk):
         self.scatter(fitted, whole.fitted, data.first, data.length)
         self.scatter(data.y - fitted, whole.residuals, data.first, data.length)
 
-    def write_states(self, level: np.ndarray, slope: np.ndarray, season: np.ndarray) -> None:
+    def write_states(self, level: np.ndarray, trend: np.ndarray, season: np.ndarray) -> None:
         data, found = self.data, self.estimates
         centre, scale = found.centre[:, None], found.scale[:, None]
         # The first level is fitted to later points, and means nothing before them.
@@ -82,7 +82,7 @@ class Fitted(Chunk):
         places = (data.first[:, None] + np.arange(self.padded)) % found.season.shape[1]
         for values, flat in (
             (np.where(early, np.nan, centre + scale * self.course.level), level),
-            (np.where(early, np.nan, scale * self.course.slope), slope),
+            (np.where(early, np.nan, scale * self.course.slope), trend),
             (np.take_along_axis(found.season, places, 1), season),
         ):
             self.scatter(values, flat, data.first, data.length)

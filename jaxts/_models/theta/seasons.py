@@ -10,9 +10,9 @@ _CRITICAL = 1.6448536269514722  # a two-sided test at 10%
 _SMALLEST_FACTOR = 0.01
 
 
-def find_seasons(data: Sample, season_length: int, wanted: str) -> Seasons:
+def find_seasons(data: Sample, season_length: int, wanted: str, halted: np.ndarray) -> Seasons:
     """Each series' adjustment, with NaN for the seasons that it cannot forecast."""
-    found = _adjustments(data, season_length, wanted)
+    found = _adjustments(data, season_length, wanted, halted)
     if wanted != "none" and len(rows := np.flatnonzero(data.gaps)):
         observed = by_cycle(~np.isnan(data.y[rows]), season_length, False).max(1)
         lacking = lacks_season(observed, data.length[rows], found.adjustment[rows] != NONE)
@@ -20,8 +20,8 @@ def find_seasons(data: Sample, season_length: int, wanted: str) -> Seasons:
     return found
 
 
-def _adjustments(data: Sample, season_length: int, wanted: str) -> Seasons:
-    """It takes two whole cycles to have one."""
+def _adjustments(data: Sample, season_length: int, wanted: str, halted: np.ndarray) -> Seasons:
+    """It takes two whole cycles to have one, and a series that has halted has none."""
     found = Seasons(
         adjustment=np.full(len(data), NONE, np.int8), season=np.zeros((len(data), season_length))
     )
@@ -32,7 +32,7 @@ def _adjustments(data: Sample, season_length: int, wanted: str) -> Seasons:
     lowest, highest = np.fmin.reduce(y, 1), np.fmax.reduce(y, 1)
     size = np.maximum(np.maximum(highest, -lowest), np.finfo(float).tiny)
     y /= size[:, None]
-    chosen = lowest < highest
+    chosen = (lowest < highest) & ~halted[rows]
     if wanted == "auto":
         chosen &= is_seasonal(y, data.length[rows], season_length)
     if not chosen.any():
@@ -48,6 +48,21 @@ def _adjustments(data: Sample, season_length: int, wanted: str) -> Seasons:
 
 
 def is_seasonal(y: np.ndarray, length: np.ndarray, season_length: int) -> np.ndarray:
+    """The test, without the seasons that a series never has: few pairs would span those."""
+    cycles = by_cycle(y, season_length, np.nan)
+    seen = ~np.isnan(cycles).all(1)
+    periods, found = seen.sum(1), np.zeros(len(y), bool)
+    for period in np.unique(periods[periods > 1]).tolist():
+        rows = np.flatnonzero(periods == period)
+        kept = np.nonzero(seen[rows])[1].reshape(len(rows), 1, period)
+        closed_up = np.take_along_axis(cycles[rows], kept, 2).reshape(len(rows), -1)
+        whole, rest = np.divmod(length[rows], season_length)
+        shorter = whole * period + (kept[:, 0] < rest[:, None]).sum(1)
+        found[rows] = _is_autocorrelated(closed_up, shorter, period)
+    return found
+
+
+def _is_autocorrelated(y: np.ndarray, length: np.ndarray, season_length: int) -> np.ndarray:
     """Whether the autocorrelation at the seasonal lag is significant, by Bartlett's formula."""
     known = ~np.isnan(y)
     count = np.count_nonzero(known, 1)

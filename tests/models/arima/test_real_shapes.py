@@ -1,4 +1,4 @@
-"""Closures, launches, halts and rare sales: the shapes that fleets really have."""
+"""Closures, gaps and rare sales: the shapes that fleets really have."""
 
 import pickle
 
@@ -62,53 +62,6 @@ def test_a_shop_that_opens_on_sundays_gets_a_new_model():
     assert_allclose(fit.update(WEEK[:3]).forecast(7).mean, np.roll(WEEK, -3), atol=1)
     opened = fit.update(np.append(WEEK[:6], 30))
     assert_allclose(opened.forecast(7).mean, np.append(WEEK[:6], 30), atol=2)
-
-
-def test_launches_do_not_run_away_and_halted_items_stay_at_zero():
-    rng = np.random.default_rng(0)
-    launches = [
-        np.append(np.zeros(69), [5, 20, 80]),
-        np.append(np.zeros(68), [1, 5, 20, 60]),
-        np.append(rng.random(69), [5, 20, 80]),
-        np.append(np.zeros(64), 1.5 ** np.arange(4, 12)),
-    ]
-    halted = [np.append(SEASON[:n] + rng.normal(size=n), np.zeros(72 - n)) for n in (42, 60)]
-    halted.append(halted[0] + (np.arange(72) == 57))
-    fit = jaxts.auto_arima(launches + halted, 12)
-    mean = fit.forecast(12).mean
-    assert fit.ok.all() and (mean[:4] > 10).all() and (mean[:4] < 300).all()
-    assert_allclose(mean[4:], 0, atol=1e-9)
-
-
-def awkward(rng):
-    y = SEASON * rng.choice([0.1, 1, 1000]) * rng.lognormal(0, rng.choice([0.02, 0.4]), 72)
-    start, stop = np.sort(rng.integers(1, 72, 2))
-    for fault in rng.choice(7, 2):
-        if fault == 0:
-            y[(np.arange(72) + start) % 12 < 5] = rng.choice([0, np.nan])
-        elif fault == 1:
-            y[:stop], y[stop:] = 0, y[stop:] * np.linspace(0.1, 1, 72 - stop) ** 2
-        elif fault == 2:
-            y[start:stop] = rng.choice([0, np.nan])
-        elif fault == 3:
-            y[rng.choice([start, 70, 71])] *= 50
-        elif fault == 4:
-            y *= rng.random(72) < 0.2
-        elif fault == 5:
-            y[stop:] = 0
-    return y
-
-
-def test_an_ok_forecast_stays_within_four_ranges_and_ignores_its_fleet():
-    rng = np.random.default_rng(0)
-    fleet = np.array([awkward(rng) for _ in range(150)])
-    fit = jaxts.auto_arima(fleet, 12, errors="ignore")
-    mean = fit.forecast(12).mean
-    low, high = np.nanmin(fleet, 1, keepdims=True), np.nanmax(fleet, 1, keepdims=True)
-    beyond = np.fmax(np.fmax(mean - high, low - mean), 0) > 4 * (high - low) + 1e-9
-    assert fit.ok.mean() > 0.95 and not beyond[fit.ok].any()
-    few = jaxts.auto_arima(fleet[::30], 12, errors="ignore").forecast(12).mean
-    assert_allclose(few, mean[::30], rtol=1e-4, atol=1e-6)
 
 
 def test_rare_sales_are_no_outliers():

@@ -172,7 +172,7 @@ def test_an_update_keeps_the_parameters_and_a_refit_is_a_new_fit(kind):
 
 def test_the_last_states_give_the_next_forecast():
     fit = theta(SEASONAL, 12)
-    level, slope, season = fit.states.values()
+    level, slope, season = (fit.states[name] for name in ("level", "trend", "season"))
     expected = (level[:, -1] + slope[:, -1]) * season[:, -12]
     np.testing.assert_allclose(fit.forecast(1).mean[:, 0], expected, rtol=1e-10)
 
