@@ -90,6 +90,15 @@ def partial_correlation(data: Data, **options: Unpack[Options]) -> PartialCorrel
     """The correlation of each pair of variables once the other variables are regressed out.
 
     `data` is one system, (time, variable), or many. Times that lack a variable are left out.
+
+    Examples:
+        Two shops' sales move together only because both follow the weather.
+
+        >>> weather, first, second = np.random.default_rng(0).normal(size=(3, 500))
+        >>> system = np.column_stack([weather + first / 2, weather + second / 2, weather])
+        >>> given_weather = jaxts.partial_correlation(system).values[0, 1]
+        >>> print(np.corrcoef(system.T)[0, 1].round(2), given_weather.round(2))
+        0.81 -0.02
     """
     panel, run, errors = open_job(
         data, options, multivariate=True, days=days_of(partial_correlation)

@@ -9,7 +9,7 @@ from jaxts._results import drawing, plots
 from jaxts._results.drawing import DATA, MARK, MODEL
 from jaxts._results.fit import Fit
 from jaxts._types import Arrays, Axes, Figure, Ids
-from jaxts._workflows.auto.stages.timeline import candidate_cycles
+from jaxts._workflows.auto.stages.timeline import Cycle
 
 _MOST_SERIES = 4
 _SHOWN_TURNS = 8  # of a season whose turns would blur into a band
@@ -17,7 +17,7 @@ _BLURRED_TURNS = 40
 
 
 def plot_components(
-    panel: Panel, ids: Ids, parts_of: Callable[[int], tuple[Fit, Arrays]]
+    panel: Panel, cycles: list[Cycle], ids: Ids, parts_of: Callable[[int], tuple[Fit, Arrays]]
 ) -> Figure:
     """A column for each series, and a row for each component that any of them has."""
     rows = plots.chosen_rows(panel, ids, 1)
@@ -32,16 +32,15 @@ def plot_components(
     figure, axes = drawing.figure(len(names), len(rows), height=1.45)
     for (fit, parts), column in zip(drawn, axes.T, strict=True):
         for name, ax in zip(names, column, strict=True):
-            _draw(ax, fit, parts, name)
+            _draw(ax, fit._panel, cycles, parts, name)
         id = drawing.shortened(fit.ids.tolist()[0], 30)
         drawing.set_title(column[0], f"{id}: " * (not panel.single) + "data and trend")
     return figure
 
 
-def _draw(ax: Axes, fit: Fit, parts: Arrays, name: str) -> None:
-    panel, values, title = fit._panel, parts[name], name.replace("season_", "season: ")
+def _draw(ax: Axes, panel: Panel, cycles: list[Cycle], parts: Arrays, name: str) -> None:
+    values, title = parts[name], name.replace("season_", "season: ")
     past, first = len(panel.values), 0
-    cycles = candidate_cycles(panel, getattr(fit._settings, "season_lengths", None))
     turn = next((cycle.window for cycle in cycles if name == f"season_{cycle.name}"), None)
     if turn and past > _BLURRED_TURNS * turn:
         first, title = past - _SHOWN_TURNS * turn, f"{title} (the latest turns)"

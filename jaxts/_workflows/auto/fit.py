@@ -219,7 +219,7 @@ class AutoFit(Fit):
             given = future[row] if future is not None and future.size else None
             return fit, fit._components(h, given)
 
-        return drawing.plot_components(self._panel, ids, parts_of)
+        return drawing.plot_components(self._panel, self._cycles, ids, parts_of)
 
     # The future
 
