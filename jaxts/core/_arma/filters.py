@@ -148,7 +148,9 @@ def _diffuse_step(model: Model, start: Any, gain: Array, observed: Array) -> tup
 def _propagate(covariance: Array, gain: Array) -> Array:
     """Update and transition in one; a gap is the case in which the AR polynomial is the gain."""
     half = covariance[0] - 0.5 * covariance[0, :1] * gain
-    return shift(covariance - (_outer(gain, half) + _outer(half, gain)), -1, axes=2)
+    # Moved first and kept apart, the vectors leave XLA a loop that it can vectorise.
+    gain, half = lax.optimization_barrier((shift(gain, -1), shift(half, -1)))
+    return shift(covariance, -1, axes=2) - (_outer(gain, half) + _outer(half, gain))
 
 
 def _outer(a: Array, b: Array) -> Array:
