@@ -8,7 +8,7 @@ from jaxts._engine.chunks import merge, over_chunks
 from jaxts._engine.kernels import Kernel
 from jaxts._engine.lanes import apply, solve
 from jaxts._engine.tasks import Rows, Solution, size_class
-from jaxts._engine.workers import Run, accelerated, report, worker_order, worker_share
+from jaxts._engine.workers import Run, accelerated, fleet_size, report, worker_order, worker_share
 
 __all__ = [
     "Kernel",
@@ -17,6 +17,7 @@ __all__ = [
     "Solution",
     "accelerated",
     "apply",
+    "fleet_size",
     "merge",
     "over_chunks",
     "report",

@@ -113,6 +113,12 @@ def accelerated() -> bool:
     return worker is not None and worker.card is not None
 
 
+def fleet_size() -> int:
+    """How many series of the job will run the same programs as the chunk in hand."""
+    worker = current_worker()
+    return worker.fleet if worker else 0
+
+
 def stop_if_cancelled() -> None:
     """For a long loop on the host, so that Ctrl-C ends it."""
     if worker := current_worker():

@@ -34,6 +34,7 @@ from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load
 
 _STAND_INS = 3
+_FITS_FOR_OUTLIERS = 16  # roughly how often the search for outliers fits a series
 
 
 def screen_arima(panel: Panel, settings: ArimaSettings) -> np.ndarray:
@@ -248,6 +249,8 @@ def _fit_chosen(
     known: Outliers | None = None,
 ) -> tuple[ArimaEstimates, np.ndarray]:
     season, limits = settings.season_length, search_limits(rules, sample)
+    if settings.outliers:
+        limits = limits._replace(values=limits.values * _FITS_FOR_OUTLIERS)
     plan = Plan(columns=1 + sample.exog.shape[1], limits=limits)
     found, choice, counted = _fit_best(sample, season, choice, plan)
     unknown = choice.fallback & (found.nobs == 0)

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from jaxts._engine import report
+from jaxts._engine import fleet_size, report
 from jaxts._models.arima.filtering import MAX_GAP_STATE, state_size
 from jaxts._models.arima.optimise import (
     Plan,
@@ -51,7 +51,8 @@ def _roots_are_clear(slots: np.ndarray) -> np.ndarray:
 
 def search_limits(rules: SearchRules, sample: Sample) -> Limits:
     most = (rules.max_p, rules.max_q, rules.max_seasonal_p, rules.max_seasonal_q)
-    return Limits(most, len(sample), sample.y.size)
+    values = fleet_size() * sample.y.shape[1] * (1 + sample.exog.shape[1])
+    return Limits(most, len(sample), sample.y.size, values)
 
 
 class Search:

@@ -24,6 +24,7 @@ SHORT_SEASON = 4  # up to here the exact likelihood costs little more than the f
 _LONG_SEASON = 30
 _FEW_SERIES = 16  # up to here, one kernel for all orders beats several with idle lanes
 _FEW_POINTS = 2**14  # unless the series are longer than this together
+_MANY_VALUES = 2**21  # from here, the simplest models' own kernels repay their compilation
 _SEARCH_WIDTH = 16  # a round of the search ends with its slowest candidates, alone in their blocks
 _OBJECTIVES = {"factored": evaluate_factored, "pulses": evaluate_pulses}
 
@@ -34,10 +35,15 @@ class Limits(NamedTuple):
     orders: tuple[int, ...]  # the largest p, q, P and Q
     series: int
     points: int = 0  # of all series, padded
+    values: int = 0  # of the whole job, padded, with its regressors
 
     @property
     def small(self) -> bool:
         return self.series <= _FEW_SERIES and self.points <= _FEW_POINTS
+
+    @property
+    def large(self) -> bool:
+        return self.values >= _MANY_VALUES or accelerated()
 
 
 class Batch(NamedTuple):
@@ -112,6 +118,9 @@ def _shared_shapes(
     costly = on_levels or season > _LONG_SEASON
     if (costly or not limits.small) and (kind == "exact" or not accelerated()):
         smaller = _CLASSES if costly or not widest else _SEASONAL_CLASSES
+        winners_only = kind == "exact" and season > SHORT_SEASON and any(most[2:])
+        if winners_only and not costly and not limits.large:
+            smaller = smaller[-1:]
         classes = [c for c in smaller if c[0] <= widest and c[1] < classes[0][1]] + classes
     chosen = np.argmax([(spans <= span) & (counts <= count) for span, count in classes], 0)
     for index in np.unique(chosen).tolist():
@@ -124,7 +133,7 @@ def _shared_shapes(
 def _factored(orders: np.ndarray, season: int, limits: Limits) -> Iterator[Batch]:
     most = limits.orders
     largest = (max(most[0] + most[1], 1), most[2] + most[3])
-    smaller = () if limits.small else _FACTORED_CLASSES
+    smaller = () if limits.small else _FACTORED_CLASSES if limits.large else _FACTORED_CLASSES[-1:]
     classes = [(min(a, largest[0]), min(b, largest[1])) for a, b in (*smaller, largest)]
     counts, seasonal_counts = orders[:, :2].sum(1), orders[:, 2:].sum(1)
     chosen = np.argmax([(counts <= a) & (seasonal_counts <= b) for a, b in classes], 0)
