@@ -8,6 +8,7 @@ import logging
 import resource
 import subprocess
 import sys
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -15,9 +16,10 @@ import pandas as pd
 
 import jaxts
 from benchmarks import fleets, m3
-from benchmarks.harness import CORES, best_of, table, timed
+from benchmarks.harness import best_of, even_sample, on_all_cores, table, timed
 
 DAILY = ("favorita_daily", "wiki_daily", "chicago_daily")
+RIVAL_SAMPLE = 20
 SIZES = (3_000, 30_000)
 
 
@@ -26,16 +28,23 @@ def forecast(split):
     return fit.forecast(split.fleet.h, fleets.LEVELS)
 
 
+def statsforecast_ets(h, y):
+    from statsforecast.models import AutoETS
+
+    return AutoETS(season_length=7).forecast(np.array(y), h, level=list(fleets.LEVELS))["mean"]
+
+
 def speed():
     """It runs first, so that its first call is cold."""
     hundred = fleets.load("favorita_daily", sample=100)
     rows = [("100 daily series, cold", timed(lambda: forecast(hundred))[0], "-", "under 30 s")]
     for name in DAILY:
-        whole, sample = fleets.load(name), fleets.load(name, sample=True)
+        whole = fleets.load(name)
         ours = best_of(lambda whole=whole: forecast(whole), 2)[0]
-        # The rival's time on a sample and one core, as if it used every core without loss
-        theirs = fleets.peer_forecast(sample, "AutoETS").seconds * len(whole.ids) / len(sample.ids)
-        rows.append((name, ours, f"{theirs / CORES / ours:.1f} times as fast as AutoETS", "15"))
+        sample = fleets.without_gaps(whole.history[even_sample(len(whole.ids), RIVAL_SAMPLE)])
+        seconds = on_all_cores(partial(statsforecast_ets, whole.fleet.h), list(sample))[0]
+        theirs = seconds * len(whole.ids) / len(sample)
+        rows.append((name, ours, f"{theirs / ours:.1f} times as fast as AutoETS", "15"))
     train = m3.load("monthly")[1]
     ours, arima = (
         best_of(lambda model=model: model(train, 12, errors="ignore").forecast(18), 2)[0]

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 import jaxts
 from benchmarks import fleets, m3
-from benchmarks.harness import cold_and_warm, table, timed
+from benchmarks.harness import cold_and_warm, host_share, table, timed
 
 AIRLINE = ((0, 1, 1), (0, 1, 1), 12)
 
@@ -104,6 +104,19 @@ def airline():
     table("Airline model, M3 monthly", ["", "First call, s", "Warm, s"], rows)
 
 
+def host():
+    train = m3.load("monthly")[1]
+    calls = {
+        "auto_arima": partial(forecast, train, 18, 12),
+        "Airline model": lambda: jaxts.arima(train, *AIRLINE).forecast(18),
+    }
+    rows = []
+    for name, call in calls.items():
+        call()
+        rows.append((name, f"{np.median([host_share(call) for _ in range(3)]):.0%}"))
+    table("M3 monthly", ["", "CPU time outside compiled code"], rows)
+
+
 def longer():
     rows = []
     for name, length, season, gaps in (("Daily, 4 gaps", 1700, 7, 4), ("Season 48", 1500, 48, 0)):
@@ -120,6 +133,6 @@ def longer():
 
 
 if __name__ == "__main__":
-    for part in (one_long, airline, shapes, longer):
+    for part in (one_long, airline, shapes, host, longer):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -6,7 +6,6 @@ The fleets are read from the folder `fleets` under JAXTS_REFERENCE_DATA.
 import os
 import pickle
 import tempfile
-import time
 import warnings
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -71,7 +70,6 @@ class Prediction(NamedTuple):
     mean: np.ndarray
     lower: dict
     upper: dict
-    seconds: float = np.nan  # of one core
 
 
 def folder():
@@ -142,10 +140,13 @@ def _model(peer, seasons, length):
     return getattr(models, peer)(season_length=seasons[0])
 
 
-def _run_peer(split, peer):
+def without_gaps(history):
     """statsforecast takes no gaps, so they are filled by straight lines."""
-    fleet = split.fleet
-    filled = pd.DataFrame(split.history.T).interpolate(limit_direction="both").to_numpy().T
+    return pd.DataFrame(history.T).interpolate(limit_direction="both").to_numpy().T
+
+
+def _run_peer(split, peer):
+    fleet, filled = split.fleet, without_gaps(split.history)
     if peer in ("AutoETS", "AutoTheta"):
         filled = filled[:, -LONGEST_HISTORY:]
     levels = [] if peer in POINT_PEERS else list(LEVELS)
@@ -156,16 +157,13 @@ def _run_peer(split, peer):
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        forecast(filled[0, -2 * fleet.seasons[-1] - 30 :])  # compiling is not counted against it
-        start = time.process_time()
         results = [forecast(y) for y in filled]
-        seconds = time.process_time() - start
 
     def stacked(key):
         return np.array([np.asarray(result[key], float) for result in results])
 
     lower, upper = ({n: stacked(f"{side}-{n}") for n in levels} for side in ("lo", "hi"))
-    return stacked("mean"), lower, upper, seconds
+    return stacked("mean"), lower, upper
 
 
 def peer_forecast(split, peer):

@@ -14,7 +14,7 @@ from jaxts.core._arma.objective import Shape, evaluate
 from jaxts.core._arma.pulses import evaluate_pulses
 
 # Kernels that many orders share: the seasons and the parameters that each can hold.
-_CLASSES = ((0, 4), (1, 4), (2, 7))
+_CLASSES: tuple[tuple[int, int], ...] = ((0, 4), (1, 4), (2, 7))
 _SEASONAL_CLASSES = _CLASSES[1:]
 # For screening: the most of p + q, and of P + Q.
 _FACTORED_CLASSES = ((2, 2), (4, 3))
