@@ -215,7 +215,8 @@ def _forecast_on_cluster(args: Namespace) -> None:
         if not is_usable(np.array(list(report.statuses))).any():
             raise ValueError(trouble)
         say(f"warning: {trouble}")
+    noun = "file" if report.partitions == 1 else "files"
     say(
-        f"{report.series:,} series in {report.partitions:,} files of {report.path}"
+        f"{report.series:,} series in {report.partitions:,} {noun} of {report.path}"
         + f" ({report.reused:,} from an earlier run)" * bool(report.reused)
     )

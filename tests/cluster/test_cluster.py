@@ -158,7 +158,7 @@ def test_the_command_starts_a_local_cluster(source, tmp_path, capsys):
     out = str(tmp_path / "out")
     command = ["forecast", str(source), "--horizon", "4", *FLAGS, "--no-cache", "--out", out]
     assert main([*command, "--scheduler"]) == 0
-    assert capsys.readouterr() == ("", f"jaxts: 40 series in 1 files of {out}\n")
+    assert capsys.readouterr() == ("", f"jaxts: 40 series in 1 file of {out}\n")
     assert_equals_local(out)
 
 

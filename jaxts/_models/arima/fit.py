@@ -24,7 +24,7 @@ from jaxts._models.arima.state import (
     starting_model,
 )
 from jaxts._models.arima.uncertainty import parameter_errors
-from jaxts._models.shared.back_transformed import BackTransformed
+from jaxts._models.shared.back_transformed import back_transform
 from jaxts._models.shared.closures import OpenTimes
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
@@ -239,10 +239,9 @@ class ArimaFit(Fit):
         mean, std = map(self._times.future_on_calendar, (mean, std))
         if self._settings.boxcox is None:
             return Forecast._of(self, request, mean, std, Normal(mean, std))
-        exponent, unit = self._estimates.power[:, None], self._estimates.unit[:, None]
-        restored = BackTransformed(Normal(mean, std), exponent, unit)
-        point, spread = restored.point_and_spread(mean, std, request.bias_adjust)
-        return Forecast._of(self, request, point, spread, restored)
+        found = self._estimates
+        restored = back_transform(mean, std, found.power, found.unit, request.bias_adjust)
+        return Forecast._of(self, request, *restored)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         future = self._times.open_first(request.exog.swapaxes(1, 2))

@@ -14,7 +14,7 @@ from jaxts._models.ets.estimate import estimate, screen_ets
 from jaxts._models.ets.predict import Fitted, States, data_units
 from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
 from jaxts._models.ets.uncertainty import parameter_errors
-from jaxts._models.shared.back_transformed import BackTransformed
+from jaxts._models.shared.back_transformed import back_transform
 from jaxts._models.shared.seasons import observations
 from jaxts._results.distributions import Normal
 from jaxts._results.family import distinct_labels
@@ -163,10 +163,9 @@ class EtsFit(Fit):
         mean, std = collect(work, self, "forecast", (h,), (h,), **cost)
         if self._settings.boxcox is None:
             return Forecast._of(self, request, mean, std, Normal(mean, std))
-        exponent, unit = self._estimates.power[:, None], self._estimates.unit[:, None]
-        restored = BackTransformed(Normal(mean, std), exponent, unit)
-        point, spread = restored.point_and_spread(mean, std, request.bias_adjust)
-        return Forecast._of(self, request, point, spread, restored)
+        found = self._estimates
+        restored = back_transform(mean, std, found.power, found.unit, request.bias_adjust)
+        return Forecast._of(self, request, *restored)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         def work(part: Fitted) -> list[np.ndarray]:

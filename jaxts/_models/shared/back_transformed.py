@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxts._results.distributions import Distribution
+from jaxts._results.distributions import Distribution, Normal
 from jaxts._statistics import power
 
 
@@ -19,11 +19,15 @@ class BackTransformed(Distribution):
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         return self.unit * power.restore(self.transformed.quantiles(probabilities), self.exponent)
 
-    def point_and_spread(
-        self, mean: np.ndarray, std: np.ndarray, bias_adjust: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The median or the expectation, and the standard deviation, where z is normal."""
-        expected, spread = power.restored_moments(mean, std, self.exponent)
-        median = power.restore(mean, self.exponent)
-        point = np.where(bias_adjust & ~np.isnan(std), expected, median)
-        return self.unit * point, self.unit * spread
+
+def back_transform(
+    mean: np.ndarray, std: np.ndarray, exponent: np.ndarray, unit: np.ndarray, bias_adjust: bool
+) -> tuple[np.ndarray, np.ndarray, Distribution]:
+    """The point forecast, standard deviation and distribution on the data's scale, for a normal z.
+
+    The point is the median, or with `bias_adjust` the expectation.
+    """
+    exponent, unit = exponent[:, None], unit[:, None]
+    expected, spread = power.restored_moments(mean, std, exponent)
+    point = np.where(bias_adjust & ~np.isnan(std), expected, power.restore(mean, exponent))
+    return unit * point, unit * spread, BackTransformed(Normal(mean, std), exponent, unit)
