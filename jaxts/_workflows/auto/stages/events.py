@@ -160,7 +160,7 @@ class _Finder:
         first = last = line.days[inside]
         if self.monthly:
             months = first.astype("M8[D]").astype("M8[M]")
-            length = max(round((line.step or 0) / (30.44 * DAY)), 1)
+            length = np.timedelta64(max(round((line.step or 0) / (30.44 * DAY)), 1), "M")
             first, last = (m.astype("M8[D]").astype(np.int64) for m in (months, months + length))
             last = last - 1
         elif not self.daily:
