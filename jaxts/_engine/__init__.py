@@ -7,6 +7,7 @@ and `apply` as often as it needs. The engine knows no model.
 from jaxts._engine.chunks import merge, over_chunks
 from jaxts._engine.kernels import Kernel
 from jaxts._engine.lanes import apply, solve
+from jaxts._engine.spare_core import while_compiling
 from jaxts._engine.tasks import Rows, Solution, size_class
 from jaxts._engine.workers import Run, accelerated, fleet_size, report, worker_order, worker_share
 
@@ -23,6 +24,7 @@ __all__ = [
     "report",
     "size_class",
     "solve",
+    "while_compiling",
     "worker_order",
     "worker_share",
 ]

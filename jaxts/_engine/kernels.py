@@ -175,6 +175,8 @@ def _compile(program: Program, fuse: bool, worker: Worker, entry: Path | None) -
             if entry:
                 function = stored_programs.renamed(function)
             lowered = jax.jit(function, donate_argnums=program.donated).lower(*program.shapes)
+        if worker.on_compile:
+            worker.on_compile()
         if entry:
             return stored_programs.compile_and_store(lowered, options, entry)
         return compile_and_heal(lowered, options)

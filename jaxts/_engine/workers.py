@@ -1,7 +1,7 @@
 """Where and how work runs: the user's settings, and the state of each worker thread."""
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -71,6 +71,7 @@ class Worker:
     fraction: float = 0.0  # of the chunk in hand
     buffers: dict[Any, Any] = field(default_factory=dict)  # kept, as fresh memory is slow to touch
     resident: dict[int, Any] = field(default_factory=dict)  # the chunk's arrays on the device
+    on_compile: Callable[[], None] | None = None  # called once a program is traced
 
     @property
     def buffer_bytes(self) -> int:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._engine import Run
+from jaxts._engine import Run, while_compiling
 from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
 from jaxts._models.arima.choice import Choice, anchored, choose, next_best
 from jaxts._models.arima.combination import fit_runners
@@ -13,10 +13,11 @@ from jaxts._models.arima.filtering import MAX_GAP_STATE, Models, state_size
 from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.outliers.patterns import total_effect
 from jaxts._models.arima.outliers.stages import find_outliers
-from jaxts._models.arima.regression import fit_orders
+from jaxts._models.arima.regression import fit_orders, rehearse_fit
 from jaxts._models.arima.sample import steadied
 from jaxts._models.arima.screening import differences
 from jaxts._models.arima.search import search_limits
+from jaxts._models.arima.shapes import one_kernel_for_all
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
     DIFFERENCES,
@@ -190,7 +191,9 @@ def _search(
     sample: Sample, settings: ArimaSettings, rules: SearchRules
 ) -> tuple[ArimaEstimates, np.ndarray]:
     season, needs_mean = settings.season_length, settings.boxcox is not None
-    found, counted = _fit_chosen(sample, settings, rules, choose(sample, season, rules, needs_mean))
+    with while_compiling(lambda: _rehearse_final_fit(sample, settings, rules)):
+        choice = choose(sample, season, rules, needs_mean)
+    found, counted = _fit_chosen(sample, settings, rules, choice)
     # Outliers mislead the tests and the criterion, so choose again without their effects. Once
     # more if the effects, now better known, call for other differences.
     for turn in range(2):
@@ -208,6 +211,19 @@ def _search(
     assert found.tried
     scores = criteria(found.loglik, found.n_params, found.nobs)[rules.criterion]
     return replace(found, tried=anchored(found.tried, scores)), counted
+
+
+def _final_plan(sample: Sample, settings: ArimaSettings, rules: SearchRules) -> Plan:
+    limits = search_limits(rules, sample)
+    if settings.outliers:
+        limits = limits._replace(values=limits.values * _FITS_FOR_OUTLIERS)
+    return Plan(columns=1 + sample.exog.shape[1], limits=limits)
+
+
+def _rehearse_final_fit(sample: Sample, settings: ArimaSettings, rules: SearchRules) -> None:
+    plan = _final_plan(sample, settings, rules)
+    if plan.limits and one_kernel_for_all(plan.limits, settings.season_length, sample.gaps):
+        rehearse_fit(sample, settings.season_length, plan)
 
 
 def _fit_best(
@@ -248,10 +264,7 @@ def _fit_chosen(
     choice: Choice,
     known: Outliers | None = None,
 ) -> tuple[ArimaEstimates, np.ndarray]:
-    season, limits = settings.season_length, search_limits(rules, sample)
-    if settings.outliers:
-        limits = limits._replace(values=limits.values * _FITS_FOR_OUTLIERS)
-    plan = Plan(columns=1 + sample.exog.shape[1], limits=limits)
+    season, plan = settings.season_length, _final_plan(sample, settings, rules)
     found, choice, counted = _fit_best(sample, season, choice, plan)
     unknown = choice.fallback & (found.nobs == 0)
     found.sigma2[unknown] = found.loglik[unknown] = np.nan

@@ -107,6 +107,17 @@ def fit_orders(
     return estimates, design
 
 
+def rehearse_fit(sample: Sample, season_length: int, plan: Plan) -> None:
+    """Fit an AR(1) to the first series, only so that the plan's kernel gets compiled."""
+    first, order = np.zeros(1, int), np.array([[1, 0, 0, 0, 0, 0]])
+    sample = sample.take(first)
+    no_terms = np.zeros((1, FIRST_EXOG + sample.exog.shape[1]), bool)
+    columns, _ = regression_columns(sample, no_terms, plan.columns)
+    design = build_design(sample, columns, order, season_length)
+    start = Optimum.blank(1, 1, design.kept.shape[1])
+    optimise(design, first, order[:, ARMA_ORDERS], start.slots, start.b, plan)
+
+
 def _variance_and_loglik(
     design: Design,
     models: Models,

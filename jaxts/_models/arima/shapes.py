@@ -85,6 +85,11 @@ def batches(
             yield Batch(tasks[members], shape, width, max(count, 0))
 
 
+def one_kernel_for_all(limits: Limits, season: int, gaps: np.ndarray) -> bool:
+    """Whether the kernel for the exact fits of a search's winners is known before they are."""
+    return limits.small and season <= _LONG_SEASON and not gaps.any()
+
+
 def _pulse_classes(design: Design, rows: np.ndarray, order: np.ndarray) -> np.ndarray:
     """How many pulses each task's kernel holds; -1 where the covariance filter is cheaper."""
     missing, gaps = design.missing[rows], design.gaps[rows]
