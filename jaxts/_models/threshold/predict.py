@@ -1,5 +1,6 @@
 """Runs threshold models forward, in the data's units."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from jaxts._statistics.lagged import regression_table
 from jaxts._statistics.transition import Design
 
 _SOBOL_STEPS = 12
+# SciPy loads its direction numbers at first use, and a second thread can read them half loaded.
+_sobol_lock = threading.Lock()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -134,7 +137,8 @@ def _stratified_shocks(steps: int, paths: int, seed: int) -> Iterator[np.ndarray
     quantiles, draw = ndtri((np.arange(paths) + 0.5) / paths), np.random.default_rng(seed)
     quantiles /= quantiles.std()
     bits = (paths - 1).bit_length()
-    points = qmc.Sobol(_SOBOL_STEPS, scramble=False).random_base2(bits)[:paths]
+    with _sobol_lock:
+        points = qmc.Sobol(_SOBOL_STEPS, scramble=False).random_base2(bits)[:paths]
     cells = (points * 2**bits).astype(np.int64)
     for step in range(steps):
         if step % _SOBOL_STEPS == 0:
