@@ -1,7 +1,8 @@
 """The argument `holidays`: countries' public holidays, or the user's own events."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,12 +14,15 @@ from jaxts._data import Panel
 from jaxts._results.records import Settings
 from jaxts._results.status import warn
 from jaxts._types import Frame
+from jaxts._workflows.auto.stages.timeline import Timeline
 
 Holidays: TypeAlias = str | Mapping[Any, str | None] | Frame | None
 
 _NAME_COLUMNS = ("event", "holiday", "name")
 _WEEKEND = (5, 6)
 _LONGEST_WINDOW = 366
+_NAMED_YEARS = 5  # some holidays come only with an election
+_OBSERVED = " (observed)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +32,9 @@ class EventRules(Settings):
     code: str | None = None  # of every series
     codes: tuple[tuple[str, str | None], ...] = ()  # (id, code)
     own: tuple[tuple[str | None, str, int], ...] = ()  # (id or None for all, name, day)
+    # (code, name, a day on which it fell). Effects are stored by name, and later versions of the
+    # holidays package may have other names.
+    names: tuple[tuple[str, str, int], ...] = ()
 
 
 class Occasion(NamedTuple):
@@ -56,9 +63,9 @@ def event_rules(holidays: Holidays, panel: Panel) -> EventRules | None:
         )
     if isinstance(holidays, str):
         _country(holidays, ())
-        return EventRules(code=holidays)
+        return _with_names(EventRules(code=holidays), panel)
     if isinstance(holidays, Mapping | pd.Series):
-        return _by_id(dict(holidays.items()), panel)
+        return _with_names(_by_id(dict(holidays.items()), panel), panel)
     table = nw.from_native(holidays, eager_only=True, pass_through=True)
     if not isinstance(table, nw.DataFrame):
         raise ValueError(
@@ -150,9 +157,58 @@ def _public(code: str, first: int, last: int) -> tuple[tuple[Occasion, ...], tup
         day = int(np.datetime64(date, "D").astype(np.int64))
         for name in calendar.get_list(date):
             name = name.replace(", estimated)", ")").replace(" (estimated)", "")
-            moved = name.endswith(" (observed)")
-            occasions.append(Occasion(day, name, name.removesuffix(" (observed)") * moved))
+            moved = name.endswith(_OBSERVED)
+            occasions.append(Occasion(day, name, name.removesuffix(_OBSERVED) * moved))
     return tuple(occasions), tuple(sorted(calendar.weekend))
+
+
+def _year(day: int) -> int:
+    return int(np.clip(np.datetime64(day, "D").astype("M8[Y]").astype(np.int64) + 1970, 1, 9998))
+
+
+def _with_names(rules: EventRules, panel: Panel) -> EventRules:
+    """Note what the holidays of the data's last years are called now."""
+    if not len(rows := np.flatnonzero(panel.lengths)):
+        return rules
+    latest = rows[[panel.calendar.ticks(rows, panel.lengths[rows] - 1).argmax()]]
+    year = _year(int(Timeline.of(panel, latest).days.max()))
+    codes = [rules.code, *(code for _, code in rules.codes)]
+    days = {
+        (code, occasion.name): occasion.day
+        for code in sorted(set(filter(None, codes)))
+        for occasion in _public(code, max(year - _NAMED_YEARS + 1, 1), year)[0]
+        if not occasion.stands_for
+    }
+    return replace(rules, names=tuple((*key, day) for key, day in days.items()))
+
+
+def _former_names(rules: EventRules, code: str) -> dict[str, str]:
+    """The fit's name for each holiday that the package has renamed, found by its day."""
+    then = {name: day for own, name, day in rules.names if own == code}
+    if not then:
+        return {}
+    occasions = _public(code, _year(min(then.values())), _year(max(then.values())))[0]
+    gone = sorted(then.keys() - {occasion.name for occasion in occasions})
+    former: dict[str, str] = {}
+    for old in gone:
+        free = [
+            name
+            for day, name, stands_for in occasions
+            if day == then[old] and not stands_for and name not in then and name not in former
+        ]
+        former |= dict.fromkeys(get_close_matches(old, free, n=1, cutoff=0), old)
+    return former
+
+
+def _public_diary(rules: EventRules, code: str, rows: list[int], first: int, last: int) -> Diary:
+    occasions, weekend = _public(code, first, last)
+    former = _former_names(rules, code)
+    former |= {new + _OBSERVED: old + _OBSERVED for new, old in former.items()}
+    named = tuple(
+        Occasion(day, former.get(name, name), former.get(stands_for, stands_for))
+        for day, name, stands_for in occasions
+    )
+    return Diary(np.array(rows), named, weekend, public=True)
 
 
 def diaries(rules: EventRules, ids: np.ndarray, first_day: int, last_day: int) -> list[Diary]:
@@ -169,10 +225,9 @@ def diaries(rules: EventRules, ids: np.ndarray, first_day: int, last_day: int) -
     codes = dict(rules.codes)
     for row, id in enumerate(names):
         groups.setdefault(codes.get(id, rules.code), []).append(row)
-    days = np.array([first_day - 31, last_day + 31], "M8[D]")
-    first, last = np.clip(days.astype("M8[Y]").astype(np.int64) + 1970, 1, 9998).tolist()
+    first, last = _year(first_day - 31), _year(last_day + 31)
     return [
-        Diary(np.array(rows), *_public(code, first, last), public=True)
+        _public_diary(rules, code, rows, first, last)
         for code, rows in groups.items()
         if code is not None
     ]

@@ -14,6 +14,7 @@ import pytest
 from matplotlib import pyplot
 
 import jaxts
+from jaxts._workflows.auto import calendars
 
 matplotlib.use("agg")
 
@@ -52,6 +53,28 @@ def test_the_stored_sample_gives_what_it_gave_when_new():
     then = pd.read_csv(SAMPLE.with_suffix(".csv"), parse_dates=["ds"])
     now = jaxts.load(SAMPLE).forecast(7).to_frame()
     pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-7)
+
+
+def test_a_stored_fit_keeps_the_effects_of_holidays_that_are_later_renamed(monkeypatch, tmp_path):
+    days = pd.date_range("2019", "2023-11-15")
+    busy = (days.month == 11) & (days.day_of_week == 3) & (days.day >= 22) & (days.day <= 28)
+    y = pd.Series(np.random.default_rng(0).normal(100, 2, len(days)) + 80 * busy, days)
+    fit = jaxts.auto_fit(y, holidays="US")
+    fit.save(tmp_path / "fit")
+    then = fit.forecast(60).mean
+    assert then[7] > 160  # Thanksgiving
+
+    public = calendars._public
+
+    def renamed(*arguments):
+        occasions, weekend = public(*arguments)
+        return [
+            calendars.Occasion(day, f"The {name}", stands_for and f"The {stands_for}")
+            for day, name, stands_for in occasions
+        ], weekend
+
+    monkeypatch.setattr(calendars, "_public", renamed)
+    np.testing.assert_array_equal(jaxts.load(tmp_path / "fit").forecast(60).mean, then)
 
 
 def test_an_update_keeps_the_choices_and_follows_the_level(fit):
