@@ -9,8 +9,9 @@ import numpy as np
 from jaxts._data import MAX_LENGTH
 from jaxts._jobs.options import Data, Options, open_job
 from jaxts._types import Regressors
-from jaxts._workflows.auto.calendars import Holidays, event_rules
+from jaxts._workflows.auto.calendars import Holidays, event_rules, with_names
 from jaxts._workflows.auto.fit import AutoFit
+from jaxts._workflows.auto.stages.timeline import last_day
 from jaxts._workflows.auto.state import AutoSettings
 
 Bounds = tuple[float | None, float | None]
@@ -51,6 +52,8 @@ def auto_fit(
     seasons, limits = _season_lengths(season_length), _bounds(bounds)
     panel, run, errors = open_job(data, options, exog=exog)
     rules = event_rules(holidays, panel)
+    if rules and panel.lengths.any():
+        rules = with_names(rules, last_day(panel))
     settings = AutoSettings(season_lengths=seasons, holidays=rules, bounds=limits)
     return AutoFit._fitted_to(panel, settings, run, errors)
 

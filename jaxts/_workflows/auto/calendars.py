@@ -14,7 +14,6 @@ from jaxts._data import Panel
 from jaxts._results.records import Settings
 from jaxts._results.status import warn
 from jaxts._types import Frame
-from jaxts._workflows.auto.stages.timeline import Timeline
 
 Holidays: TypeAlias = str | Mapping[Any, str | None] | Frame | None
 
@@ -63,9 +62,9 @@ def event_rules(holidays: Holidays, panel: Panel) -> EventRules | None:
         )
     if isinstance(holidays, str):
         _country(holidays, ())
-        return _with_names(EventRules(code=holidays), panel)
+        return EventRules(code=holidays)
     if isinstance(holidays, Mapping | pd.Series):
-        return _with_names(_by_id(dict(holidays.items()), panel), panel)
+        return _by_id(dict(holidays.items()), panel)
     table = nw.from_native(holidays, eager_only=True, pass_through=True)
     if not isinstance(table, nw.DataFrame):
         raise ValueError(
@@ -166,12 +165,9 @@ def _year(day: int) -> int:
     return int(np.clip(np.datetime64(day, "D").astype("M8[Y]").astype(np.int64) + 1970, 1, 9998))
 
 
-def _with_names(rules: EventRules, panel: Panel) -> EventRules:
+def with_names(rules: EventRules, last_day: int) -> EventRules:
     """Note what the holidays of the data's last years are called now."""
-    if not len(rows := np.flatnonzero(panel.lengths)):
-        return rules
-    latest = rows[[panel.calendar.ticks(rows, panel.lengths[rows] - 1).argmax()]]
-    year = _year(int(Timeline.of(panel, latest).days.max()))
+    year = _year(last_day)
     codes = [rules.code, *(code for _, code in rules.codes)]
     days = {
         (code, occasion.name): occasion.day

@@ -191,3 +191,10 @@ class Timeline:
             slot = slot % (count // 7) + count // 7 * (self.weekdays >= _SATURDAY)
             count = 2 * count // 7
         return Slots(turn - turn[:, :1], slot, count)
+
+
+def last_day(panel: Panel) -> int:
+    """Of the latest point in a panel that has any, since 1970."""
+    rows = np.flatnonzero(panel.lengths)
+    latest = rows[[panel.calendar.ticks(rows, panel.lengths[rows] - 1).argmax()]]
+    return int(Timeline.of(panel, latest).days.max())
