@@ -4,6 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from matplotlib import pyplot
 
 settings.register_profile(
     "seeded",
@@ -14,6 +15,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+pyplot.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """matplotlib warns past twenty open figures, which would fail whichever test draws next."""
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

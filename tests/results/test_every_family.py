@@ -2,14 +2,10 @@
 
 from functools import partial
 
-import matplotlib
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 import jaxts
-
-matplotlib.use("agg")
 
 RETURNS = np.random.default_rng(0).standard_t(6, (2, 120))
 SYSTEMS = np.random.default_rng(0).standard_t(6, (2, 120, 2))
@@ -37,7 +33,6 @@ def test_saving_plotting_and_backtesting(name, tmp_path):
 
     for figure in (loaded.plot(), loaded[1].plot(), loaded.plot("residuals"), expected.plot(1)):
         assert all(ax.has_data() for ax in figure.axes)
-        pyplot.close(figure)
 
     backtest = jaxts.cross_validate(
         data, 4, model, n_windows=1, multivariate=data.ndim == 3, errors="ignore"

@@ -1,23 +1,13 @@
 import io
 import sys
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
 from shops import AWKWARD_IDS, MODEL, shops
 
 import jaxts
 from jaxts._results.plots import correlogram
-
-matplotlib.use("agg")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxts
@@ -123,7 +122,6 @@ def test_storage_plots_and_backtests(tmp_path):
         "trend",
         "season",
     ]
-    pyplot.close(figure)
     backtest = jaxts.cross_validate(FLEET, 4, model, n_windows=1)
     assert_allclose(backtest.to_frame()["forecast"], expected.mean.ravel())
 

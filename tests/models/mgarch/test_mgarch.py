@@ -2,20 +2,16 @@ import pickle
 from dataclasses import replace
 from functools import cache
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 import slow_mgarch as slow
 from exporting import assert_lowers_to_cuda
-from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxts
 from jaxts import FitError, FitWarning, Status
-
-matplotlib.use("agg")
 
 LENGTH = 4000
 R = np.array([[1, 0.5], [0.5, 1]])
@@ -219,7 +215,7 @@ def test_bad_systems_harm_no_other(kind):
     assert_allclose(fit.conditional_covariance[-1][50:], alone.conditional_covariance, rtol=1e-6)
     assert_allclose(fit.simulate(2, 3)[2], fit["good"].simulate(2, 3))
     assert np.isnan(fit["flat"].stderr()["a"]).all()
-    pyplot.close(fit["flat"].plot())
+    assert fit["flat"].plot().axes
     with pytest.raises(FitError, match="SINGULAR"):
         fit_to(systems["twins"][0], kind)
 
@@ -269,7 +265,6 @@ def test_storage_tables_and_plots(kind, tmp_path):
     assert_allclose(figure.axes[0].lines[0].get_ydata(), fit.conditional_correlation[:, 0, 1])
     for drawn in (figure, fit.plot(), fit.portfolio([1, 1], 5, paths=100).plot()):
         assert all(ax.has_data() for ax in drawn.axes)
-        pyplot.close(drawn)
 
 
 def test_kernels_lower_to_cuda():

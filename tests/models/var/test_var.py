@@ -310,14 +310,12 @@ def test_long_frames_new_ids_and_storage(growth, fit, tmp_path):
 
 
 def test_plots(fit):
-    from matplotlib import pyplot
 
     bands = fit.impulse_response(6, level=90, draws=20)
     figure = bands.plot(shocks=["realcons", "realinv"])
     assert figure.axes[4].get_title("left") == "realcons → realinv"
     assert_allclose(figure.axes[4].lines[-1].get_ydata(), bands.response[:, 2, 1])
     assert len(fit.plot().axes) == len(fit.forecast(4).plot().axes) == 3
-    pyplot.close("all")
 
 
 @pytest.mark.parametrize(

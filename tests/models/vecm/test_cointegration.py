@@ -229,7 +229,6 @@ def test_units_level_and_place_change_nothing(system, powers, level, place):
 
 
 def test_update_storage_and_plots(system, tmp_path):
-    from matplotlib import pyplot
 
     options = {"deterministic": "restricted_trend"}
     early = jaxts.vecm(system[:100], 2, 1, **options)
@@ -244,7 +243,6 @@ def test_update_storage_and_plots(system, tmp_path):
         system @ later.params["beta"] + later.params["beta_trend"] * np.arange(1, 121)[:, None]
     )
     assert_allclose(later.plot("relations").axes[0].lines[-1].get_ydata(), relation[:, 0])
-    pyplot.close("all")
 
 
 def test_bootstrap_keeps_the_rank(system):

@@ -6,17 +6,13 @@ Run this file to write the stored sample, which is never written again once it i
 import pickle
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from matplotlib import pyplot
 
 import jaxts
 from jaxts._workflows.auto import calendars
-
-matplotlib.use("agg")
 
 SAMPLE = Path(__file__).parent / "sample.jaxts"
 DAYS = pd.date_range("2024-08-01", periods=160)
@@ -128,7 +124,6 @@ def test_plots(fit):
     others = fit.plot(), fit["a"].plot(), fit.plot("residuals"), fit.forecast(7).plot()
     for figure in (components, fit.plot("components", ["a", "b"]), *others):
         assert all(ax.has_data() for ax in figure.axes)
-        pyplot.close(figure)
 
 
 if __name__ == "__main__":
