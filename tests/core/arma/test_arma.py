@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from statsmodels.tsa import arima_process
 from statsmodels.tsa.arima.model import ARIMA
@@ -50,6 +51,30 @@ def test_likelihood_at_the_edges_of_the_orders(ar, ma):
     for y in (Y, GAPPY, Y[:3]):
         expected = dense.Gaussian(len(y), [1, *-np.array(ar)], [1, *ma]).loglik(y, 0.8)
         assert_allclose(core.arma_loglik(y, ar, ma, 0.8), expected, atol=1e-8, rtol=1e-12)
+
+
+def arma11_autocovariances(ar, ma, lags):
+    """In closed form, which keeps its digits next to the unit circle."""
+    tail = (ar + ma) ** 2 / ((1 - ar) * (1 + ar))
+    return np.where(lags == 0, 1 + tail, (ar + ma + ar * tail) * ar ** (np.abs(lags) - 1.0))
+
+
+@pytest.mark.parametrize("ar, ma", [(0.2, -0.9), (0.7, -0.3), (-0.45, 0.6)])
+@pytest.mark.parametrize("sar, sma", [(1 - 1e-7, -0.9998), (1 - 2e-6, -0.9994)])
+def test_likelihood_where_seasonal_roots_nearly_cancel(ar, ma, sar, sma):
+    """Such models are the optimum for a weekly pattern that never changes."""
+    n, reach = 700, 150
+    lags = np.arange(-reach, n + reach)
+    weekly = np.where(lags % 7 == 0, arma11_autocovariances(sar, sma, lags // 7), 0)
+    daily = arma11_autocovariances(ar, ma, np.arange(-reach, reach + 1))
+    covariance = toeplitz(np.convolve(weekly, daily, "valid"))
+    y = np.linalg.cholesky(covariance) @ np.random.default_rng(0).normal(size=n)
+    quadratic = y @ np.linalg.solve(covariance, y)
+    expected = -0.5 * (np.linalg.slogdet(2 * np.pi * covariance)[1] + quadratic)
+    found = loglik(
+        y, -dense.multiply([-ar], [-sar], 7)[1:], dense.multiply([ma], [sma], 7)[1:], 1.0
+    )
+    assert_allclose(found, expected, rtol=1e-8)
 
 
 def test_a_non_stationary_model_has_no_likelihood():
