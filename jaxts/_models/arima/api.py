@@ -8,6 +8,7 @@ from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.arima.fit import ArimaFit
 from jaxts._models.arima.outliers.api import ChenLiu, outlier_rules
 from jaxts._models.arima.state import ArimaSettings, SearchRules
+from jaxts._models.shared.open_estimates import cycle_for
 from jaxts._results import checks
 from jaxts._types import Optimizer, Regressors
 
@@ -173,7 +174,7 @@ def auto_arima(
     season = _season(season_length, panel, max(max_seasonal_p + (seasonal_d or 1), max_seasonal_q))
     if seasonal_d and season == 1:
         raise ValueError(f"seasonal_d={seasonal_d} needs a season. Pass season_length above 1.")
-    cycle = season if season > 1 else panel.season_length or 1
+    cycle = cycle_for(season, panel)
     return ArimaFit._fitted_to(
         panel, replace(settings, season_length=season, cycle=cycle), run, errors
     )

@@ -28,7 +28,7 @@ from jaxts._models.arima.state import (
     Outliers,
     SearchRules,
 )
-from jaxts._models.shared.closures import OpenTimes, closed_seasons
+from jaxts._models.shared.open_estimates import estimate_when_open
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, any_in_series, is_usable, screen
 from jaxts._statistics import power
@@ -48,25 +48,8 @@ def screen_arima(panel: Panel, settings: ArimaSettings) -> np.ndarray:
 def estimate(
     panel: Panel, settings: ArimaSettings, run: Run, previous: ArimaEstimates | None
 ) -> ArimaEstimates:
-    closed = previous.closed if previous else closed_seasons(panel, settings.cycle)
-    times, codes = OpenTimes(panel, closed), screen_arima(panel, settings)
-    parts = []
-    for rows, own in by_season(times, settings):
-        some = times.panel if len(rows) == len(panel) else times.panel.take(rows)
-        parts.append(
-            (rows, _fit_fleet(some, codes[rows], own, run, previous and previous.take(rows)))
-        )
-    found = parts[0][1] if len(parts) == 1 else ArimaEstimates.merge(parts, len(panel))
-    return replace(found.blank_failures(), closed=closed)
-
-
-def by_season(times: OpenTimes, settings: ArimaSettings) -> list[tuple[np.ndarray, ArimaSettings]]:
-    """The series that are open for equally many seasons, with the settings that then hold."""
-    seasons = times.seasons(settings.season_length)
-    return [
-        (np.flatnonzero(seasons == season), replace(settings, season_length=season))
-        for season in np.unique(seasons).tolist() or [settings.season_length]
-    ]
+    codes = screen_arima(panel, settings)
+    return estimate_when_open(_fit_fleet, panel, codes, settings, run, previous).blank_failures()
 
 
 def _fit_fleet(

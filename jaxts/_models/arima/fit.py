@@ -1,15 +1,14 @@
 """The result of `arima` and `auto_arima`."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._jobs.chunks import Chunk, over_blank, over_series
-from jaxts._models.arima.estimate import by_season, estimate, screen_arima
+from jaxts._jobs.chunks import over_blank
+from jaxts._models.arima.estimate import estimate, screen_arima
 from jaxts._models.arima.outliers.patterns import KINDS
 from jaxts._models.arima.predict import Fitted, textbook_factor
 from jaxts._models.arima.state import (
@@ -25,10 +24,9 @@ from jaxts._models.arima.state import (
 )
 from jaxts._models.arima.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
-from jaxts._models.shared.closures import OpenTimes
+from jaxts._models.shared.open_fit import OpenFit
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
-from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
 from jaxts._results.status import Status, is_usable
@@ -38,30 +36,17 @@ from jaxts._types import Arrays, ByPoint, BySeries, Frame
 T = TypeVar("T")
 
 
-class ArimaFit(Fit):
+class ArimaFit(OpenFit):
     """A regression with seasonal ARIMA errors for each series."""
 
     _family = "arima"
-    _provisional = (*Fit._provisional, Status.DEGENERATE)
+    _provisional = (*OpenFit._provisional, Status.DEGENERATE)
     _estimate = staticmethod(estimate)
     _settings: ArimaSettings
     _estimates: ArimaEstimates
 
-    def _screen(self, panel: Panel) -> np.ndarray:
-        codes = screen_arima(panel, self._settings)
-        if (closed := self._estimates.closed) is not None:
-            # A series that opens in a new season or starts earlier needs a new model.
-            closed = np.pad(closed, [(0, len(panel) - len(self)), (0, 0)])
-            moved = np.pad(super()._outdated(panel), (0, len(panel) - len(self)))
-            codes[OpenTimes(panel, closed).contradicted() | (moved & closed.any(1))] = Status.FAILED
-        return codes
-
-    @cached_property
-    def _times(self) -> OpenTimes:
-        return OpenTimes(self._panel, self._estimates.closed)
-
-    def _steps_wanted(self, h: int) -> np.ndarray:
-        return self._times.ahead(h)
+    def _screen_values(self, panel: Panel) -> np.ndarray:
+        return screen_arima(panel, self._settings)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         outdated = super()._outdated(panel)
@@ -73,22 +58,9 @@ class ArimaFit(Fit):
         self, work: Callable[[Fitted], T], label: str, extra: int = 0
     ) -> list[tuple[np.ndarray, T]]:
         """Run `work` on the series that have a model; each needs `extra` values beyond its data."""
-
-        def with_model(settings: ArimaSettings, chunk: Chunk) -> T:
-            estimates = self._estimates.take(chunk.rows)
-            return work(Fitted(chunk.panel, chunk.rows, chunk.padded, settings, estimates))
-
-        panel, parts = self._times.panel, []
+        panel = self._times.panel
         weight = 1 + len(panel.exog_names) + extra / max(panel.lengths.max(initial=0), 128)
-        for rows, settings in by_season(self._times, self._settings):
-            codes = np.full(len(self), Status.NO_DATA)
-            codes[rows] = self._codes[rows]
-            own = partial(with_model, settings)
-            parts += over_series(own, panel, codes, self._run, label, weight=weight, fewest=256)
-        return parts
-
-    def _season(self) -> int:
-        return self.season_length
+        return self._on_chunks(Fitted, work, label, weight=weight, fewest=256)
 
     def _portmanteau_df(self) -> np.ndarray:
         return self._estimates.order[:, ARMA_ORDERS].sum(1)
@@ -213,8 +185,7 @@ class ArimaFit(Fit):
     def _filtered(self) -> InSample:
         whole = InSample.blank(self._times.panel)
         self._over(lambda part: part.write_in_sample(whole), "residuals")
-        fitted, residuals = map(self._times.on_calendar, (whole.fitted, whole.residuals))
-        return replace(whole, fitted=fitted, residuals=residuals)
+        return self._on_calendar(whole)
 
     def _labels(self) -> np.ndarray:
         def label(*row: int) -> str:
@@ -223,7 +194,7 @@ class ArimaFit(Fit):
             constant = ["", " with mean", " with drift", " with trend"][mean + 2 * drift]
             return f"ARIMA({p},{d},{q}){seasonal}{constant}"
 
-        found, seasons = self._estimates, self._times.seasons(self.season_length)
+        found, seasons = self._estimates, self._own_seasons()
         return distinct_labels(
             np.column_stack([found.order, found.terms[:, :FIRST_EXOG], seasons]), label
         )

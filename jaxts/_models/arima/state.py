@@ -6,10 +6,10 @@ from typing import Annotated, Self
 
 import numpy as np
 
+from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
 from jaxts._results.records import (
     Coefficients,
     Column,
-    Estimates,
     Indices,
     Parameter,
     Record,
@@ -55,8 +55,7 @@ class OutlierRules(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ArimaSettings(Settings):
-    season_length: int  # 1 for none
+class ArimaSettings(SeasonSettings):
     order: tuple[int, ...] | None = None  # (p, d, q, P, D, Q); None in a search
     search: SearchRules | None = None  # None with a given order
     mean: bool = False  # with a given order, whether it has a mean
@@ -64,7 +63,6 @@ class ArimaSettings(Settings):
     boxcox: float | str | None = None  # a power, or "auto"
     outliers: OutlierRules | None = None  # None: no search for them
     method: str = "ml"  # or "css"
-    cycle: int = 1  # the period within which seasons that are never observed count as closed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -160,14 +158,13 @@ class Outliers(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ArimaEstimates(Estimates, Model):
+class ArimaEstimates(OpenEstimates, Model):
     origin: np.ndarray  # the position of the first observation, where the trend is 1
     power: np.ndarray  # of the Box-Cox transform; NaN without it
     unit: np.ndarray  # by which the data are divided before that transform
     outliers: Annotated[Outliers, Column(prefix="outlier_")]
     runners: Annotated[Runners | None, Column(prefix="runner_")] = None  # with `combine`
     tried: Tried | None = None  # after a search
-    closed: np.ndarray | None = None  # (series, cycle); the positions above skip these seasons
 
     def trimmed(self) -> Self:
         p, q, seasonal_p, seasonal_q = self.order[:, ARMA_ORDERS].max(0)

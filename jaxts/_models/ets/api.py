@@ -7,6 +7,7 @@ from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.ets import forms
 from jaxts._models.ets.fit import EtsFit
 from jaxts._models.ets.state import EtsSettings
+from jaxts._models.shared.open_estimates import cycle_for
 from jaxts._results import checks
 
 MAX_COMBINED = 20
@@ -50,7 +51,11 @@ def ets(
     if seasonal and season == 1:
         raise _needs_season(f"model={model!r}", season_length)
     settings = EtsSettings(
-        season_length=season if seasonal else 1, models=(model,), region=region, boxcox=boxcox
+        season_length=season if seasonal else 1,
+        cycle=cycle_for(season, panel),
+        models=(model,),
+        region=region,
+        boxcox=boxcox,
     )
     return EtsFit._fitted_to(panel, settings, run, errors)
 
@@ -103,6 +108,7 @@ def auto_ets(
     models = tuple(dict.fromkeys(models or forms.default_candidates(season, boxcox is not None)))
     settings = EtsSettings(
         season_length=season,
+        cycle=cycle_for(season, panel),
         models=models,
         automatic=True,
         combine=min(combine, len(models)),

@@ -12,6 +12,7 @@ from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.ranking import Ranking
 from jaxts._models.ets.state import EtsEstimates, EtsSettings
 from jaxts._models.ets.trials import Trials, cautious, from_model
+from jaxts._models.shared.open_estimates import estimate_when_open
 from jaxts._results.status import Status, any_in_series, screen
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load
@@ -29,13 +30,20 @@ def screen_ets(panel: Panel, needs_positive: np.ndarray | bool) -> np.ndarray:
 def estimate(
     panel: Panel, settings: EtsSettings, run: Run, previous: EtsEstimates | None = None
 ) -> EtsEstimates:
+    candidates = forms.numbers(settings.models)
+    needs_positive = settings.boxcox is not None or bool(forms.NEEDS_POSITIVE[candidates].all())
+    codes = screen_ets(panel, needs_positive)
+    return estimate_when_open(_fit_fleet, panel, codes, settings, run, previous)
+
+
+def _fit_fleet(
+    panel: Panel, codes: np.ndarray, settings: EtsSettings, run: Run, previous: EtsEstimates | None
+) -> EtsEstimates:
     def work(chunk: Chunk) -> EtsEstimates:
         sample = load(panel, chunk.rows, chunk.padded)
         return _fit_chunk(sample, settings, previous and previous.take(chunk.rows), run.dtype)
 
-    candidates = forms.numbers(settings.models)
-    needs_positive = settings.boxcox is not None or bool(forms.NEEDS_POSITIVE[candidates].all())
-    unfitted = _unfitted(screen_ets(panel, needs_positive), settings)
+    candidates, unfitted = settings.models, _unfitted(codes, settings)
     label = "auto_ets" if settings.automatic else "ets"
     # Each trial of a series holds a few copies of its seasonal states.
     seasons = 4 * len(candidates) * settings.season_length / max(panel.lengths.max(initial=0), 128)

@@ -1,33 +1,29 @@
 """The result of `ets` and `auto_ets`."""
 
-from collections.abc import Callable
 from dataclasses import fields
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._jobs.chunks import Chunk, Cost, collect, over_blank, over_series
+from jaxts._jobs.chunks import Cost, over_blank
 from jaxts._models.ets import forms
 from jaxts._models.ets.estimate import estimate, screen_ets
 from jaxts._models.ets.predict import Fitted, States, data_units
 from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
 from jaxts._models.ets.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
+from jaxts._models.shared.open_fit import OpenFit
 from jaxts._models.shared.seasons import observations
 from jaxts._results.distributions import Normal
 from jaxts._results.family import distinct_labels
-from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
 from jaxts._results.status import is_usable
 from jaxts._types import Arrays, ByPoint, BySeries, Frame
 
-T = TypeVar("T")
 
-
-class EtsFit(Fit):
+class EtsFit(OpenFit):
     """An exponential smoothing model for each series."""
 
     _family = "ets"
@@ -35,7 +31,7 @@ class EtsFit(Fit):
     _settings: EtsSettings
     _estimates: EtsEstimates
 
-    def _screen(self, panel: Panel) -> np.ndarray:
+    def _screen_values(self, panel: Panel) -> np.ndarray:
         needs_positive = np.zeros(len(panel), bool)
         needs_positive[: len(self)] = self._estimates.any_model(forms.NEEDS_POSITIVE)
         return screen_ets(panel, needs_positive | (self._settings.boxcox is not None))
@@ -44,25 +40,26 @@ class EtsFit(Fit):
         """Also those whose first observation has moved, or that have met a new season."""
         found, outdated = self._estimates, super()._outdated(panel)
         usable, seasonal = is_usable(self._codes), found.any_model(forms.SEASONAL)
-        has_holes = (found.origin > 0) | (seasonal & ~found.seen.all(1))
+        seen, origin = self._from_origin(found.seen) == 1, self._origin
+        has_holes = (origin > 0) | (seasonal & ~seen.all(1))
         rows, positions = observations(panel, np.flatnonzero(usable & has_holes))
-        since = positions - found.origin[rows]
-        new_season = seasonal[rows] & ~found.seen[rows, since % self.season_length]
+        since = positions - origin[rows]
+        new_season = seasonal[rows] & ~seen[rows, since % self.season_length]
         outdated[rows[(since < 0) | new_season]] = True
         return outdated
 
-    def _with_model(self, work: Callable[[Fitted], T]) -> Callable[[Chunk], T]:
-        return lambda chunk: work(
-            Fitted.of(chunk, self._settings, self._estimates.take(chunk.rows))
-        )
+    @cached_property
+    def _origin(self) -> np.ndarray:
+        """Where the first observation lies on the calendar."""
+        return self._times.position(np.arange(len(self)), self._estimates.origin)
+
+    def _from_origin(self, seasons: np.ndarray) -> np.ndarray:
+        return self._times.cycle_on_calendar(seasons, self.season_length, self._origin)
 
     def _cost(self, extra: int = 0) -> Cost:
         """Of work that needs `extra` values for each series, beyond its data and states."""
         longest = max(self._panel.lengths.max(initial=0), 128)
         return Cost(weight=2 + (extra + self.season_length) / longest, fewest=256)
-
-    def _season(self) -> int:
-        return self.season_length
 
     def _portmanteau_df(self) -> np.ndarray:
         form = self._estimates.form
@@ -112,7 +109,7 @@ class EtsFit(Fit):
         found, factor = self._estimates, data_units(self._estimates)[0]
         seasonal = forms.SEASONAL[found.form, None]
         season = model.season * np.where(forms.SCALING[found.form], 1, factor)[:, None]
-        season = np.where(seasonal & ~found.seen, np.nan, season)
+        season = self._from_origin(np.where(seasonal & ~found.seen, np.nan, season))
         with np.errstate(over="ignore"):
             sigma2 = (np.sqrt(model.sigma2) * np.where(forms.RELATIVE[found.form], 1, factor)) ** 2
         return {
@@ -132,17 +129,19 @@ class EtsFit(Fit):
         blank = Model(
             **{field.name: getattr(found, field.name) * np.nan for field in fields(Model)}
         )
-        work = self._with_model(lambda part: parameter_errors(part, kind))
-        parts = over_series(work, self._panel, self._codes, self._run, "stderr", **self._cost(1024))
+        work = partial(parameter_errors, kind=kind)
+        parts = self._on_chunks(Fitted, work, "stderr", **self._cost(1024))
         return self._named(over_blank(blank, parts))
 
     @cached_property
     def _filtered(self) -> States:
-        level, trend, season = np.full((3, len(self._panel.values)), np.nan)
-        whole = States.blank(self._panel, level=level, trend=trend, season=season)
-        work = self._with_model(lambda part: part.write_in_sample(whole))
-        collect(work, self, "residuals", **self._cost())
-        return whole
+        panel = self._times.panel
+        level, trend, season = np.full((3, len(panel.values)), np.nan)
+        whole = States.blank(panel, level=level, trend=trend, season=season)
+        self._on_chunks(
+            Fitted, lambda part: part.write_in_sample(whole), "residuals", **self._cost()
+        )
+        return self._on_calendar(whole)
 
     def _curves(self) -> dict[str, Arrays]:
         form, states = self._estimates.form, self._filtered
@@ -154,13 +153,15 @@ class EtsFit(Fit):
         return curves
 
     def _labels(self) -> np.ndarray:
-        table = self._estimates.form[:, None]
-        return distinct_labels(table, lambda form: forms.label(form, self.season_length))
+        table = np.column_stack([self._estimates.form, self._own_seasons()])
+        return distinct_labels(table, forms.label)
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
         h, cost = request.h, self._cost(4 * request.h * self._settings.combine)
-        work = self._with_model(lambda part: part.forecast(h))
-        mean, std = collect(work, self, "forecast", (h,), (h,), **cost)
+        moments = self._collect(
+            Fitted, lambda part: part.forecast(h), "forecast", (h,), (h,), **cost
+        )
+        mean, std = map(self._times.future_on_calendar, moments)
         if self._settings.boxcox is None:
             return Forecast._of(self, request, mean, std, Normal(mean, std))
         found = self._estimates
@@ -173,4 +174,5 @@ class EtsFit(Fit):
             return [part.simulate(request.h, draws, request.paths)]
 
         shape, cost = (request.paths, request.h), self._cost(max(request.h, 32) * request.paths)
-        return collect(self._with_model(work), self, "simulate", shape, **cost)[0]
+        (paths,) = self._collect(Fitted, work, "simulate", shape, **cost)
+        return self._times.future_on_calendar(paths)

@@ -5,12 +5,12 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from jaxts._results.records import Column, Estimates, Parameter, Record, Settings
+from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
+from jaxts._results.records import Column, Parameter, Record
 
 
 @dataclass(frozen=True, kw_only=True)
-class EtsSettings(Settings):
-    season_length: int  # 1 for none
+class EtsSettings(SeasonSettings):
     models: tuple[str, ...]  # the candidates, such as "AAdN"; one unless `automatic`
     automatic: bool = False  # choose among them, and fall back where none suits
     combine: int = 1  # the models in each forecast
@@ -43,7 +43,9 @@ class Runners(Model):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class EtsEstimates(Estimates, Model):
+class EtsEstimates(OpenEstimates, Model):
+    seasonal_arrays = ("season", "seen", "runner_season")
+
     origin: np.ndarray  # the position of the first observation
     seen: np.ndarray  # (series, season_length): which seasons had an observation
     scale: np.ndarray  # by which the data are divided after any transform

@@ -5,6 +5,7 @@ from typing import Unpack
 from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.intermittent.fit import IntermittentFit
 from jaxts._models.intermittent.state import KINDS, SIZE_AND_TIMING, IntermittentSettings
+from jaxts._models.shared.open_estimates import cycle_for
 from jaxts._results import checks
 
 
@@ -58,6 +59,7 @@ def intermittent(
     settings = IntermittentSettings(
         kind=kind,
         season_length=season if kind == "negbin" else 1,
+        cycle=cycle_for(season, panel),
         alpha=alpha,
         beta=beta,
         from_first_sale=launched,

@@ -22,6 +22,7 @@ from jaxts._models.intermittent.state import (
     IntermittentEstimates,
     IntermittentSettings,
 )
+from jaxts._models.shared.open_estimates import estimate_when_open
 from jaxts._results.status import Status, any_in_series, first_status, screen
 from jaxts.core._intermittent.filter import USUAL_ALPHA, Smoothing, best_alpha
 
@@ -64,6 +65,16 @@ def estimate(
     run: Run,
     previous: IntermittentEstimates | None = None,
 ) -> IntermittentEstimates:
+    return estimate_when_open(_fit_fleet, panel, screen_demand(panel), settings, run, previous)
+
+
+def _fit_fleet(
+    panel: Panel,
+    codes: np.ndarray,
+    settings: IntermittentSettings,
+    run: Run,
+    previous: IntermittentEstimates | None,
+) -> IntermittentEstimates:
     """The search needs no start, so it has no use for `previous`."""
     counts = are_counts(panel)
 
@@ -71,7 +82,7 @@ def estimate(
         return _fit(load(chunk, settings), counts[chunk.rows], settings)
 
     unfitted = IntermittentEstimates.unfitted(
-        screen_demand(panel),
+        codes,
         counts=counts,
         alpha=(1,),
         bucket=np.ones(len(panel), np.int64),

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._jobs.chunks import Chunk, collect
 from jaxts._models.intermittent.distribution import Demand
 from jaxts._models.intermittent.estimate import are_counts, estimate, screen_demand
 from jaxts._models.intermittent.predict import TIMING, Fitted
@@ -16,21 +15,26 @@ from jaxts._models.intermittent.state import (
     IntermittentEstimates,
     IntermittentSettings,
 )
+from jaxts._models.shared.open_fit import OpenFit
 from jaxts._models.shared.seasons import fills_unknown_season
 from jaxts._results.family import InSample, distinct_labels
-from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
 from jaxts._types import Arrays, ByPoint, BySeries
 
 
-class IntermittentFit(Fit):
+class IntermittentFit(OpenFit):
     """A model of intermittent demand for each series."""
 
     _family = "intermittent"
     _estimate = staticmethod(estimate)
     _settings: IntermittentSettings
     _estimates: IntermittentEstimates
+
+    @property
+    def kind(self) -> BySeries:
+        """Each series' kind, such as "negbin" or "croston"."""
+        return self._shaped(np.full(len(self), self._settings.kind, object))
 
     @property
     def season_length(self) -> int:
@@ -54,24 +58,20 @@ class IntermittentFit(Fit):
         *shapes: tuple[int, ...],
     ) -> list[np.ndarray]:
         """The arrays, of these shapes for each series, that `work` gives for those with a model."""
-
-        def with_model(chunk: Chunk) -> Sequence[np.ndarray] | None:
-            return work(Fitted.of(chunk, self._settings, self._estimates.take(chunk.rows)))
-
         weight = 4 + sum(map(math.prod, shapes)) / 32
-        return collect(with_model, self, label, *shapes, weight=weight, fewest=128)
+        return self._collect(Fitted, work, label, *shapes, weight=weight, fewest=128)
 
-    def _season(self) -> int:
-        return self.season_length
-
-    def _screen(self, panel: Panel) -> np.ndarray:
+    def _screen_values(self, panel: Panel) -> np.ndarray:
         return screen_demand(panel)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         """Also those that gain their first fraction, or a value in a season that had none."""
-        found = self._estimates
-        outdated = super()._outdated(panel) | fills_unknown_season(panel, found.profile)
-        return outdated | (found.counts != are_counts(panel)[: len(self)])
+        outdated = super()._outdated(panel) | fills_unknown_season(panel, self._profile)
+        return outdated | (self._estimates.counts != are_counts(panel)[: len(self)])
+
+    @property
+    def _profile(self) -> np.ndarray:
+        return self._times.cycle_on_calendar(self._estimates.profile, self.season_length)
 
     def _parameters(self) -> Arrays:
         kind, found = self._settings.kind, self._estimates
@@ -82,34 +82,36 @@ class IntermittentFit(Fit):
             named["bucket"] = np.where(np.isnan(found.dispersion), np.nan, found.bucket)
         else:
             named["head_start"] = found.head_start
-            named["season"] = found.profile[:, : self.season_length * (self.season_length > 1)]
+            named["season"] = self._profile[:, : self.season_length * (self.season_length > 1)]
         return named | {"dispersion": found.dispersion}
 
     def _labels(self) -> np.ndarray:
         kind, found = self._settings.kind, self._estimates
 
-        def label(counts: int, seasonal: int, bucket: int) -> str:
+        def label(counts: int, seasonal: int, bucket: int, season: int) -> str:
             if kind == "negbin":
-                profile = f" with season [{self.season_length}]" * seasonal
+                profile = f" with season [{season}]" * seasonal
                 return ("Negative binomial" if counts else "Gamma") + profile
             name = "Croston" if kind == "croston" else kind.upper()
             return f"{name}({bucket})" if kind in AGGREGATING else name
 
-        return distinct_labels(np.column_stack([found.counts, found.seasonal, found.bucket]), label)
+        table = np.column_stack([found.counts, found.seasonal, found.bucket, self._own_seasons()])
+        return distinct_labels(table, label)
 
     @cached_property
     def _filtered(self) -> InSample:
-        whole = InSample.blank(self._panel)
+        whole = InSample.blank(self._times.panel)
         self._over(lambda part: part.write_in_sample(whole), "residuals")
-        return whole
+        return self._on_calendar(whole)
 
     @cached_property
     def _states(self) -> Arrays:
         kind = self._settings.kind
         others = ["size", TIMING[kind]] if kind in TIMING else ["season"] * (self.season_length > 1)
-        whole = {name: np.full(len(self._panel.values), np.nan) for name in ("level", *others)}
+        points = len(self._times.panel.values)
+        whole = {name: np.full(points, np.nan) for name in ("level", *others)}
         self._over(lambda part: part.write_states(whole), "states")
-        return whole
+        return {name: self._times.on_calendar(flat) for name, flat in whole.items()}
 
     def _curves(self) -> dict[str, Arrays]:
         return {name: {name: flat} for name, flat in self._states.items()}
@@ -119,7 +121,8 @@ class IntermittentFit(Fit):
             found = part.forecast(request.exog[part.rows])
             return found.mean, found.dispersion
 
-        mean, dispersion = self._over(work, "forecast", (request.h,), (request.h,))
+        moments = self._over(work, "forecast", (request.h,), (request.h,))
+        mean, dispersion = map(self._times.future_on_calendar, moments)
         demand = Demand(mean, dispersion, self._estimates.counts[:, None])
         return Forecast._of(self, request, mean, demand.std, demand)
 
@@ -128,4 +131,5 @@ class IntermittentFit(Fit):
             draws = list(generators(self._panel, part.rows, request.seed))
             return [part.simulate(request.exog[part.rows], draws, request.paths)]
 
-        return self._over(work, "simulate", (request.paths, request.h))[0]
+        (paths,) = self._over(work, "simulate", (request.paths, request.h))
+        return self._times.future_on_calendar(paths)

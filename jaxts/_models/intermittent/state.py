@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from jaxts._results.records import Coefficients, Estimates, Parameter, Settings
+from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
+from jaxts._results.records import Coefficients, Parameter
 
 KINDS = ("negbin", "croston", "sba", "tsb", "adida", "imapa")
 SIZE_AND_TIMING = ("croston", "sba", "tsb")  # these smooth the sales' sizes and their timing apart
@@ -13,18 +14,20 @@ AGGREGATING = ("adida", "imapa")
 
 
 @dataclass(frozen=True, kw_only=True)
-class IntermittentSettings(Settings):
+class IntermittentSettings(SeasonSettings):
     kind: str = "negbin"
-    season_length: int = 1  # of the profile; 1 for none
     alpha: float | None = None  # None: estimated, or 0.1 in `SIZE_AND_TIMING`
     beta: float | None = None  # None: as alpha
     from_first_sale: bool = True  # else from the first observation
     # For "negbin": the panel's one regressor, in the past and the future, multiplies the mean.
+    # Such a fit has no `cycle`.
     multiplied: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class IntermittentEstimates(Estimates):
+class IntermittentEstimates(OpenEstimates):
+    seasonal_arrays = ("profile",)
+
     counts: np.ndarray  # whether every value is a whole number
     alpha: Coefficients  # (series, 1); in "imapa", one for each bucket from 1 on
     beta: Parameter  # of the timing, in `SIZE_AND_TIMING`; else 0

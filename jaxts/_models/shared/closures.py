@@ -101,6 +101,19 @@ class OpenTimes:
         spread[self.points] = flat
         return spread
 
+    def cycle_on_calendar(
+        self, table: np.ndarray, season_length: int, first: np.ndarray | int = 0
+    ) -> np.ndarray:
+        """(series, open seasons) as (series, season_length), with NaN where closed.
+
+        Both begin at position `first` of the whole series.
+        """
+        if self.closed is None or season_length == 1:
+            return table
+        rows = np.arange(len(table))[:, None]
+        is_open = self.is_open(rows, np.reshape(first, (-1, 1)) + np.arange(season_length))
+        return np.where(is_open, table[rows, is_open.cumsum(1) - 1], np.nan)
+
     def ahead(self, h: int) -> np.ndarray:
         """Which of the next `h` steps are open, as (series, h)."""
         rows = np.arange(len(self.whole))[:, None]

@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from jaxts._jobs.options import Data, Options, open_job
+from jaxts._models.shared.open_estimates import cycle_for
 from jaxts._models.theta.fit import ThetaFit
 from jaxts._models.theta.state import ADJUSTMENTS, KINDS, ThetaSettings
 from jaxts._results import checks
@@ -42,5 +43,7 @@ def theta(
     season = checks.season(season_length, panel)
     if season == 1 and adjustment in ADJUSTMENTS[1:]:
         raise ValueError(f"adjustment={adjustment!r} needs a season. Pass season_length above 1.")
-    settings = ThetaSettings(season_length=season, kind=kind, adjustment=adjustment)
+    settings = ThetaSettings(
+        season_length=season, cycle=cycle_for(season, panel), kind=kind, adjustment=adjustment
+    )
     return ThetaFit._fitted_to(panel, settings, run, errors)

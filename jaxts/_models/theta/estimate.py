@@ -5,6 +5,7 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, apply
 from jaxts._jobs.chunks import Chunk, estimate_each
+from jaxts._models.shared.open_estimates import estimate_when_open
 from jaxts._models.shared.restraints import has_halted
 from jaxts._models.theta.seasons import find_seasons
 from jaxts._models.theta.state import ALPHA_BOUNDS, MULTIPLICATIVE, ThetaEstimates, ThetaSettings
@@ -20,6 +21,16 @@ _MEAN_PARAMETERS = 3  # the level, alpha, and theta or the slope
 def estimate(
     panel: Panel, settings: ThetaSettings, run: Run, previous: ThetaEstimates | None = None
 ) -> ThetaEstimates:
+    return estimate_when_open(_fit_fleet, panel, screen(panel), settings, run, previous)
+
+
+def _fit_fleet(
+    panel: Panel,
+    codes: np.ndarray,
+    settings: ThetaSettings,
+    run: Run,
+    previous: ThetaEstimates | None,
+) -> ThetaEstimates:
     """The search is global, so it has no use for `previous`."""
 
     def work(chunk: Chunk) -> ThetaEstimates:
@@ -27,7 +38,7 @@ def estimate(
 
     whole_numbers = np.zeros(len(panel), np.int64)
     unfitted = ThetaEstimates.unfitted(
-        screen(panel),
+        codes,
         adjustment=np.zeros(len(panel), np.int8),
         season=(settings.season_length,),
         origin=whole_numbers,

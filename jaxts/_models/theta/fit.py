@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._jobs.chunks import Chunk, collect
+from jaxts._models.shared.open_fit import OpenFit
 from jaxts._models.shared.seasons import fills_unknown_season, observations
 from jaxts._models.theta.estimate import estimate
 from jaxts._models.theta.predict import Fitted
 from jaxts._models.theta.state import ADJUSTMENTS, ThetaEstimates, ThetaSettings
 from jaxts._results.distributions import Normal
-from jaxts._results.family import InSample
-from jaxts._results.fit import Fit
+from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
 from jaxts._types import Arrays, ByPoint, BySeries
@@ -22,13 +21,18 @@ from jaxts._types import Arrays, ByPoint, BySeries
 _LARGEST_THETA = 1e10  # stands for a line of full weight
 
 
-class ThetaFit(Fit):
+class ThetaFit(OpenFit):
     """The Theta method for each series."""
 
     _family = "theta"
     _estimate = staticmethod(estimate)
     _settings: ThetaSettings
     _estimates: ThetaEstimates
+
+    @property
+    def kind(self) -> BySeries:
+        """Each series' kind: "dynamic" or "standard"."""
+        return self._shaped(np.full(len(self), self._settings.kind, object))
 
     @property
     def season_length(self) -> int:
@@ -52,23 +56,20 @@ class ThetaFit(Fit):
         *shapes: tuple[int, ...],
     ) -> list[np.ndarray]:
         """The arrays, of these shapes for each series, that `work` gives for those with a model."""
-
-        def with_model(chunk: Chunk) -> Sequence[np.ndarray] | None:
-            return work(Fitted.of(chunk, self._settings, self._estimates.take(chunk.rows)))
-
         weight = 4 + sum(map(math.prod, shapes)) / 32
-        return collect(with_model, self, label, *shapes, weight=weight, fewest=256)
-
-    def _season(self) -> int:
-        return self.season_length
+        return self._collect(Fitted, work, label, *shapes, weight=weight, fewest=256)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         """Also those that gain a value before their first, or in a season that had none."""
-        found = self._estimates
-        outdated = super()._outdated(panel) | fills_unknown_season(panel, found.season)
-        rows, positions = observations(panel, np.flatnonzero(found.origin > 0))
-        outdated[rows[positions < found.origin[rows]]] = True
+        outdated = super()._outdated(panel) | fills_unknown_season(panel, self._indices)
+        origin = self._times.position(np.arange(len(self)), self._estimates.origin)
+        rows, positions = observations(panel, np.flatnonzero(origin > 0))
+        outdated[rows[positions < origin[rows]]] = True
         return outdated
+
+    @property
+    def _indices(self) -> np.ndarray:
+        return self._times.cycle_on_calendar(self._estimates.season, self.season_length)
 
     @property
     def _theta(self) -> np.ndarray:
@@ -86,12 +87,11 @@ class ThetaFit(Fit):
         if self._settings.kind == "standard":
             named["intercept"] = found.centre + found.intercept * found.scale
             named["slope"] = found.slope * found.scale
-        return named | {"season": found.season[:, : self.season_length * (self.season_length > 1)]}
+        return named | {"season": self._indices[:, : self.season_length * (self.season_length > 1)]}
 
     def _standard_errors(self, kind: str) -> Arrays:
-        level, alpha, weight, sigma2 = self._over(lambda part: [part.errors(kind)], "stderr", (4,))[
-            0
-        ].T
+        (errors,) = self._over(lambda part: [part.errors(kind)], "stderr", (4,))
+        level, alpha, weight, sigma2 = errors.T
         scale = self._estimates.scale
         with np.errstate(over="ignore"):
             return super()._standard_errors(kind) | {
@@ -102,21 +102,25 @@ class ThetaFit(Fit):
             }
 
     def _labels(self) -> np.ndarray:
-        name, season = f"Theta({self._settings.kind})", self.season_length
-        seasonal = [f"{name} with {how} season [{season}]" for how in ADJUSTMENTS[1:]]
-        labels = np.array([name, *seasonal], object)[self._estimates.adjustment]
+        def label(adjustment: int, season: int) -> str:
+            seasonal = f" with {ADJUSTMENTS[adjustment]} season [{season}]" if adjustment else ""
+            return f"Theta({self._settings.kind}){seasonal}"
+
+        table = np.column_stack([self._estimates.adjustment, self._own_seasons()])
+        labels = distinct_labels(table, label)
         return np.where(self._estimates.alpha == 1, "Random walk", labels)
 
     @cached_property
     def _filtered(self) -> InSample:
-        whole = InSample.blank(self._panel)
+        whole = InSample.blank(self._times.panel)
         self._over(lambda part: part.write_in_sample(whole), "residuals")
-        return whole
+        return self._on_calendar(whole)
 
     @cached_property
     def _states(self) -> Arrays:
-        level, trend, season = np.full((3, len(self._panel.values)), np.nan)
-        self._over(lambda part: part.write_states(level, trend, season), "states")
+        states = np.full((3, len(self._times.panel.values)), np.nan)
+        self._over(lambda part: part.write_states(*states), "states")
+        level, trend, season = map(self._times.on_calendar, states)
         return {"level": level, "trend": trend, "season": season}
 
     def _curves(self) -> dict[str, Arrays]:
@@ -125,7 +129,8 @@ class ThetaFit(Fit):
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
         h = request.h
-        mean, std = self._over(lambda part: part.forecast(h), "forecast", (h,), (h,))
+        moments = self._over(lambda part: part.forecast(h), "forecast", (h,), (h,))
+        mean, std = map(self._times.future_on_calendar, moments)
         return Forecast._of(self, request, mean, std, Normal(mean, std))
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
@@ -133,4 +138,5 @@ class ThetaFit(Fit):
             draws = list(generators(self._panel, part.rows, request.seed))
             return [part.simulate(request.h, draws, request.paths)]
 
-        return self._over(work, "simulate", (request.paths, request.h))[0]
+        (paths,) = self._over(work, "simulate", (request.paths, request.h))
+        return self._times.future_on_calendar(paths)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxts._results.records import Estimates, Parameter, Record, Settings
+from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
+from jaxts._results.records import Parameter, Record
 from jaxts.core._theta.filter import Model
 
 KINDS = ("dynamic", "standard")
@@ -14,8 +15,7 @@ ALPHA_BOUNDS = (0.1, 0.99)  # those of Fiorucci and others (2016)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ThetaSettings(Settings):
-    season_length: int  # 1 for none
+class ThetaSettings(SeasonSettings):
     kind: str = "dynamic"  # or "standard"
     adjustment: str = "auto"  # by the test; or one of `ADJUSTMENTS`
 
@@ -38,8 +38,10 @@ class Seasons(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ThetaEstimates(Estimates, Seasons):
+class ThetaEstimates(OpenEstimates, Seasons):
     """The parameters describe the adjusted series, less `centre` and divided by `scale`."""
+
+    seasonal_arrays = ("season",)
 
     origin: np.ndarray  # the position of the first observation, where the time is 1
     centre: np.ndarray

@@ -1,0 +1,94 @@
+"""The fit of a family that models each series without its closed seasons."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from functools import cached_property, partial
+from typing import TypeVar, Unpack
+
+import numpy as np
+
+from jaxts._data import Panel
+from jaxts._jobs.chunks import Chunk, Cost, over_series
+from jaxts._models.shared.closures import OpenTimes
+from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings, by_season
+from jaxts._results.family import InSample
+from jaxts._results.fit import Fit
+from jaxts._results.status import Status, screen
+
+T = TypeVar("T")
+C = TypeVar("C", bound=Chunk)
+W = TypeVar("W", bound=InSample)
+
+
+class OpenFit(Fit):
+    """Chunks see the open times alone, and their results are put back on the calendar."""
+
+    _settings: SeasonSettings
+    _estimates: OpenEstimates
+
+    @cached_property
+    def _times(self) -> OpenTimes:
+        return OpenTimes(self._panel, self._estimates.closed)
+
+    def _season(self) -> int:
+        return self._settings.season_length
+
+    def _own_seasons(self) -> np.ndarray:
+        return self._times.seasons(self._settings.season_length)
+
+    def _steps_wanted(self, h: int) -> np.ndarray:
+        return self._times.ahead(h)
+
+    def _screen_values(self, panel: Panel) -> np.ndarray:
+        """Status codes for values that the family's models cannot take."""
+        return screen(panel)
+
+    def _screen(self, panel: Panel) -> np.ndarray:
+        codes = self._screen_values(panel)
+        if (closed := self._estimates.closed) is not None:
+            # A series that opens in a new season or starts earlier needs a new model.
+            closed = np.pad(closed, [(0, len(panel) - len(self)), (0, 0)])
+            moved = np.pad(super()._outdated(panel), (0, len(panel) - len(self)))
+            codes[OpenTimes(panel, closed).contradicted() | (moved & closed.any(1))] = Status.FAILED
+        return codes
+
+    def _on_chunks(
+        self, kind: type[C], work: Callable[[C], T], label: str, **cost: Unpack[Cost]
+    ) -> list[tuple[np.ndarray, T]]:
+        """Run `work` on the series that have a model. A `kind` adds settings and estimates."""
+
+        def with_model(settings: SeasonSettings, chunk: Chunk) -> T:
+            estimates = self._estimates.take(chunk.rows).in_season(settings.season_length)
+            return work(kind.of(chunk, settings, estimates))
+
+        panel, parts = self._times.panel, []
+        for rows, settings in by_season(self._times, self._settings):
+            codes = np.full(len(self), Status.NO_DATA)
+            codes[rows] = self._codes[rows]
+            own = partial(with_model, settings)
+            parts += over_series(own, panel, codes, self._run, label, **cost)
+        return parts
+
+    def _collect(
+        self,
+        kind: type[C],
+        work: Callable[[C], Sequence[np.ndarray] | None],
+        label: str,
+        *shapes: tuple[int, ...],
+        **cost: Unpack[Cost],
+    ) -> list[np.ndarray]:
+        """The arrays, of these shapes for each series, that `work` gives; NaN without a model."""
+        found = [np.full((len(self), *shape), np.nan) for shape in shapes]
+
+        def fill(part: C) -> None:
+            for whole, own in zip(found, work(part) or (), strict=True):
+                whole[part.rows] = own
+
+        self._on_chunks(kind, fill, label, **cost)
+        return found
+
+    def _on_calendar(self, whole: W) -> W:
+        """What chunks wrote for the open times, with NaN at the closed ones."""
+        names = {field.name for field in fields(whole)} - {"loglik", "nobs"}
+        spread = {name: self._times.on_calendar(getattr(whole, name)) for name in names}
+        return replace(whole, **spread)
