@@ -141,7 +141,10 @@ class Fit(Family):
 
     def _future(self, exog: Regressors, h: int) -> tuple[np.ndarray, np.ndarray]:
         """The regressors, and the statuses once the user is told which series lack theirs."""
-        wanted = self._steps_wanted(h)
+        if (unfolding := self._panel.unfolding(h)) is None:
+            wanted = self._steps_wanted(h)
+        else:
+            wanted = at_steps(self._steps_wanted(unfolding.real.shape[1]), unfolding.counted)
         future = self._panel.future_exog(exog, h, wanted)
         absent = ~np.isfinite(future)
         missing = ((absent & wanted[..., None]).any(1) & self._regressors_used()).any(1)

@@ -113,3 +113,66 @@ def test_a_stall_that_opens_once_a_week_has_no_season_left(model):
     assert forecast.ok
     assert_array_equal(np.isnan(forecast.mean), np.arange(7) != 5)
     assert_allclose(forecast.mean[5], stall.dropna().iloc[-1], rtol=0.15)
+
+
+def long_frame(name, days, seed):
+    y = sales(days, seed).dropna()
+    price = np.random.default_rng(seed).normal(size=len(y))
+    spike = 60 * (y.index == DAYS[100])
+    return pd.DataFrame(
+        {"unique_id": name, "ds": y.index, "y": y + 5 * price + spike, "price": price}
+    )
+
+
+@pytest.mark.parametrize("days", [[0, 1, 2, 3, 4], [6, 0, 1, 2, 3]], ids=["Mon-Fri", "Sun-Thu"])
+def test_auto_fit_gives_a_five_day_shop_what_it_has_alone(days):
+    shop = long_frame("shop", days, 1)
+    others = [long_frame(name, OPEN_DAYS[name], 2) for name in OPEN_DAYS]
+    fleet = pd.concat([shop, *others])
+
+    def results(rows, h):
+        past, news = rows[rows["ds"] < DAYS[140]], rows[rows["ds"].between(DAYS[140], DAYS[150])]
+        fit = pickle.loads(pickle.dumps(jaxts.auto_fit(past, holidays="US", exog="price")))
+        prices = rows[["unique_id", "ds", "price"]]
+        frames = (
+            fit.forecast(h, exog=prices).to_frame(),
+            fit.update(news).forecast(h, exog=prices).to_frame(),
+            fit.components(h, exog=prices),
+            fit.fitted_frame(),
+            fit.outliers.drop(columns="position"),
+        )
+        own = [frame[frame["unique_id"] == "shop"].dropna() for frame in frames]
+        paths = fit.simulate(h, 3, exog=prices)[list(fit.ids).index("shop")]
+        return [frame.reset_index(drop=True) for frame in own], paths[:, ~np.isnan(paths[0])]
+
+    (alone, _), (together, paths) = results(shop, 5), results(fleet, 7)
+    assert DAYS[100] in set(alone[-1]["ds"])
+    for found, expected in zip(together, alone, strict=True):
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=1e-6)
+    assert paths.shape == (3, 5)
+    assert_allclose(paths.mean(0), alone[0]["forecast"], rtol=0.2)
+
+
+def test_auto_fit_needs_no_prices_for_the_night():
+    hours = pd.date_range("2024-01-01", periods=24 * 22, freq="h")
+    hours, rng = hours[(hours.hour >= 8) & (hours.hour < 20)], np.random.default_rng(0)
+    rows = pd.DataFrame({"unique_id": "shop", "ds": hours, "price": rng.normal(size=len(hours))})
+    rows["y"] = 50 + hours.hour + 5 * rows["price"] + rng.normal(0, 0.3, len(rows))
+    past, future = rows[:-12], rows[-12:]
+    forecast = jaxts.auto_fit(past, exog="price").forecast(24, exog=future.drop(columns="y"))
+    assert forecast.ok.all()
+    assert np.isnan(forecast.mean[0, :12]).all()
+    assert_allclose(forecast.mean[0, 12:], future["y"], atol=2)
+
+
+@pytest.mark.parametrize("model", [jaxts.auto_fit, partial(jaxts.arima, order=(0, 0, 0))])
+def test_nights_stay_closed_when_the_clocks_change(model):
+    hours = pd.date_range("2024-03-10", "2024-03-31 23:00", freq="h", tz="Europe/Berlin")
+    hours, rng = hours[(hours.hour >= 8) & (hours.hour < 20)], np.random.default_rng(0)
+    rows = pd.DataFrame({"unique_id": "shop", "ds": hours, "price": rng.normal(size=len(hours))})
+    rows["y"] = 50 + 5 * rows["price"] + rng.normal(0, 0.3, len(rows))
+    past, future = rows[:-12], rows[-12:]
+    fit = model(past, exog="price", clock="local")
+    forecast = fit.forecast(26, exog=future.drop(columns="y")).to_frame().dropna()
+    assert list(forecast["ds"]) == list(future["ds"])
+    assert_allclose(forecast["forecast"], future["y"], atol=2)

@@ -24,7 +24,7 @@ from jaxts._models.arima.state import (
 )
 from jaxts._models.arima.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
-from jaxts._models.shared.open_fit import OpenFit
+from jaxts._models.shared.open_fit import SeasonalFit
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
@@ -36,11 +36,11 @@ from jaxts._types import Arrays, ByPoint, BySeries, Frame
 T = TypeVar("T")
 
 
-class ArimaFit(OpenFit):
+class ArimaFit(SeasonalFit):
     """A regression with seasonal ARIMA errors for each series."""
 
     _family = "arima"
-    _provisional = (*OpenFit._provisional, Status.DEGENERATE)
+    _provisional = (*SeasonalFit._provisional, Status.DEGENERATE)
     _estimate = staticmethod(estimate)
     _settings: ArimaSettings
     _estimates: ArimaEstimates

@@ -13,7 +13,7 @@ from jaxts._models.ets.predict import Fitted, States, data_units
 from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
 from jaxts._models.ets.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
-from jaxts._models.shared.open_fit import OpenFit
+from jaxts._models.shared.open_fit import SeasonalFit
 from jaxts._models.shared.seasons import observations
 from jaxts._results.distributions import Normal
 from jaxts._results.family import distinct_labels
@@ -23,7 +23,7 @@ from jaxts._results.status import is_usable
 from jaxts._types import Arrays, ByPoint, BySeries, Frame
 
 
-class EtsFit(OpenFit):
+class EtsFit(SeasonalFit):
     """An exponential smoothing model for each series."""
 
     _family = "ets"

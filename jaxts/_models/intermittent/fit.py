@@ -15,7 +15,7 @@ from jaxts._models.intermittent.state import (
     IntermittentEstimates,
     IntermittentSettings,
 )
-from jaxts._models.shared.open_fit import OpenFit
+from jaxts._models.shared.open_fit import SeasonalFit
 from jaxts._models.shared.seasons import fills_unknown_season
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
@@ -23,7 +23,7 @@ from jaxts._results.requests import ForecastRequest, SimulationRequest, generato
 from jaxts._types import Arrays, ByPoint, BySeries
 
 
-class IntermittentFit(OpenFit):
+class IntermittentFit(SeasonalFit):
     """A model of intermittent demand for each series."""
 
     _family = "intermittent"

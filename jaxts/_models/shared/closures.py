@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._data import Panel, ragged
+from jaxts._results.distributions import Distribution
 from jaxts._results.status import any_in_series
 
 _BY_CHANCE = 0.01  # that any season is missed throughout, when gaps fall at random
@@ -128,10 +129,27 @@ class OpenTimes:
 
     def future_on_calendar(self, future: np.ndarray) -> np.ndarray:
         """The inverse of `open_first`, with NaN where closed."""
-        if self.closed is None:
-            return future
-        ahead = _across(self.ahead(future.shape[-1]), future)
-        return np.where(ahead, np.take_along_axis(future, ahead.cumsum(-1) - 1, -1), np.nan)
+        return future if self.closed is None else _spread(future, self.ahead(future.shape[-1]))
+
+    def distribution_on_calendar(self, of_open_steps: Distribution, h: int) -> Distribution:
+        return of_open_steps if self.closed is None else OnCalendar(of_open_steps, self.ahead(h))
+
+
+@dataclass(frozen=True, eq=False)
+class OnCalendar(Distribution):
+    """The distribution of the open steps, with NaN for the closed ones among them."""
+
+    of_open_steps: Distribution
+    is_open: np.ndarray  # (series, h)
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        found = self.of_open_steps.quantiles(probabilities)
+        return np.stack([_spread(one, self.is_open) for one in found])
+
+
+def _spread(future: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    is_open = _across(is_open, future)
+    return np.where(is_open, np.take_along_axis(future, is_open.cumsum(-1) - 1, -1), np.nan)
 
 
 def _across(table: np.ndarray, like: np.ndarray) -> np.ndarray:

@@ -23,18 +23,16 @@ W = TypeVar("W", bound=InSample)
 class OpenFit(Fit):
     """Chunks see the open times alone, and their results are put back on the calendar."""
 
-    _settings: SeasonSettings
     _estimates: OpenEstimates
 
     @cached_property
     def _times(self) -> OpenTimes:
-        return OpenTimes(self._panel, self._estimates.closed)
+        return self._times_of(self._panel)
 
-    def _season(self) -> int:
-        return self._settings.season_length
-
-    def _own_seasons(self) -> np.ndarray:
-        return self._times.seasons(self._settings.season_length)
+    def _times_of(self, extended: Panel) -> OpenTimes:
+        """Series that this fit does not have yet are always open."""
+        closed, added = self._estimates.closed, [(0, len(extended) - len(self)), (0, 0)]
+        return OpenTimes(extended, None if closed is None else np.pad(closed, added))
 
     def _steps_wanted(self, h: int) -> np.ndarray:
         return self._times.ahead(h)
@@ -45,12 +43,30 @@ class OpenFit(Fit):
 
     def _screen(self, panel: Panel) -> np.ndarray:
         codes = self._screen_values(panel)
-        if (closed := self._estimates.closed) is not None:
+        times = self._times_of(panel)
+        if times.closed is not None:
             # A series that opens in a new season or starts earlier needs a new model.
-            closed = np.pad(closed, [(0, len(panel) - len(self)), (0, 0)])
             moved = np.pad(super()._outdated(panel), (0, len(panel) - len(self)))
-            codes[OpenTimes(panel, closed).contradicted() | (moved & closed.any(1))] = Status.FAILED
+            codes[times.contradicted() | (moved & times.closed.any(1))] = Status.FAILED
         return codes
+
+    def _on_calendar(self, whole: W) -> W:
+        """What chunks wrote for the open times, with NaN at the closed ones."""
+        names = {field.name for field in fields(whole)} - {"loglik", "nobs"}
+        spread = {name: self._times.on_calendar(getattr(whole, name)) for name in names}
+        return replace(whole, **spread)
+
+
+class SeasonalFit(OpenFit):
+    """A model with one season, which is shorter by what each series has closed."""
+
+    _settings: SeasonSettings
+
+    def _season(self) -> int:
+        return self._settings.season_length
+
+    def _own_seasons(self) -> np.ndarray:
+        return self._times.seasons(self._settings.season_length)
 
     def _on_chunks(
         self, kind: type[C], work: Callable[[C], T], label: str, **cost: Unpack[Cost]
@@ -86,9 +102,3 @@ class OpenFit(Fit):
 
         self._on_chunks(kind, fill, label, **cost)
         return found
-
-    def _on_calendar(self, whole: W) -> W:
-        """What chunks wrote for the open times, with NaN at the closed ones."""
-        names = {field.name for field in fields(whole)} - {"loglik", "nobs"}
-        spread = {name: self._times.on_calendar(getattr(whole, name)) for name in names}
-        return replace(whole, **spread)

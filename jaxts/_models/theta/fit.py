@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._models.shared.open_fit import OpenFit
+from jaxts._models.shared.open_fit import SeasonalFit
 from jaxts._models.shared.seasons import fills_unknown_season, observations
 from jaxts._models.theta.estimate import estimate
 from jaxts._models.theta.predict import Fitted
@@ -21,7 +21,7 @@ from jaxts._types import Arrays, ByPoint, BySeries
 _LARGEST_THETA = 1e10  # stands for a line of full weight
 
 
-class ThetaFit(OpenFit):
+class ThetaFit(SeasonalFit):
     """The Theta method for each series."""
 
     _family = "theta"

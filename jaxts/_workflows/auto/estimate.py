@@ -1,10 +1,13 @@
 """From a panel and settings to the estimates of an automatic fit, one chunk at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run, report
-from jaxts._jobs.chunks import Chunk, estimate_each
+from jaxts._jobs.chunks import Chunk, over_blank
+from jaxts._models.shared.closures import OpenTimes
 from jaxts._results.status import Status, first_status, screen
 from jaxts._workflows.auto import decomposition, members, mixture
 from jaxts._workflows.auto.series import Series, choose_clock, choose_scale
@@ -19,6 +22,7 @@ from jaxts._workflows.auto.state import (
     Mixture,
     Scale,
 )
+from jaxts._workflows.auto.working_weeks import closed_weekdays, over_weeks
 
 WEIGHT = 4  # the stages hold some dozens of copies of a chunk, and are quickest on a small one
 
@@ -29,13 +33,14 @@ def estimate(
     """Every choice is made afresh, so there is no use for `previous`."""
 
     def work(chunk: Chunk) -> AutoEstimates:
-        return _fit(Series(Timeline.of(panel, chunk.rows), settings), run)
+        return _fit(Series(Timeline.of(chunk.panel, chunk.rows), settings), run)
 
+    # Lengths that are given count the steps of the fleet's own calendar.
+    closed = closed_weekdays(panel) if settings.season_lengths is None else None
+    times, unfitted = OpenTimes(panel, closed), _unfitted(panel, settings)
     weight = WEIGHT + len(panel.exog_names)
-    found = estimate_each(
-        work, _unfitted(panel, settings), panel, run, "auto_fit", weight=weight, fewest=16
-    )
-    return found.unscored()
+    parts = over_weeks(work, times, unfitted.status, run, "auto_fit", weight=weight, fewest=16)
+    return replace(over_blank(unfitted, parts).blank_failures().unscored(), closed=closed)
 
 
 def _fit(series: Series, run: Run) -> AutoEstimates:

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxts._data import Panel, ragged
 from jaxts._data.ahead import at_steps
-from jaxts._jobs.chunks import Chunk, over_series
+from jaxts._jobs.chunks import Chunk
+from jaxts._models.shared.open_fit import OpenFit
 from jaxts._results import checks, tables
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample
@@ -25,11 +26,12 @@ from jaxts._workflows.auto.series import Series
 from jaxts._workflows.auto.stages import rough, scales
 from jaxts._workflows.auto.stages.timeline import Cycle, Timeline, candidate_cycles
 from jaxts._workflows.auto.state import INTERMITTENT, AutoEstimates, AutoSettings
+from jaxts._workflows.auto.working_weeks import over_weeks
 
 T = TypeVar("T")
 
 
-class AutoFit(Fit):
+class AutoFit(OpenFit):
     """Each series' scale, seasons, events and breaks, and a combination of models of the rest."""
 
     _family = "auto"
@@ -46,17 +48,19 @@ class AutoFit(Fit):
     ) -> list[tuple[np.ndarray, T]]:
         """Run `work` on the series that have a fit, with the regressors of the steps to come."""
         h = 0 if future is None else future.shape[1]
+        if future is not None:
+            future = self._times.open_first(future.swapaxes(1, 2)).swapaxes(1, 2)
 
         def with_fit(chunk: Chunk) -> T:
             rows, found = chunk.rows, self._estimates.take(chunk.rows)
-            line = Timeline.of(self._panel, rows, h).following(found.effects.elapsed)
+            line = Timeline.of(chunk.panel, rows, h).following(found.effects.elapsed)
             series = Series(line, self._settings, None if future is None else future[rows])
             return work(Fitted(series, found, self._run))
 
         longest = max(self._panel.lengths.max(initial=0), 128)
         weight = (WEIGHT + len(self._panel.exog_names)) * (1 + h / longest) + paths * h / 32
-        return over_series(
-            with_fit, self._panel, self._codes, self._run, label, weight=weight, fewest=64
+        return over_weeks(
+            with_fit, self._times, self._codes, self._run, label, weight=weight, fewest=64
         )
 
     @cached_property
@@ -69,13 +73,26 @@ class AutoFit(Fit):
     def _regressors_used(self) -> np.ndarray:
         return self._estimates.effects.exog != 0
 
+    def _steps_wanted(self, h: int) -> np.ndarray:
+        """Not the times that were never observed either, such as a shop's nights."""
+        wanted = super()._steps_wanted(h)
+        if not self._panel.exog_names:
+            return wanted
+        unseen = np.zeros(wanted.shape)
+
+        def work(part: Fitted) -> None:
+            unseen[part.series.line.rows] = part.series.unseen[:, part.past :]
+
+        self._over(work, "forecast", np.zeros((*wanted.shape, len(self._panel.exog_names))))
+        return wanted & (self._times.future_on_calendar(unseen) == 0)
+
     def _outdated(self, panel: Panel) -> np.ndarray:
         """Also those with a revised past, and those that the new data show to be another kind."""
         everyone, scale = np.arange(len(self)), self._estimates.scale
         outdated = super()._outdated(panel) | self._panel.revised_in(panel, everyone)
 
         def changed(chunk: Chunk) -> None:
-            series = Series(Timeline.of(panel, chunk.rows), self._settings)
+            series = Series(Timeline.of(chunk.panel, chunk.rows), self._settings)
             own = scale.take(chunk.rows)
             outdated[chunk.rows] |= scales.has_changed(own, series.since(own.born))
 
@@ -83,7 +100,8 @@ class AutoFit(Fit):
         codes[: len(self)] = np.where(outdated, Status.NO_DATA, self._codes)
         codes[: len(self)][panel.lengths[: len(self)] == self._panel.lengths] = Status.NO_DATA
         codes[~is_usable(self._screen(panel))] = Status.NO_DATA
-        over_series(changed, panel, codes, self._run, "update", weight=WEIGHT, fewest=256)
+        times = self._times_of(panel)
+        over_weeks(changed, times, codes, self._run, "update", weight=WEIGHT, fewest=256)
         return outdated
 
     # What was chosen
@@ -127,7 +145,8 @@ class AutoFit(Fit):
 
     @cached_property
     def _breaks(self) -> describe.Breaks:
-        return describe.joined([found for _, found in self._over(describe.breaks, "outliers")])
+        found = describe.joined([part for _, part in self._over(describe.breaks, "outliers")])
+        return found._replace(position=self._times.position(found.row, found.position))
 
     @property
     def outliers(self) -> Frame:
@@ -143,7 +162,7 @@ class AutoFit(Fit):
 
     @cached_property
     def _filtered(self) -> InSample:
-        whole = InSample.blank(self._panel)
+        whole = InSample.blank(self._times.panel)
 
         def work(part: Fitted) -> None:
             line, errors = part.series.line, part.series.y - part.fitted
@@ -156,7 +175,7 @@ class AutoFit(Fit):
             whole.loglik[line.rows], whole.nobs[line.rows] = -count * each, count
 
         self._over(work, "residuals")
-        return whole
+        return self._on_calendar(whole)
 
     def _components(self, h: int, exog: Regressors) -> Arrays:
         """Flat arrays in which each series' past is followed by the grid's points for `h` steps."""
@@ -169,14 +188,18 @@ class AutoFit(Fit):
         else:
             future = np.zeros((len(self), 0, len(self._panel.exog_names)))
         lengths = self._panel.lengths + future.shape[1]
-        offsets, names = ragged.offsets_of(lengths), describe.component_names(self._cycles)
-        whole = {name: np.full(offsets[-1], np.nan) for name in names}
+        rows, names = ragged.rows_of(lengths), describe.component_names(self._cycles)
+        whole = {name: np.full(len(rows), np.nan) for name in names}
+        open_places = np.flatnonzero(self._times.is_open(rows, ragged.ranges(0, lengths)))
+        counts = np.bincount(rows[open_places], minlength=len(self))
+        offsets = ragged.offsets_of(counts)
 
         def work(part: Fitted) -> None:
             line = part.series.line
-            places = ragged.ranges(offsets[line.rows], lengths[line.rows])
+            places = open_places[ragged.ranges(offsets[line.rows], counts[line.rows])]
+            wanted = (line.positions >= 0) & (line.positions < counts[line.rows, None])
             for name, table in part.components().items():
-                whole[name][places] = table[line.positions >= 0]
+                whole[name][places] = table[wanted]
 
         self._over(work, "components", future)
         return whole
@@ -234,7 +257,9 @@ class AutoFit(Fit):
 
         parts = self._over(work, "forecast", request.exog)
         outlook = Outlook.merge(parts, len(self)) if parts else Normal(mean, std)
-        return Forecast._of(self, request, mean, std, outlook)
+        distribution = self._times.distribution_on_calendar(outlook, request.h)
+        mean, std = map(self._times.future_on_calendar, (mean, std))
+        return Forecast._of(self, request, mean, std, distribution)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         result = np.full((len(self), request.paths, request.h), np.nan)
@@ -245,4 +270,4 @@ class AutoFit(Fit):
             result[rows] = part.simulate(draws, request.paths)
 
         self._over(work, "simulate", request.exog, request.paths)
-        return result
+        return self._times.future_on_calendar(result)

@@ -8,8 +8,9 @@ import numpy as np
 from jaxts._models.arima.state import ArimaEstimates
 from jaxts._models.ets.state import EtsEstimates
 from jaxts._models.intermittent.state import IntermittentEstimates
+from jaxts._models.shared.open_estimates import OpenEstimates
 from jaxts._models.theta.state import ThetaEstimates
-from jaxts._results.records import Coefficients, Column, Estimates, Indices, Record, Settings
+from jaxts._results.records import Coefficients, Column, Indices, Record, Settings
 from jaxts._workflows.auto.calendars import EventRules
 
 KINDS = ("continuous", "count", "intermittent")
@@ -77,7 +78,7 @@ class Mixture(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class AutoEstimates(Estimates):
+class AutoEstimates(OpenEstimates):
     scale: Annotated[Scale, Column(prefix="scale_")]
     effects: Annotated[Effects, Column(prefix="effects_")]
     members: Annotated[Members, Column(prefix="members_")]
