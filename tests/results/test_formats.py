@@ -33,6 +33,9 @@ FAMILIES = {
     "theta": ("theta", "levels", {"season_length": 4, "adjustment": "additive"}),
     "intermittent": ("intermittent", "counts", {"season_length": 4}),
     "imapa": ("intermittent", "counts", {"kind": "imapa"}),
+    "closed_ets": ("ets", "weekdays", {"model": "ANA"}),
+    "closed_theta": ("theta", "weekdays", {"adjustment": "additive"}),
+    "closed_auto": ("auto_fit", "weekdays", {}),
 }
 
 
@@ -58,6 +61,8 @@ def write_sample():
 def outputs(fit):
     forecast = fit.forecast(1)
     found = {"forecast": forecast.mean, "upper": forecast.upper[95], "aic": fit.aic, **fit.params}
+    if "season" in found:  # a closed day has none
+        found["season"] = found["season"][~np.isnan(found["season"])]
     return {name: np.ravel(value).tolist() for name, value in found.items()}
 
 
@@ -68,6 +73,9 @@ def write_families():
     system = rng.standard_t(6, (100, 2)) * np.repeat([1, 3, 1, 2], 25)[:, None]
     data = {"system": system, "returns": system[:, 0], "levels": system[:40, 0].cumsum()}
     data["counts"] = np.floor(np.abs(system[:, 0]) * np.tile([0.2, 0.2, 0.2, 2], 25))
+    days = pd.date_range("2024-01-03", periods=100)
+    weekdays = np.where(days.day_of_week < 5, 50 + 5 * days.day_of_week + system[:, 1], np.nan)
+    data["weekdays"] = pd.Series(weekdays, days)
     for name, (model, form, arguments) in FAMILIES.items():
         if f"{FORMAT}-{name}" in record:
             continue
