@@ -6,10 +6,18 @@ and `apply` as often as it needs. The engine knows no model.
 
 from jaxts._engine.chunks import merge, over_chunks
 from jaxts._engine.kernels import Kernel
-from jaxts._engine.lanes import apply, solve
+from jaxts._engine.lanes import apply, apply_in_double, solve
 from jaxts._engine.spare_core import while_compiling
 from jaxts._engine.tasks import Rows, Solution, size_class
-from jaxts._engine.workers import Run, accelerated, fleet_size, report, worker_order, worker_share
+from jaxts._engine.workers import (
+    Run,
+    accelerated,
+    fleet_size,
+    in_single_precision,
+    report,
+    worker_order,
+    worker_share,
+)
 
 __all__ = [
     "Kernel",
@@ -18,7 +26,9 @@ __all__ = [
     "Solution",
     "accelerated",
     "apply",
+    "apply_in_double",
     "fleet_size",
+    "in_single_precision",
     "merge",
     "over_chunks",
     "report",

@@ -56,7 +56,7 @@ def _buffers(
         first = -raw.ctypes.data % _ALIGNMENT
         return raw[first : first + size].view(dtype).reshape(capacity, *leaf.shape[1:])
 
-    key = (capacity, *((leaf.shape[1:], leaf.dtype) for leaf in leaves))
+    key = (capacity, worker.run.dtype, *((leaf.shape[1:], leaf.dtype) for leaf in leaves))
     found = worker.buffers.pop(key, None) or [aligned(leaf) for leaf in leaves]
     if capacity * lane_bytes <= _KEPT_BYTES:
         worker.buffers = dict([*worker.buffers.items(), (key, found)][-_KEPT_BUFFERS:])
@@ -98,6 +98,16 @@ def apply(kernel: Kernel, *arguments: Any) -> Any:
         for result, leaf in zip(results, found, strict=True):
             result[first : first + count] = np.asarray(leaf)[:count]
     return jax.tree.unflatten(found_structure, results)
+
+
+def apply_in_double(kernel: Kernel, *arguments: Any) -> Any:
+    """As `apply`, in float64 whatever the run's type: for one pass whose results are reported."""
+    worker = _worker()
+    run, worker.run = worker.run, replace(worker.run, dtype="float64")
+    try:
+        return apply(kernel, *arguments)
+    finally:
+        worker.run = run
 
 
 def solve(

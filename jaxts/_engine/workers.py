@@ -114,6 +114,11 @@ def accelerated() -> bool:
     return worker is not None and worker.card is not None
 
 
+def in_single_precision() -> bool:
+    worker = current_worker()
+    return worker is not None and worker.run.dtype == "float32"
+
+
 def fleet_size() -> int:
     """How many series of the job will run the same programs as the chunk in hand."""
     worker = current_worker()

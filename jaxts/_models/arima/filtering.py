@@ -1,4 +1,7 @@
-"""Runs the filters over a chunk whose series each have their own model."""
+"""Runs the filters over a chunk whose series each have their own model.
+
+They run in double precision, since float32 loses every digit next to a unit root.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxts._engine import Kernel, Rows, apply, size_class, worker_order
+from jaxts._engine import Kernel, Rows, apply_in_double, size_class, worker_order
 from jaxts._models.arima.state import Model
 from jaxts._statistics.differences import (
     differenced,
@@ -171,7 +174,7 @@ def prediction_errors(
             if held and group.kind == "exact"
             else group.columns
         )
-        found, spread = apply(
+        found, spread = apply_in_double(
             group.kernel(one_step, group.kind), group.polynomials, data, group.length
         )
         width = spread.shape[1]
@@ -204,7 +207,7 @@ def forecasts(
     for group in _groups(models, y[:, None], length, gaps):
         reach = h + int(skip[group.rows].max())
         kernel = group.kernel(project, (group.kind, size_class(reach, 32)))
-        found = apply(kernel, group.polynomials, group.columns[:, :, 0], group.length)
+        found = apply_in_double(kernel, group.polynomials, group.columns[:, :, 0], group.length)
         point, spread, relief = (array[:, :reach] for array in found)
         point = _to_levels(group, point[:, None], y, length)[:, 0]
         if group.kind == "exact":
@@ -231,6 +234,8 @@ def random_paths(
             continue_paths, group.kind, lanes_last=True, width=1 if shocks.shape[1] > 8 else 32
         )
         arguments = (group.polynomials, group.columns[:, :, 0], group.length)
-        changes = apply(kernel, *arguments, shocks[group.rows].swapaxes(1, 2)).swapaxes(1, 2)
+        changes = apply_in_double(kernel, *arguments, shocks[group.rows].swapaxes(1, 2)).swapaxes(
+            1, 2
+        )
         paths[group.rows] = _to_levels(group, changes, y, length)
     return paths

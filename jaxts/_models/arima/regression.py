@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxts._engine import Rows
+from jaxts._engine import Rows, in_single_precision
 from jaxts._models.arima.design import Design, build_design
 from jaxts._models.arima.filtering import Models, prediction_errors
 from jaxts._models.arima.optimise import (
@@ -77,7 +77,7 @@ def fit_orders(
         {
             Status.EXACT: exact,
             Status.TOO_SHORT: short,
-            Status.FAILED: ~np.isfinite(found.value) | ~np.isfinite(sigma2),
+            Status.FAILED: ~np.isfinite(found.value) | ~np.isfinite(sigma2) | np.isnan(loglik),
             Status.NOT_CONVERGED: ~found.converged,
             Status.DROPPED_REGRESSORS: (terms & ~used)[:, FIRST_EXOG:].any(1),
             Status.BOUNDARY: found.on_boundary,
@@ -86,8 +86,8 @@ def fit_orders(
     trace = None
     if found.trace.size:
         shift = np.zeros(len(sample))
-        gappy = rows[design.gaps[rows]]
-        shift[gappy] = loglik[gappy] - design.loglik(gappy, found.value[gappy])
+        redone = rows[design.gaps[rows] | in_single_precision()]
+        shift[redone] = loglik[redone] - design.loglik(redone, found.value[redone])
         trace = (design.loglik(np.arange(len(sample)), found.trace.T) + shift).T
     estimates = ArimaEstimates.unfitted(
         codes,
@@ -146,13 +146,12 @@ def _variance_and_loglik(
         variance[rows] = (
             np.einsum("rt,rt->r", errors[:, 0], errors[:, 0] / variances) / design.nobs[rows]
         )
-        # Gaps among the first values shift the likelihood that pulses give by a constant.
-        gappy = design.gaps[rows] & np.isfinite(value[rows])
-        logs = np.log(
-            variances[gappy], where=np.isfinite(variances[gappy]), out=np.zeros_like(y[gappy])
-        )
-        value[rows[gappy]] = 0.5 * (
-            design.nobs[rows[gappy]] * np.log(variance[rows[gappy]]) + logs.sum(1)
-        )
+        # The solver's value will not do in float32, nor where gaps among the first values shift
+        # the likelihood that pulses give by a constant.
+        again = (design.gaps[rows] | in_single_precision()) & np.isfinite(value[rows])
+        rows, variances = rows[again], variances[again]
+        with np.errstate(invalid="ignore"):  # a negative variance fails the fit
+            logs = np.log(variances, where=~np.isinf(variances), out=np.zeros_like(variances))
+            value[rows] = 0.5 * (design.nobs[rows] * np.log(variance[rows]) + logs.sum(1))
     with np.errstate(over="ignore"):
         return variance * design.scale**2, design.loglik(np.arange(len(value)), value)

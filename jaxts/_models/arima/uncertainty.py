@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._engine import Kernel, apply
+from jaxts._engine import Kernel, apply_in_double
 from jaxts._models.arima.design import Design, build_design
 from jaxts._models.arima.filtering import state_size
 from jaxts._models.arima.optimise import series_data
@@ -63,5 +63,5 @@ def _information(design: Design, x: np.ndarray, widths: list[int], method: str) 
             layout = Layout(kind, size, tuple(widths), design.season_length)  # type: ignore[arg-type]
             data = series_data(design, rows, design.order[rows][:, ARMA_ORDERS], kind, size)
             kernel = Kernel(arima_information, layout, width=8 if size * x.shape[1] < 100 else 1)
-            matrices[:, rows] = apply(kernel, x[rows], data)
+            matrices[:, rows] = apply_in_double(kernel, x[rows], data)
     return matrices

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxts._engine import Kernel, Rows, apply
+from jaxts._engine import Kernel, Rows, apply_in_double
 from jaxts._jobs.chunks import Chunk
 from jaxts._models.intermittent.state import AGGREGATING, IntermittentSettings
 from jaxts.core._intermittent.filter import Smoothing, levels
@@ -77,8 +77,9 @@ def members(
 def smoothed_levels(kind: str, history: History, how: Smoothing, factors: np.ndarray) -> np.ndarray:
     """The level after each point, on the history's scale. Past the end it stays as it is."""
     kernel = Kernel(levels, recursion_of(kind), lanes_last=True, fuse=True)
+    # In float32, a long run of zeros would take the level to exactly 0.
     parts = (
-        (rows, apply(kernel, own, Rows(history.y, rows), Rows(factors, rows)))
+        (rows, apply_in_double(kernel, own, Rows(history.y, rows), Rows(factors, rows)))
         for _, rows, own in members(kind, history, how)
     )
     total = next(parts)[1]

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxts
 from jaxts import Status
+from jaxts._engine import Run
 
 WEEK = np.array([40, 45, 50, 55, 80, 120, np.nan])
 DAYS = pd.date_range("2024-01-01", periods=126 + 28)
@@ -103,3 +104,16 @@ def test_the_kernels_for_screening_and_gaps_lower_to_cuda():
     assert {"evaluate_factored", "evaluate_pulses"} <= assert_lowers_to_cuda(
         lambda: jaxts.auto_arima(y, 12)
     )
+
+
+@pytest.mark.parametrize("gaps", [[], [30, 31, 64]])
+def test_a_float32_fit_reports_the_exact_results_of_its_estimates(gaps):
+    """A steady pattern puts roots next to the unit circle, where float32 cannot run a filter."""
+    rng = np.random.default_rng(0)
+    y = np.tile(np.nan_to_num(WEEK), 14) + rng.normal(0.2, 0.5, (12, 98)).cumsum(1)
+    y[:, gaps] = np.nan
+    fit = jaxts.arima(y, (1, 0, 1), (1, 0, 1), 7, dtype="float32", errors="ignore")
+    assert np.isfinite(fit.loglik).all()
+    exact = type(fit)(fit._panel, fit._settings, fit._estimates.unscored(), Run("float64"))
+    assert_allclose(fit.loglik, exact.loglik, rtol=1e-7)
+    assert_allclose(fit.forecast(14).upper[95], exact.forecast(14).upper[95], rtol=1e-9)

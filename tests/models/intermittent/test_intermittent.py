@@ -187,3 +187,10 @@ def test_kernels_lower_to_cuda():
         return intermittent(SALES), intermittent(SALES, "adida"), intermittent(SALES, "sba").states
 
     assert assert_lowers_to_cuda(work) == {"best_alpha", "levels", "course"}
+
+
+def test_a_sale_after_years_without_any_has_a_likelihood_in_float32():
+    y = np.concatenate([[3.0, 4, 2], np.zeros(1200), [1]])
+    single, double = (jaxts.intermittent(y, alpha=0.2, dtype=t) for t in ("float32", "float64"))
+    assert np.isfinite(single.loglik)
+    assert single.loglik == pytest.approx(double.loglik)
