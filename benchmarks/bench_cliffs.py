@@ -68,7 +68,9 @@ def jobs():
     weekdays = np.where(split.stamps.day_of_week < 5, split.history, np.nan)
     yield "chicago_daily without weekends", weekdays, split.actual, 7, {}
     yield "ausgrid_halfhourly", *real("ausgrid_halfhourly"), {}
-    yield "weather_hourly", *real("weather_hourly"), {}
+    history, actual, season = real("weather_hourly")
+    yield "weather_hourly", history, actual, season, {}
+    yield "with a further 10% missing", with_gaps(history, 0.1), actual, season, {}
 
 
 def mase(mean, actual, history, season):
