@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxts.core._numerics.lanes import as_floats, positions, resize, row, shift
+from jaxts.core._numerics.lanes import as_floats, resize, row, shift
 
 
 def monic(tail: Array) -> Array:
@@ -162,7 +162,9 @@ def covariance_numerator(ar: Array, ma: Array) -> tuple[Array, Array]:
         ratio = row(polynomial, degree)[None] / polynomial[:1]
         polynomial = polynomial - ratio * _mirrored(polynomial, degree)
         # A fused multiply-add leaves a residue of the cancelled term, which unit roots magnify.
-        polynomial = jnp.where(positions(polynomial) < degree, polynomial, 0)
+        polynomial = lax.dynamic_update_index_in_dim(
+            polynomial, jnp.zeros_like(ratio), degree, 0, allow_negative_indices=False
+        )
         top = right[:1] / polynomial[:1]
         return (polynomial, shift(right - top * polynomial, -1)), (ratio, top[0])
 
