@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run
-from jaxts._results.records import Estimates, Settings
+from jaxts._results.records import Estimates, Settings, Upkeep
 from jaxts._results.status import PerSeries, Status, screen
 from jaxts._types import Arrays
 
@@ -43,6 +43,7 @@ class Family(PerSeries):
     _estimate: ClassVar[Callable[..., Estimates]]
     # These statuses have no error variance to keep, so news about the series calls for a new fit.
     _provisional: ClassVar[tuple[Status, ...]] = (Status.EXACT, Status.FALLBACK)
+    _follows_change: ClassVar[bool] = False  # a plain update acts as refit="auto"
 
     _settings: Settings
     _estimates: Estimates
@@ -83,6 +84,13 @@ class Family(PerSeries):
         rows, first = np.arange(len(self)), np.zeros(len(self), np.int64)
         return panel.calendar.ticks(rows, first) != self._panel.calendar.ticks(rows, first)
 
+    def _one_step_spread(self) -> np.ndarray | None:
+        """The relative size of each one-step error, aligned with the panel's values.
+
+        It is known before its point. None if the model expects errors of one size.
+        """
+        return None
+
     def _parameter_names(self, name: str, shape: tuple[int, ...]) -> list[str]:
         """Names for the entries of one series' `params[name]`, in C order."""
         if name == "exog" and len(shape) == 1:
@@ -116,6 +124,10 @@ class Family(PerSeries):
         source = self._estimates if self._estimates.scored else self._filtered
         found = criteria(source.loglik, self._estimates.n_params, source.nobs)
         return {"nobs": source.nobs, "loglik": source.loglik, **found}
+
+    @property
+    def _upkeep(self) -> Upkeep:
+        return self._estimates.upkeep or Upkeep.fresh(self._panel.lengths)
 
     def _errors_of(self, kind: str) -> Arrays:
         if kind not in self._errors:

@@ -13,13 +13,13 @@ from jaxts._data.ahead import at_steps
 from jaxts._data.extend import extend
 from jaxts._engine import Run
 from jaxts._lazy import import_families
-from jaxts._results import checks, notebook, plots, storage, tables
+from jaxts._results import checks, notebook, plots, storage, tables, updating
 from jaxts._results.errors import KINDS
 from jaxts._results.family import Family
 from jaxts._results.forecast import Forecast
 from jaxts._results.records import Estimates, Settings, from_plain, to_plain
 from jaxts._results.requests import ForecastRequest, SimulationRequest
-from jaxts._results.status import Status, announce, is_usable, warn_of_early_ends
+from jaxts._results.status import Status, announce, is_usable
 from jaxts._types import (
     Arrays,
     ByPoint,
@@ -270,7 +270,7 @@ class Fit(Family):
         *,
         exog: Regressors = None,
         end: ends.End | None = None,
-        refit: bool = False,
+        refit: updating.Refit = False,
         errors: OnError = "warn",
     ) -> Self:
         """A new fit that has also seen `new_data`, the observations that follow.
@@ -285,35 +285,15 @@ class Fit(Family):
             exog: The regressors of the new observations, unless they are columns of `new_data`.
             end: "last" or a time stamp, to which every series is run. A fit that was given an
                 `end` goes on with "last".
-            refit: Estimate the parameters again.
+            refit: True estimates the parameters again. "auto" fits anew only the series that
+                their model no longer describes, or whose past has grown by a quarter, which
+                `auto_fit` also does by default.
             errors: "warn", "raise" or "ignore", for series that get no result.
         """
-        refit = checks.flag("refit", refit)
+        refit = updating.checked_refit(refit)
         checks.one_of("errors", errors, ("warn", "raise", "ignore"))
-        panel, old_rows = extend(self._panel, new_data, exog, end)
-        warn_of_early_ends(panel, errors)
-        known = (old_rows >= 0) & self._modelled(panel, refit)[old_rows]
-        known &= is_usable(self._screen(panel))
-        kept = known & (not refit) & ~self._outdated(panel)[old_rows]
-
-        parts = [(np.flatnonzero(kept), self._estimates.take(old_rows[kept]))] if kept.any() else []
-        for chosen, warm in ((known & ~kept, True), (~known, False)):
-            if len(rows := np.flatnonzero(chosen)):
-                start = self._estimates.take(old_rows[rows]) if warm else None
-                found = type(self)._estimate(panel.take(rows), self._settings, self._run, start)
-                parts.append((rows, found))
-        estimates = self._estimates.merge(parts, len(panel)) if len(parts) > 1 else parts[0][1]
-        announce(panel, np.where(kept, 0, estimates.status), errors)
-        estimates = estimates if refit else estimates.unscored()
-        return type(self)(panel, self._settings, estimates, self._run)
-
-    def _modelled(self, extended: Panel, refit: bool) -> np.ndarray:
-        """Which series have a model that is worth keeping, or starting from, on more data."""
-        modelled = is_usable(self._codes)
-        rows = np.flatnonzero(np.isin(self._codes, self._provisional))
-        grown = extended.lengths[rows] != self._panel.lengths[rows]
-        modelled[rows] = ~(refit | grown | self._panel.revised_in(extended, rows))
-        return modelled
+        panel, _ = extend(self._panel, new_data, exog, end)
+        return updating.updated(self, panel, refit, errors)
 
 
 def restore(saved: storage.Saved, source: object, progress: bool | None = None) -> Fit:

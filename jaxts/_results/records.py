@@ -104,6 +104,26 @@ class Record:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Upkeep(Record):
+    """What updates remember of each series."""
+
+    estimated_on: np.ndarray  # its length when it was last estimated
+    changed_at: Indices  # the position at which its latest change began; -1 for none
+    set_aside_at: Indices  # its length before the update that set a row aside; -1 for none
+    set_aside_tick: np.ndarray  # that row's stamp
+
+    @classmethod
+    def fresh(cls, lengths: np.ndarray) -> Self:
+        never = np.full(len(lengths), -1)
+        return cls(
+            estimated_on=lengths.copy(),
+            changed_at=never,
+            set_aside_at=never.copy(),
+            set_aside_tick=np.zeros_like(never),
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Estimates(Record):
     """What every family estimates. Each adds its own parameters."""
 
@@ -112,6 +132,7 @@ class Estimates(Record):
     nobs: np.ndarray  # the observations in the likelihood
     n_params: np.ndarray  # as the information criteria count them
     trace: np.ndarray | None = None  # (series, iterations): the best log-likelihood so far
+    upkeep: Annotated[Upkeep | None, Column(prefix="upkeep_")] = None  # None before any update
 
     @classmethod
     def unfitted(cls, codes: np.ndarray, **given: Any) -> Self:

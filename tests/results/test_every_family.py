@@ -38,3 +38,16 @@ def test_saving_plotting_and_backtesting(name, tmp_path):
         data, 4, model, n_windows=1, multivariate=data.ndim == 3, errors="ignore"
     )
     np.testing.assert_allclose(backtest.to_frame()["forecast"], expected.mean.ravel())
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_only_a_series_that_changed_is_fitted_again(name):
+    arguments, data = FAMILIES[name]
+    model, data = partial(getattr(jaxts, name), **arguments, errors="ignore"), data.copy()
+    data[1, -12:] = 10 * np.abs(data[1, -12:]) + 5 * np.arange(12).reshape(
+        12, *[1] * (data.ndim - 2)
+    )
+    fit = model(data[:, :-12])
+    updated = fit.update(data[:, -12:], refit="auto", errors="ignore")
+    np.testing.assert_equal(updated[0].params, fit[0].params)
+    np.testing.assert_equal(updated[1].params, model(data)[1].params)

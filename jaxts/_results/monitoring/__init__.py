@@ -1,0 +1,1 @@
+"""Watching a fitted fleet: changes, alerts and health, from any family's one-step errors."""
