@@ -84,8 +84,9 @@ def forecast(
     recipe = {"model": bound.func.__name__, **bound.keywords, **reading, **forecasting}
     # A folder from before these existed can still be finished
     del recipe["days"]
-    if recipe["clock"] == "elapsed":
-        del recipe["clock"]
+    for option, default in (("clock", "elapsed"), ("duplicates", "error")):
+        if recipe[option] == default:
+            del recipe[option]
     recipe = job.described(recipe | {"partition_rows": partition_rows})
     fit = partial(bound, errors="ignore", progress=False)
     if (future is None) != (reading["exog"] is None):

@@ -22,6 +22,7 @@ _READING = {
     "absent": "missing",
     "end": None,
     "clock": "elapsed",
+    "duplicates": "error",
 }
 
 

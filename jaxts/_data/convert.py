@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._data import ends, regressors
+from jaxts._data import coding, ends, regressors
+from jaxts._data.duplicates import RULES
 from jaxts._data.forms import observe
-from jaxts._data.levels import Levels, indicator_names
+from jaxts._data.groups import group_names
+from jaxts._data.levels import Levels, regressor_names, stand_for_text
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns
 from jaxts._data.panel import Panel
@@ -28,20 +30,29 @@ def as_panel(
     absent: str = "missing",
     end: ends.End | ends.LastTick | None = None,
     clock: str = "elapsed",
+    duplicates: str = "error",
     multivariate: bool = False,
     days: Days = "fleet",
     levels: Levels | None = None,
+    groups: object = None,
+    blank_is_level: bool = False,
 ) -> Panel:
     """Put arrays, lists, dicts or frames on regular time grids.
 
     `exog` names columns of a frame or holds the regressors' values. `freq` is inferred when left
     out. Rows that are absent from a grid are missing values, or zeros with `absent="zero"`.
-    `levels`, and a `Timing` as `freq`, are for one part of a larger fleet.
+    `levels`, and a `Timing` as `freq`, are for one part of a larger fleet. `groups` names the
+    columns for `Panel.labels`, and `blank_is_level` makes the panel `coded`.
     """
     if absent not in ("missing", "zero"):
         raise ValueError(f"absent={absent!r} is not known. Use 'missing' or 'zero'.")
     if clock not in ("elapsed", "local"):
         raise ValueError(f"clock={clock!r} is not known. Use 'elapsed' or 'local'.")
+    if duplicates not in RULES:
+        raise ValueError(
+            f"duplicates={duplicates!r} is not known. Use 'error', 'mean', 'sum' or 'last'."
+        )
+    grouped = group_names(groups)
     if isinstance(exog, list | tuple) and not exog:
         exog = None
     if isinstance(data, Panel):
@@ -50,20 +61,29 @@ def as_panel(
                 "This model takes systems of variables, but the data were read as separate series. "
                 "Give cross_validate multivariate=True, or a cluster run a list as value_col."
             )
-        data = data if end is None else ends.run_to(data, end)
+        data = coding.with_codes(data) if blank_is_level else coding.with_indicators(data)
+        data = _with_groups(data, grouped) if grouped else data
         if exog is None or tuple(regressors.column_names(exog)) == data.exog_columns != ():
-            return data
-        return _with_regressors(data, regressors.read_regressors(exog, data.columns))
+            return _finished(data, end, None)
+        return _finished(
+            data, end, regressors.read_regressors(exog, data.columns, coded=data.coded)
+        )
     if multivariate and isinstance(value_col, tuple):
         value_col = list(value_col)
     columns, names = Columns(id_col, time_col, value_col), regressors.column_names(exog)
     if value_col in names:
         raise ValueError(f"exog={exog!r} names the column of values, {value_col!r}. Remove it.")
-    observed = observe(data, columns, names, multivariate, "data", levels)
+    observed = observe(
+        data, columns, names, multivariate, "data", levels, coded=blank_is_level, groups=grouped
+    )
     counts = observed.counts
     ids = np.arange(len(counts)) if observed.ids is None else observed.ids
-    exog_names = indicator_names(names, observed.levels)
-    given = None if exog is None or names else regressors.read_regressors(exog, columns)
+    exog_names = regressor_names(names, observed.levels, blank_is_level)
+    given = (
+        None
+        if exog is None or names
+        else regressors.read_regressors(exog, columns, coded=blank_is_level)
+    )
     if given is not None and (given.stamps is None or observed.ticks is None):
         flat = regressors.by_order(given, ids, counts, len(given.names) or None)
         exog_names = given.names or regressors.default_names(flat.shape[1])
@@ -84,17 +104,39 @@ def as_panel(
         id_type=observed.id_type,
         levels=observed.levels or None,
         local_clock=clock == "local" and days != "traded",  # a skipped hour would be a gap
+        labels=observed.labels,
+        coded=blank_is_level,
+        duplicates=duplicates,
     )
     if observed.ticks is not None:
+        if blank_is_level:
+            observed = replace(observed, codes=stand_for_text(exog_names, observed.levels))
         panel = on_grid(panel, observed, freq, days)
     elif freq not in (None, 1):
         raise ValueError(
             f"freq={freq!r} was given, but data has no time stamps. "
             "Leave it out; for seasonal data give season_length=."
         )
-    panel = _without_overlong(panel if end is None else ends.run_to(panel, end))
-    panel = without_skipped_zeros(panel)
-    return panel if given is None else _with_regressors(panel, given)
+    return without_skipped_zeros(_without_overlong(_finished(panel, end, given)))
+
+
+def _finished(
+    panel: Panel, end: ends.End | ends.LastTick | None, given: regressors.Regressors | None
+) -> Panel:
+    """Rows that an end adds need their regressors, and so do those that it moves to the plan."""
+    if end is not None and not ends.is_observed(end):
+        panel, end = ends.run_to(panel, end), None
+    panel = panel if given is None else _with_regressors(panel, given.merged(panel.duplicates))
+    return panel if end is None else ends.run_to(panel, end)
+
+
+def _with_groups(panel: Panel, names: list[str]) -> Panel:
+    if unknown := [name for name in names if name not in panel.labels]:
+        raise ValueError(
+            f"groups names {unknown[0]!r}, but the data were read without that column. "
+            "Give groups= to the function that reads them, such as cross_validate."
+        )
+    return replace(panel, labels={name: panel.labels[name] for name in names})
 
 
 def _without_overlong(panel: Panel) -> Panel:
@@ -121,4 +163,4 @@ def _with_regressors(panel: Panel, given: regressors.Regressors) -> Panel:
                 "No row of exog has the id and time stamp of a row of data. Align them."
             )
     names = given.names or regressors.default_names(flat.shape[1])
-    return replace(panel, exog=flat, exog_names=names, levels=given.levels or None)
+    return replace(panel, exog=flat, exog_names=names, levels=given.levels or None, plan=None)

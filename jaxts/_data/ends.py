@@ -9,12 +9,13 @@ import pandas as pd
 
 from jaxts._data import ragged
 from jaxts._data.panel import Panel
+from jaxts._data.plans import Plan
 from jaxts._data.time import grid
 from jaxts._data.time.clock import NO_STAMP, Clock
 from jaxts._data.time.stamps import read_stamps
 
 End: TypeAlias = str | int | dt.date | dt.timedelta | np.generic | pd.Period
-"""What a user may pass as `end`: "last", or a time stamp."""
+"""What a user may pass as `end`: "last", "observed", or a time stamp."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,16 @@ def is_last(end: End | LastTick | None) -> bool:
     return isinstance(end, str) and end == "last"
 
 
+def is_observed(end: End | LastTick | None) -> bool:
+    return isinstance(end, str) and end == "observed"
+
+
 def end_tick(end: End, clock: Clock) -> int:
     """A stamp in any spelling, as a tick. One without a zone is on the data's local clock."""
     wrong = ValueError(
         f"end={end!r} is no time stamp like the data's, which have type {clock}. "
-        "Give one, or 'last' for the last stamp of any series."
+        "Give one, 'last' for the last stamp of any series, or 'observed' for each one's "
+        "last value."
     )
     if isinstance(end, bool | np.bool_ | list | tuple | np.ndarray):
         raise wrong
@@ -101,6 +107,8 @@ def lengths_of_past(panel: Panel, extended: Panel) -> np.ndarray:
 
 def run_to(panel: Panel, end: End | LastTick, shortest: np.ndarray | int = 0) -> Panel:
     """Add absent rows up to `end`, and drop those after it, but keep `shortest` points."""
+    if is_observed(end):
+        return _to_last_values(panel, shortest)
     clock = panel.calendar.clock
     lasts = last_ticks(panel)
     if isinstance(end, LastTick):
@@ -133,6 +141,44 @@ def run_to(panel: Panel, end: End | LastTick, shortest: np.ndarray | int = 0) ->
             offsets=ragged.offsets_of(lengths),
         )
     return replace(kept, common_end=True)
+
+
+def _to_last_values(panel: Panel, shortest: np.ndarray | int) -> Panel:
+    """End each series at its last value, and add the regressors of its later rows to the plan."""
+    lengths = np.maximum(_observed_lengths(panel), shortest)
+    later = panel.lengths - lengths
+    rows, positions = ragged.rows_of(later), ragged.ranges(lengths, later)
+    ticks = panel.calendar.ticks(rows, positions)
+    values = (
+        np.empty((len(rows), 0))
+        if panel.exog is None
+        else panel.exog[panel.offsets[rows] + positions]
+    )
+    if (old := panel.plan) is not None:
+        ahead = old.ticks >= panel.calendar.ticks(old.rows, lengths[old.rows])
+        rows, ticks = np.append(old.rows[ahead], rows), np.append(old.ticks[ahead], ticks)
+        values = np.vstack([old.values[ahead], values])
+    kept = panel.head(lengths) if later.any() else panel
+    return replace(kept, plan=Plan.of(rows, ticks, values, len(panel)), common_end=False)
+
+
+def _observed_lengths(panel: Panel) -> np.ndarray:
+    """The points up to each last value. A series with none ends with the last of the others."""
+    values = panel.values.reshape(len(panel.values), max(len(panel.variables), 1))
+    blank = np.isnan(values).all(1)
+    # Zeros that stand for absent rows are values only until the blank rows begin.
+    filled = np.zeros_like(blank)
+    if panel.absent == "zero" and panel.exog is not None:
+        filled = (values == 0).all(1) & np.isnan(panel.exog).all(1)
+    starts, stops = panel.offsets[:-1], panel.offsets[1:]
+    valued = np.append(-1, np.flatnonzero(~blank & ~filled))
+    after_last = np.maximum(valued[np.searchsorted(valued, stops) - 1] + 1, starts)
+    blanks = np.append(np.flatnonzero(blank), len(blank))
+    lengths = np.minimum(blanks[np.searchsorted(blanks, after_last)], stops) - starts
+    if (lengths == 0).any() and len(rows := np.flatnonzero(lengths)):
+        last = int(panel.calendar.ticks(rows, lengths[rows] - 1).max())
+        lengths = np.where(lengths > 0, lengths, np.minimum(lengths_to(panel, last), panel.lengths))
+    return lengths if lengths.any() else panel.lengths
 
 
 def stopping_early(panel: Panel) -> int:

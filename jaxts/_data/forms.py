@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.groups import read_labels
 from jaxts._data.levels import Levels, find_levels, regressor_values
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns, Observations
-from jaxts._data.table import Table, as_floats, is_frame
+from jaxts._data.table import Table, as_floats, id_array, is_frame
 from jaxts._data.time.stamps import read_stamps
 
 
@@ -23,10 +24,14 @@ def observe(
     multivariate: bool,
     argument: str,
     levels: Levels | None = None,
+    *,
+    coded: bool = False,
+    groups: Sequence[str] = (),
 ) -> Observations:
     """Read `data` in any accepted form; from a frame, also the columns in `exog_names`.
 
-    Their `levels` are found from the frame, unless they are known already.
+    Their `levels` are found from the frame, unless they are known already. `coded` reads
+    them as codes. `groups` names the columns of a long frame that label whole series.
     """
     if is_frame(data):
         table = Table(data, argument, (columns.id,))
@@ -35,12 +40,14 @@ def observe(
         for name in exog_names:
             table.require(name, "exog")
         levels = find_levels(table, exog_names) if levels is None else levels
-        exog = regressor_values(table, exog_names, levels) if exog_names else None
-        long = columns.id in table.dtypes or columns.id != Columns.id
-        observed = (_from_long if long else _from_wide)(
-            table, columns, exog_names, exog, multivariate
-        )
+        exog = regressor_values(table, exog_names, levels, coded) if exog_names else None
+        if columns.id in table.dtypes or columns.id != Columns.id:
+            observed = _from_long(table, columns, exog_names, exog, multivariate, groups)
+        else:
+            _refuse_groups(groups, argument)
+            observed = _from_wide(table, columns, exog_names, exog, multivariate)
         return replace(observed, levels=levels, counted=bool(table.notes.get("counted")))
+    _refuse_groups(groups, argument)
     if exog_names:
         raise ValueError(
             f"exog={exog_names!r} names columns, but {argument} is no frame. "
@@ -68,12 +75,12 @@ def observe(
     return observed
 
 
-def id_array(ids: Sequence[Any]) -> np.ndarray:
-    """Ids as a 1-D array: integers as such, anything else as objects."""
-    objects = np.fromiter(ids, object, len(ids))
-    if pd.api.types.infer_dtype(objects, skipna=False) == "integer":
-        return pd.Index(list(ids)).to_numpy()
-    return objects
+def _refuse_groups(groups: Sequence[str], argument: str) -> None:
+    if groups:
+        raise ValueError(
+            f"groups={list(groups)!r} names columns of a long frame, but {argument} is none. "
+            "Pass a row for each series and time, and name the column of ids with id_col=."
+        )
 
 
 def index_stamps(index: pd.Index | None, argument: str) -> dict[str, Any]:
@@ -195,13 +202,15 @@ def _from_long(
     exog_names: list[Any],
     exog: np.ndarray | None,
     multivariate: bool,
+    groups: Sequence[str],
 ) -> Observations:
     table.require(columns.id, "id_col")
     time_col, stamps = find_stamps(table, columns.time, [columns.id])
     named = time_col is not None or (table.index is not None and columns.time in table.index.names)
     if not stamps or not (named or stamps["clock"].kind != "integer"):
         table.require(columns.time, "time_col")
-    names = _value_names(table, columns.value, multivariate, [columns.id, time_col, *exog_names])
+    taken = [columns.id, time_col, *exog_names, *groups]
+    names = _value_names(table, columns.value, multivariate, taken)
     ids, offsets, order = table.groups(columns.id)
     values = table.numbers(names)
     observed = Observations(
@@ -214,6 +223,7 @@ def _from_long(
         variables=tuple(map(str, names)) if multivariate else (),
         library=table.library,
         id_type=table.id_type(columns.id),
+        labels=read_labels(table, groups, ids, offsets, order),
     )
     if order is not None:
         observed = observed.reordered(order, stamps["ticks"][order])

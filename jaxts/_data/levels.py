@@ -1,4 +1,4 @@
-"""Text and categorical regressors as indicators."""
+"""Text and categorical regressors as indicators, or as codes."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,6 +10,8 @@ from jaxts._data.table import Label, Table
 
 Levels = Mapping[str, tuple[str, ...]]
 """The levels of each regressor that is no number. The first has no indicator."""
+
+BLANK = ""
 
 
 def find_levels(table: Table, columns: Sequence[Label]) -> Levels:
@@ -30,7 +32,7 @@ def find_levels(table: Table, columns: Sequence[Label]) -> Levels:
 
 
 def indicator_names(columns: Sequence[Label], levels: Levels) -> tuple[str, ...]:
-    """A name for each column that `regressor_values` gives, such as "promo[radio]"."""
+    """A name for each number and each indicator, such as "promo[radio]"."""
     names = []
     for column in map(str, columns):
         marked = _marked(levels[column]) if column in levels else ()
@@ -44,18 +46,72 @@ def column_names(names: Sequence[str], levels: Levels) -> tuple[str, ...]:
     return tuple(dict.fromkeys(sources.get(name, name) for name in names))
 
 
-def regressor_values(table: Table, columns: Sequence[Label], levels: Levels) -> np.ndarray:
-    """The columns as (rows, regressors): numbers as they are, and levels as indicators."""
+def regressor_names(columns: Sequence[Label], levels: Levels, coded: bool) -> tuple[str, ...]:
+    """A name for each column that `regressor_values` gives."""
+    return tuple(map(str, columns)) if coded else indicator_names(columns, levels)
+
+
+def stand_for_text(names: Sequence[str], levels: Levels) -> np.ndarray:
+    """Which of these regressors are codes or indicators."""
+    text = {*levels, *indicator_names(list(levels), levels)}
+    return np.array([name in text for name in names], bool)
+
+
+def with_blank(levels: tuple[str, ...]) -> tuple[str, ...]:
+    """The level that each code stands for."""
+    return levels if BLANK in levels else (*levels, BLANK)
+
+
+def regressor_values(
+    table: Table, columns: Sequence[Label], levels: Levels, coded: bool = False
+) -> np.ndarray:
+    """The columns as (rows, regressors): numbers as they are, levels as indicators or codes."""
     if not levels:
         return table.numbers(list(columns))
-    return np.hstack(
+    values = np.hstack(
         [
-            _indicators(table, column, levels[str(column)])
+            _codes(table, column, levels[str(column)], coded)[:, None]
             if str(column) in levels
             else table.numbers([column])
             for column in columns
         ]
     )
+    return values if coded else to_indicators(values, list(map(str, columns)), levels)
+
+
+def to_indicators(codes: np.ndarray, columns: Sequence[str], levels: Levels) -> np.ndarray:
+    """Regressors on the last axis, with indicators for each column of codes; NaN for a blank."""
+    parts = []
+    for column, values in zip(columns, np.moveaxis(codes, -1, 0), strict=True):
+        if column not in levels:
+            parts.append(values[..., None])
+            continue
+        count, marked = len(levels[column]), len(_marked(levels[column]))
+        rows = np.vstack([np.eye(count)[:, count - marked :], np.full(marked, np.nan)])
+        parts.append(rows[np.nan_to_num(values, nan=count).astype(np.int64)])
+    return np.concatenate(parts, -1)
+
+
+def to_codes(
+    indicators: np.ndarray, columns: Sequence[str], levels: Levels, blank: np.ndarray | bool = False
+) -> np.ndarray:
+    """The inverse of `to_indicators`, for rows of which `blank` says whether NaN is a blank."""
+    widths = [len(indicator_names([column], levels)) for column in columns]
+    codes = np.empty((len(indicators), len(columns)))
+    for place, block in enumerate(np.split(indicators, np.cumsum(widths)[:-1], axis=1)):
+        if (known := levels.get(columns[place])) is None:
+            codes[:, place] = block[:, 0]
+            continue
+        missing = np.isnan(block).any(1)
+        if (~missing & (((block != 0) & (block != 1)).any(1) | (block.sum(1) > 1))).any():
+            raise ValueError(
+                f"exog gives numbers for the text regressor {columns[place]!r} that mark no one "
+                f"level. Pass a frame with its levels, which are {list(known)}."
+            )
+        found = block @ np.arange(1, len(known)) if len(known) > 1 else 1 - block[:, 0]
+        unknown = np.where(blank, with_blank(known).index(BLANK), np.nan)
+        codes[:, place] = np.where(missing, unknown, found)
+    return codes
 
 
 def _marked(levels: tuple[str, ...]) -> tuple[str, ...]:
@@ -63,14 +119,15 @@ def _marked(levels: tuple[str, ...]) -> tuple[str, ...]:
     return levels[1:] or levels
 
 
-def _indicators(table: Table, column: Label, levels: tuple[str, ...]) -> np.ndarray:
+def _codes(table: Table, column: Label, levels: tuple[str, ...], blanks: bool) -> np.ndarray:
     codes, found = table.labels(column)
-    if unseen := [level for level in found if level not in levels]:
+    known = with_blank(levels) if blanks else levels
+    if unseen := [level for level in found if level not in known]:
         raise ValueError(
             f"Column {column!r} of {table.argument} has the level {unseen[0]!r}, which the model "
             f"has not seen, so its effect is unknown. The levels are {list(levels)}. Use one of "
             "them, or fit again on data that has it."
         )
-    marked = _marked(levels)
-    rows = [[float(level == mark) for mark in marked] for level in found]
-    return np.array([*rows, [np.nan] * len(marked)])[codes]
+    return np.array([*map(known.index, found), known.index(BLANK) if blanks else np.nan], float)[
+        codes
+    ]

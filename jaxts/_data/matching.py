@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxts._data import regressors
-from jaxts._data.forms import id_array, observe
+from jaxts._data import duplicates, placing, regressors
+from jaxts._data.forms import observe
+from jaxts._data.levels import stand_for_text
 from jaxts._data.observations import Columns, Observations
 from jaxts._data.panel import Panel
-from jaxts._data.table import Table, as_floats, is_frame
+from jaxts._data.table import Table, as_floats, id_array, is_frame
+from jaxts._data.time import periods
 
 
 def observe_like(
@@ -20,6 +22,7 @@ def observe_like(
     multivariate, columns = bool(panel.variables), panel.columns
     levels = panel.levels or {}
     names, given = regressors.column_names(exog), None
+    groups: list[str] = []
     if exog is not None and not panel.exog_columns:
         raise ValueError("exog was given, but the model has no regressors. Leave it out.")
     if is_frame(data):
@@ -27,6 +30,8 @@ def observe_like(
         offered = {str(name): name for name in table.names}
         if columns.id not in table.dtypes and Columns.id in table.dtypes:
             columns = Columns()
+        if columns.id in table.dtypes:
+            groups = [name for name in panel.labels if name in table.dtypes]
         if multivariate and set(panel.variables) <= set(offered):
             columns = replace(columns, value=[offered[name] for name in panel.variables])
         elif multivariate and panel.variables[0] != "y1":
@@ -44,14 +49,35 @@ def observe_like(
                 "as columns of new_data, or with exog=."
             )
     elif exog is not None:
-        given = regressors.read_regressors(exog, columns, panel.exog_columns, levels)
-    new = observe(data, columns, names, multivariate, "new_data", levels)
+        given = regressors.read_regressors(exog, columns, panel.exog_columns, levels, panel.coded)
+        given = given.merged(panel.duplicates)
+    new = observe(
+        data, columns, names, multivariate, "new_data", levels, coded=panel.coded, groups=groups
+    )
     if new.values.shape[1:] != panel.values.shape[1:]:
         raise ValueError(
             f"new_data has {len(new.variables)} variables, but the model has "
             f"{len(panel.variables)}. Pass the same ones, in the same order."
         )
-    return new, given
+    if panel.coded:
+        new = replace(new, codes=stand_for_text(panel.exog_names, levels))
+    if panel.duplicates == "error" or new.ticks is None:
+        return new, given
+    if given is not None and given.stamps is None:  # they go row by row with the unmerged data
+        ids, targets = match_ids(panel, new)
+        flat = regressors.by_order(given, ids[targets], new.counts, len(panel.exog_names))
+        new, given = replace(new, exog=flat), None
+    return _without_duplicates(panel, new.in_time_order()), given
+
+
+def _without_duplicates(panel: Panel, new: Observations) -> Observations:
+    placed, slips = placing.on_clock(new, panel.calendar.clock)
+    if not slips:
+        targets = match_ids(panel, new)[1][: 1 if new.aligned else None]
+        targets = np.where(np.isin(targets, np.flatnonzero(panel.lengths)), targets, -1)
+        new = replace(placed, ticks=periods.gathered_later(*placed.axes(), panel.calendar, targets))
+    text = stand_for_text(panel.exog_names, panel.levels or {})
+    return duplicates.merged(new, panel.duplicates, text)
 
 
 def _with_time_axis(panel: Panel, data: Any) -> Any:

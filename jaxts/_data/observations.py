@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.groups import Labels
 from jaxts._data.levels import Levels
 from jaxts._data.table import IdType
 from jaxts._data.time.clock import Clock
@@ -35,11 +36,13 @@ class Observations:
     counted: bool = False  # the ticks are known to count, whatever they look like
     exog: np.ndarray | None = None
     levels: Levels = field(default_factory=dict)
+    codes: np.ndarray | bool = False  # the columns of `exog` that hold codes, which have no mean
     variables: tuple[str, ...] = ()
     single: bool = False
     aligned: bool = False
     library: str = "pandas"
     id_type: IdType = field(default_factory=IdType)
+    labels: Labels = field(default_factory=dict)
 
     @property
     def counts(self) -> np.ndarray:
@@ -58,13 +61,14 @@ class Observations:
         if self.aligned:
             kept, dropped = ((self.offsets[:-1, None] + part).ravel() for part in (kept, dropped))
 
-        def merged(flat: np.ndarray) -> np.ndarray:
+        def merged(flat: np.ndarray, codes: np.ndarray | bool = False) -> np.ndarray:
             flat, one, other = flat.copy(), flat[kept], flat[dropped]
-            flat[kept] = np.where(np.isnan(one + other), np.fmax(one, other), (one + other) / 2)
+            either = np.isnan(one + other) | codes
+            flat[kept] = np.where(either, np.fmax(one, other), (one + other) / 2)
             return np.delete(flat, dropped, 0)
 
         offsets = self.offsets - np.searchsorted(np.sort(dropped), self.offsets)
-        exog = None if self.exog is None else merged(self.exog)
+        exog = None if self.exog is None else merged(self.exog, self.codes)
         return replace(self, values=merged(self.values), offsets=offsets, ticks=ticks, exog=exog)
 
     def in_time_order(self) -> "Observations":

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ahead, ragged, regressors, state
-from jaxts._data.levels import Levels, column_names
+from jaxts._data.groups import Labels
+from jaxts._data.levels import Levels, column_names, indicator_names, with_blank
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns
 from jaxts._data.output import build_frame
+from jaxts._data.plans import Plan
 from jaxts._data.table import IdType
 from jaxts._data.time.calendar import BY_SERIES, Calendar
 from jaxts._data.time.clock import Clock
@@ -21,7 +23,15 @@ from jaxts._data.time.frequency import Frequency
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """Series end to end on regular time grids. Never write to its arrays: they may be a user's."""
+    """Series end to end on regular time grids. Never write to its arrays: they may be a user's.
+
+    A text regressor is a column of `exog` for each level but the first, unless the panel is
+    `coded`. Then it is one column under its own name, which holds each point's place in
+    `level_names(column)`. That is `levels[column]` followed by "" for a blank, whether or not one
+    occurs; if "" is a level already, blanks share its place. NaN is an absent row, and a later
+    level that was not seen is an error. `indicator_names` are the `exog_names` of the other form,
+    and `coding.py` converts between the two.
+    """
 
     values: np.ndarray  # float64, (total,) or (total, variables); NaN is missing
     offsets: np.ndarray  # int64, (series + 1,)
@@ -42,6 +52,10 @@ class Panel:
     common_end: bool = False  # every series is run to the last stamp, also by later updates
     local_clock: bool = False  # seasons keep to the local clock
     first_prices: np.ndarray | None = None  # by series, if the values are log returns of prices
+    labels: Labels = field(default_factory=dict)  # by series, from the columns in `groups`
+    coded: bool = False  # text regressors are codes, and a blank is a level
+    duplicates: str = "error"  # what becomes of rows that share a stamp, also in later updates
+    plan: Plan | None = None  # with end="observed", the regressors after each series' end
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -64,6 +78,15 @@ class Panel:
     def exog_columns(self) -> tuple[str, ...]:
         """The regressors as a user names them: one column for all of a text's indicators."""
         return column_names(self.exog_names, self.levels or {})
+
+    @property
+    def indicator_names(self) -> tuple[str, ...]:
+        """The regressors with a name for each level but the first, such as "promo[radio]"."""
+        return indicator_names(self.exog_columns, self.levels or {})
+
+    def level_names(self, column: str) -> tuple[str, ...]:
+        """The level that each code of a regressor stands for; none if it holds numbers."""
+        return with_blank(self.levels[column]) if self.levels and column in self.levels else ()
 
     @cached_property
     def id_index(self) -> pd.Index:
@@ -89,6 +112,8 @@ class Panel:
             problems={new: self.problems[int(rows[new])] for new in failed},
             single=single,
             first_prices=None if self.first_prices is None else self.first_prices[rows],
+            labels={name: labels[rows] for name, labels in self.labels.items()},
+            plan=None if self.plan is None else self.plan.take(rows),
         )
 
     def head(self, lengths: Any) -> "Panel":
@@ -108,6 +133,8 @@ class Panel:
             aligned=False,
             local_clock=False,  # so that forecasts stay in step with the points that follow
             first_prices=None,
+            labels={name: labels[rows] for name, labels in self.labels.items()},
+            plan=None,
         )
 
     def looking_ahead(self) -> "Panel":
@@ -194,10 +221,21 @@ class Panel:
         names, columns = self.exog_names, self.exog_columns
         if exog is None and not names:
             return np.empty((len(self), h, 0))
+        if exog is None and self.plan is not None and len(self.plan.ticks):
+            rows, stamps = (
+                np.arange(len(self)),
+                {"ticks": self.plan.ticks, "clock": self.calendar.clock},
+            )
+            planned = np.arange(len(self.plan.offsets) - 1)
+            given = regressors.Regressors(
+                self.plan.values, names, planned, self.plan.offsets, stamps
+            )
+            return self._ahead_by_stamp(given, rows, h, wanted, "The data's later rows cover")
         if exog is None:
             raise ValueError(
                 f"exog is None, but the model has the regressors {list(columns)}. "
-                f"Pass their values for the next {h} steps."
+                f"Pass their values for the next {h} steps, or add them to the data as rows "
+                "without a value and fit with end='observed'."
             )
         if not names:
             raise ValueError("exog was given, but the model has no regressors. Leave it out.")
@@ -207,7 +245,9 @@ class Panel:
                 f"exog={exog!r} names columns, which suits only the past. "
                 f"Pass the values for the next {h} steps, as a frame or an array."
             )
-        given = regressors.read_regressors(exog, self.columns, columns, self.levels or {})
+        given = regressors.read_regressors(
+            exog, self.columns, columns, self.levels or {}, self.coded
+        )
         counts = np.full(len(self), h)
         if self.single and given.ids is not None and len(given.ids) == 1:
             given = replace(given, ids=self.ids)
@@ -218,16 +258,28 @@ class Panel:
             most[self.lengths <= h] = MAX_LENGTH
             flat = regressors.by_order(given, self.ids, counts, len(names), most)
             return flat.reshape(len(self), h, len(names))
-        calendar = self.looking_ahead().calendar
-        flat, found = regressors.by_stamp(given, self.ids, calendar, self.lengths, counts)
+        return self._ahead_by_stamp(
+            given.merged(self.duplicates), self.ids, h, wanted, "exog covers"
+        )
+
+    def _ahead_by_stamp(
+        self,
+        given: regressors.Regressors,
+        ids: np.ndarray,
+        h: int,
+        wanted: np.ndarray | None,
+        covers: str,
+    ) -> np.ndarray:
+        calendar, counts = self.looking_ahead().calendar, np.full(len(self), h)
+        flat, found = regressors.by_stamp(given, ids, calendar, self.lengths, counts)
         found = found if wanted is None else found | ~wanted.ravel()
         if not found.reshape(len(self), h).all(axis=1).any():
             tick = calendar.ticks(np.zeros(1, np.int64), self.lengths[:1] + np.argmin(found))[0]
             raise ValueError(
-                f"exog covers the next {h} steps of no series: {self.ids[:1].tolist()[0]!r} has "
+                f"{covers} the next {h} steps of no series: {self.ids[:1].tolist()[0]!r} has "
                 f"no row for {self.calendar.clock.show(tick)}. Add the rows, or lower h."
             )
-        return flat.reshape(len(self), h, len(names))
+        return flat.reshape(len(self), h, len(self.exog_names))
 
     def revised_in(self, extended: "Panel", rows: np.ndarray) -> np.ndarray:
         """Whether the points of each of these series differ in an extension of this panel."""
@@ -251,6 +303,8 @@ class Panel:
             "problems": {str(row): cause for row, cause in self.problems.items()},
             "columns": {role: state.to_plain(name) for role, name in vars(self.columns).items()},
             "id_type": self.id_type.name,
+            "labels": list(self.labels),
+            "duplicates": self.duplicates,
             **{name: getattr(self, name) for name in (*_PLAIN_FIELDS, *_LATER_FLAGS)},
         }
         arrays = {
@@ -262,6 +316,10 @@ class Panel:
             **state.pack_labels("ids", self.ids),
             **state.pack_labels("categories", self.id_type.categories),
         }
+        for place, labels in enumerate(self.labels.values()):
+            arrays |= state.pack_labels(f"labels_{place}", labels)
+        if self.plan is not None:
+            arrays |= {f"plan_{name}": array for name, array in vars(self.plan).items()}
         return meta, arrays
 
     @classmethod
@@ -271,6 +329,7 @@ class Panel:
         ids = state.unpack_labels("ids", arrays)
         if ids is None:
             raise KeyError("ids")
+        planned = {n.removeprefix("plan_"): x for n, x in arrays.items() if n.startswith("plan_")}
         return cls(
             arrays["values"],
             arrays["offsets"],
@@ -284,6 +343,12 @@ class Panel:
             id_type=IdType(meta["id_type"], state.unpack_labels("categories", arrays)),
             first_prices=arrays.get("first_prices"),
             levels=_with_tuples(meta.get("levels") or {}) or None,
+            labels={
+                name: np.asarray(state.unpack_labels(f"labels_{place}", arrays))
+                for place, name in enumerate(meta.get("labels", ()))
+            },
+            duplicates=meta.get("duplicates", "error"),
+            plan=Plan(**planned) if planned else None,
             **{name: meta[name] for name in _PLAIN_FIELDS},
             **{name: meta.get(name, False) for name in _LATER_FLAGS},
         )
@@ -320,7 +385,7 @@ class Panel:
 
 
 _PLAIN_FIELDS = ("single", "aligned", "absent", "library")
-_LATER_FLAGS = ("stamped", "common_end", "local_clock")  # which the first format lacks
+_LATER_FLAGS = ("stamped", "common_end", "local_clock", "coded")  # which the first format lacks
 
 
 def _where(kept: np.ndarray, columns: dict[str, Any]) -> dict[str, Any]:

@@ -6,10 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from jaxts._data import ragged, trading
+from jaxts._data import duplicates, ragged, trading
+from jaxts._data.levels import stand_for_text
 from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel
-from jaxts._data.time import fleet, grid, rounding, weeks, zones
+from jaxts._data.time import fleet, grid, periods, rounding, weeks, zones
+from jaxts._data.time.calendar import CONTAINING, EXACT
 from jaxts._data.time.clock import NO_STAMP, Clock
 from jaxts._data.time.frequency import Freq, Frequency, fixed, parse_frequency
 
@@ -23,6 +25,7 @@ def on_grid(
     """`panel`, which holds the observations as they came, with each at its stamp's position."""
     observed, slips = on_clock(observed, _clock(observed, freq, str(panel.columns.time)))
     frequency = _frequency(observed, freq)
+    observed, crowded = _without_duplicates(panel, observed, frequency)
     if panel.local_clock:
         if observed.clock.zone and frequency.scale == "elapsed":
             frequency = replace(frequency, scale="wall")
@@ -35,6 +38,10 @@ def on_grid(
             ticks, offsets, observed.clock, fixed(observed.clock.day, observed.clock), guessed
         )
     placed.problems.update(slips)
+    if crowded.any():
+        others = EXACT if placed.calendar.rounding is None else placed.calendar.rounding
+        rules = np.where(crowded, CONTAINING, others).astype(np.int8)
+        placed = replace(placed, calendar=replace(placed.calendar, rounding=rules))
     if days != "fleet":
         placed = weeks.own_weeks(placed, ticks, offsets, any_week=days == "traded")
     if observed.aligned:
@@ -56,6 +63,17 @@ def on_grid(
     if days == "traded" and working_days and panel.absent == "missing":
         return trading.without_holidays(panel, spread(np.zeros(len(observed.values)), 1) == 1)
     return panel
+
+
+def _without_duplicates(
+    panel: Panel, observed: Observations, frequency: Frequency
+) -> tuple[Observations, np.ndarray]:
+    """Under the panel's rule; and which time axes had different stamps in one period."""
+    if panel.duplicates == "error":
+        return observed, np.zeros(0, bool)
+    ticks, crowded = periods.gathered(*observed.axes(), observed.clock, frequency)
+    text = stand_for_text(panel.exog_names, panel.levels or {})
+    return duplicates.merged(replace(observed, ticks=ticks), panel.duplicates, text), crowded
 
 
 def on_clock(observed: Observations, clock: Clock) -> tuple[Observations, dict[int, str]]:

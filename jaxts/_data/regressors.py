@@ -1,15 +1,23 @@
 """Lining up regressors, in any accepted form, with a stretch of each series."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxts._data import ragged
+from jaxts._data import duplicates, ragged
 from jaxts._data.forms import find_stamps
-from jaxts._data.levels import Levels, find_levels, indicator_names, regressor_values
+from jaxts._data.levels import (
+    Levels,
+    find_levels,
+    indicator_names,
+    regressor_names,
+    regressor_values,
+    stand_for_text,
+    to_codes,
+)
 from jaxts._data.observations import Columns
 from jaxts._data.table import Table, as_floats, is_frame
 from jaxts._data.time import rounding
@@ -27,6 +35,23 @@ class Regressors:
     offsets: np.ndarray | None = None
     stamps: dict[str, Any] | None = None
     levels: Levels = field(default_factory=dict)
+    coded_columns: tuple[str, ...] = ()  # if the arrays hold indicators, where codes are wanted
+
+    def merged(self, rule: str) -> "Regressors":
+        """With one row for each stamp of each series."""
+        if rule == "error" or self.stamps is None:
+            return self
+        ticks = self.stamps["ticks"]
+        offsets = np.array([0, len(ticks)]) if self.offsets is None else self.offsets
+        order = np.lexsort((ticks, ragged.rows_of(np.diff(offsets))))
+        heads = duplicates.first_rows(ticks[order], offsets)
+        text = stand_for_text(self.names, self.levels)
+        return replace(
+            self,
+            values=duplicates.combined_regressors(self.values[order], heads, rule, text),
+            offsets=None if self.offsets is None else np.searchsorted(heads, offsets),
+            stamps=self.stamps | {"ticks": ticks[order[heads]]},
+        )
 
 
 def column_names(exog: Any) -> list[Any]:
@@ -38,12 +63,19 @@ def column_names(exog: Any) -> list[Any]:
 
 
 def read_regressors(
-    exog: Any, columns: Columns, names: tuple[str, ...] = (), levels: Levels | None = None
+    exog: Any,
+    columns: Columns,
+    names: tuple[str, ...] = (),
+    levels: Levels | None = None,
+    coded: bool = False,
 ) -> Regressors:
     """Take `exog` apart. From a frame come the columns in `names`, or else all that are no key.
 
-    Their `levels` are found from the frame, unless they are known already.
+    Their `levels` are found from the frame, unless they are known already. `coded` reads
+    them as codes, though a user's plain numbers for a text still are its indicators.
     """
+    if isinstance(exog, Regressors):
+        return exog
     if _holds_text(exog):
         cells = pd.DataFrame(np.asarray(exog, object)).infer_objects()
         named = len(names) == cells.shape[1]
@@ -51,7 +83,11 @@ def read_regressors(
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(names[0] if len(names) == 1 else exog.name or "x1")
     if not is_frame(exog):
-        return Regressors(exog)
+        return (
+            Regressors(exog, levels=levels, coded_columns=names)
+            if coded and levels
+            else Regressors(exog)
+        )
     table = Table(exog, "exog", (columns.id, Columns.id))
     if not len(table):
         raise ValueError("exog has no rows. Give the regressors' values for every step.")
@@ -75,7 +111,8 @@ def read_regressors(
         levels = find_levels(table, chosen)
     elif unnamed:
         levels = {new: levels[old] for old, new in zip(names, wanted, strict=True) if old in levels}
-    values, wanted = regressor_values(table, chosen, levels), indicator_names(chosen, levels)
+    values = regressor_values(table, chosen, levels, coded)
+    wanted = regressor_names(chosen, levels, coded)
     if id_col is None:
         return Regressors(values, wanted, stamps=stamps or None, levels=levels)
     ids, offsets, order = table.groups(id_col)
@@ -103,6 +140,11 @@ def by_order(
 ) -> np.ndarray:
     """The first `counts` rows for each series, end to end. Up to `most` may be given."""
     values, most = given.values, counts if most is None else most
+    if columns := given.coded_columns:
+        width = len(indicator_names(columns, given.levels))
+        return to_codes(
+            by_order(Regressors(values), ids, counts, width, most), columns, given.levels
+        )
     if given.ids is not None and given.offsets is not None:
         found = id_index(given.ids).get_indexer(id_index(ids))
         lengths = np.where(found < 0, counts, np.diff(given.offsets)[found])
@@ -138,7 +180,8 @@ def by_stamp(
         if index.has_duplicates:
             raise ValueError(
                 f"exog has the time stamp {calendar.clock.show(index[index.duplicated()][0])} "
-                "twice. Drop one row, or add the id column if the rows are different series'."
+                "twice. Drop one row, fit with duplicates=, or add the id column if the rows are "
+                "different series'."
             )
         for series, points in ragged.blocks(offsets):
             rows = series.start + ragged.rows_of(counts[series])
@@ -156,7 +199,8 @@ def by_stamp(
         if (repeated := source[targets] != known).any():
             raise ValueError(
                 f"exog has two rows for the series {ids[rows[inside][repeated]].tolist()[0]!r} at "
-                f"{calendar.clock.show(ticks[known[repeated][0]])}. Drop one."
+                f"{calendar.clock.show(ticks[known[repeated][0]])}. Drop one, or fit with "
+                "duplicates=."
             )
     if calendar.rounding is not None or calendar.frequency.stated or calendar.folds:
         _fill_from_periods(source, given, ticks, ids, calendar, first, counts)

@@ -1,6 +1,6 @@
 """Reading the columns of a pandas, polars or pyarrow frame."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -102,7 +102,12 @@ class Table:
         return pd.api.types.infer_dtype(self.frame[name]) in ("string", "boolean")
 
     def labels(self, name: Label) -> tuple[np.ndarray, list[str]]:
-        """Each row's place, or -1 for a null, among the labels that occur, which are in order."""
+        """As `distinct`, with the values as text."""
+        codes, found = self.distinct(name)
+        return codes, list(map(str, found))
+
+    def distinct(self, name: Label) -> tuple[np.ndarray, list[Hashable]]:
+        """Each row's place, or -1 for a null, among the values that occur, which are in order."""
         column, dtype = self.frame[name], self.dtypes[name]
         if self.index is None:
             column = (column.cast(nw.String) if self.is_category(name) else column).to_numpy()
@@ -111,7 +116,7 @@ class Table:
         codes, found = pd.factorize(column, sort=True)
         # Nulls turn the numbers of a category into floats
         whole = [int(x) if isinstance(x, float) and x.is_integer() else x for x in found.tolist()]
-        return codes, list(map(str, whole))
+        return codes, whole
 
     def numbers(self, names: list[Label]) -> np.ndarray:
         """Columns as float64 of shape (rows, columns), with NaN for nulls."""
@@ -162,6 +167,14 @@ class Table:
         if self.library == "pyarrow" and dtype == nw.String:
             return IdType(str(self.frame[name].to_native().type))
         return IdType()
+
+
+def id_array(ids: Sequence[Any]) -> np.ndarray:
+    """Ids as a 1-D array: integers as such, anything else as objects."""
+    objects = np.fromiter(ids, object, len(ids))
+    if pd.api.types.infer_dtype(objects, skipna=False) == "integer":
+        return pd.Index(list(ids)).to_numpy()
+    return objects
 
 
 def is_frame(data: Any) -> bool:

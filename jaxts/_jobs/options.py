@@ -21,7 +21,7 @@ from jaxts._types import OnError, Optimizer, Regressors, Values
 
 Data: TypeAlias = Values | Panel
 
-DATA_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent", "end", "clock")
+DATA_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent", "end", "clock", "duplicates")
 
 # The functions that take no gaps, and the models that have no season for a fleet to share
 _DAYS: dict[str, Days] = {
@@ -43,6 +43,7 @@ class Options(TypedDict, total=False):
     absent: str
     end: End | None
     clock: str
+    duplicates: str
     errors: OnError
     dtype: DTypeLike
     devices: Any  # one of jax.devices(), or several
@@ -64,8 +65,10 @@ def open_job(
     optimizer: Optimizer = None,
     trace: bool = False,
     days: Days = "fleet",
+    groups: str | Sequence[str] | None = None,
+    blank_is_level: bool = False,
 ) -> Job:
-    """Check the common options and read the data."""
+    """Check the common options and read the data, as `as_panel` does."""
     given: dict[str, Any] = dict(options)
     if unknown := sorted(given.keys() - Options.__annotations__.keys()):
         function, own = _public_caller()
@@ -87,7 +90,15 @@ def open_job(
             f"data is a {type(data).__name__}. Pass series, such as a fit's residuals."
         )
     reading = {name: given[name] for name in DATA_OPTIONS if name in given}
-    panel = as_panel(data, exog=exog, multivariate=multivariate, days=days, **reading)
+    panel = as_panel(
+        data,
+        exog=exog,
+        multivariate=multivariate,
+        days=days,
+        groups=groups,
+        blank_is_level=blank_is_level,
+        **reading,
+    )
     if not isinstance(data, Panel):
         warn_of_early_ends(panel, errors)
         # Results are worked out lazily, so they must not see the user's later edits.

@@ -17,6 +17,7 @@ from jaxts._results.status import Status, announce, reasons, warn
 from jaxts._types import Frame
 
 LikeData: TypeAlias = Any  # an array, a list, a dict or a frame: whichever the data came as
+_READING = ("id_col", "time_col", "value_col", "duplicates")
 
 
 def _points(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +69,7 @@ def _items(given: list[Any], panel: Panel, flat: np.ndarray) -> list[Any]:
 
 def _index(given: pd.Index, panel: Panel) -> pd.Index:
     """The given index, unless rows were added or put in order."""
-    length = panel.lengths[0]
+    length = panel.lengths.max()
     dated = given.name is not None or given.dtype.kind not in "iu"
     if len(given) == length and (given.is_monotonic_increasing or not dated):
         return given
@@ -83,10 +84,11 @@ def _frame(data: Frame, panel: Panel, flat: np.ndarray) -> Frame:
         frame = nw.from_native(panel.frame({"y": flat}, *_points(panel)))
         renamed = {"unique_id": names.id, "ds": names.time if time is None else time}
         return frame.rename(renamed | {"y": names.value}).to_native()
-    columns = dict(zip(panel.ids.tolist(), flat.reshape(len(panel), -1), strict=True))
+    longest = int(panel.lengths.max())  # end="observed" may shorten some
+    columns = dict(zip(panel.ids.tolist(), panel.padded(slice(None), longest, flat), strict=True))
     if time is None and table.index is not None:
         return pd.DataFrame(columns, _index(table.index, panel))
-    steps = np.arange(panel.lengths[0])
+    steps = np.arange(longest)
     stamps = None if time is None else {time: steps}
     frame = panel.frame(columns, np.zeros_like(steps), stamp_columns=stamps)
     return nw.from_native(frame).drop("unique_id").to_native()
@@ -106,7 +108,7 @@ def per_series(name: str, value: ArrayLike, panel: Panel, size: int | None = Non
 
 def partners(name: str, other: Data, panel: Panel, options: Mapping[str, Any]) -> Panel:
     """The series of `other` that goes with each of the panel's: the only one, or that of its id."""
-    reading = {key: options[key] for key in ("id_col", "time_col", "value_col") if key in options}
+    reading = {key: options[key] for key in _READING if key in options}
     try:
         found = as_panel(other, **reading, absent=panel.absent)
     except ValueError as error:

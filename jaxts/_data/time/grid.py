@@ -14,6 +14,7 @@ from jaxts._data.time.frequency import Frequency
 from jaxts._data.time.inference import EVIDENCE, infer_frequency
 
 _OFF_GRID = "is off the grid"
+_MERGE = "sum or drop the repeated rows, or fit with duplicates='sum', 'mean' or 'last'"
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def locate_checked(
     same_row = rows[1:] == rows[:-1]
     report(
         np.append(False, (ticks[1:] == ticks[:-1]) & same_row)[: len(ticks)],
-        lambda tick: f"duplicate time stamp {show(tick)}; sum or drop the repeated rows",
+        lambda tick: f"duplicate time stamp {show(tick)}; {_MERGE}",
     )
     report(~on_grid & ~null, lambda tick: off_grid_problem(calendar, tick))
     if calendar.rounding is not None:
@@ -79,7 +80,7 @@ def locate_checked(
             np.append(False, (positions[1:] == positions[:-1]) & same_row)[: len(ticks)],
             lambda tick: (
                 f"time stamp {show(tick)} is the second in one step of {step}; sum or drop the "
-                "rows that share a step"
+                "rows that share a step, or fit with freq= and duplicates="
             ),
         )
     return positions, problems
