@@ -57,6 +57,9 @@ class Panel:
     duplicates: str = "error"  # what becomes of rows that share a stamp, also in later updates
     plan: Plan | None = None  # with end="observed", the regressors after each series' end
 
+    def __setstate__(self, fields: dict[str, object]) -> None:
+        vars(self).update({"labels": {}} | fields)  # which older pickles lack
+
     def __len__(self) -> int:
         return len(self.ids)
 
