@@ -1,11 +1,12 @@
 """Adding later observations to a Panel."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxts._data import ends, placing, prices, ragged, regressors, trading
+from jaxts._data import ends, placing, prices, ragged, regressors, strays, trading
 from jaxts._data.matching import match_ids, observe_like
 from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel
@@ -17,38 +18,49 @@ from jaxts._data.time.later import locate_later
 _EVIDENCE = 8  # distinct values that do not repeat by chance
 
 
+class News(NamedTuple):
+    """What an extension has taken in, and what it has dropped."""
+
+    rows: np.ndarray  # of each new observation
+    ticks: np.ndarray  # likewise
+    set_aside: strays.Strays
+
+
 def extend(
     panel: Panel, new_data: object, exog: object = None, end: ends.End | None = None
-) -> tuple[Panel, np.ndarray]:
-    """Take in later observations. Also returns each row's old row, or -1 for a new id.
+) -> tuple[Panel, News]:
+    """Take in later observations.
 
     A skipped period is absent, absent ids stay as they are, a stamp that is already there is
     revised, and new ids are appended. Data without stamps follow each series' last point.
     With an `end`, or if the panel had one, every series is run to it or to the last stamp.
+    A lone row far ahead is dropped once its series goes on from the old end.
     """
     if panel.first_prices is not None:
-        extended, old_rows = extend(prices.prices_of(panel), new_data, exog, end)
-        return prices.log_returns(extended), old_rows
+        extended, news = extend(prices.prices_of(panel), new_data, exog, end)
+        return prices.log_returns(extended), news
     extended, given = panel, None
+    news = News(np.zeros(0, np.int64), np.zeros(0, np.int64), strays.Strays.none())
     if not is_frame(new_data) or len(Table(new_data, "new_data")):
         new, given = observe_like(panel, new_data, exog)
-        extended = _merged(panel, new, given)
-    old_count, added = len(panel), len(extended) - len(panel)
-    if end is not None or panel.common_end:
-        past = np.append(ends.lengths_of_past(panel, extended), np.zeros(added, np.int64))
-        extended = ends.run_to(extended, "last" if end is None else end, past)
+        extended, news = _merged(panel, new, given)
+    if ends.is_last(end) or (end is None and panel.common_end):
+        extended = ends.run_to(extended, strays.common_end(extended))
+    elif end is not None:
+        past = np.pad(ends.lengths_of_past(panel, extended), (0, len(extended) - len(panel)))
+        extended = ends.run_to(extended, end, np.minimum(past, extended.lengths))
     if given is not None and given.stamps is not None and extended.exog is not None:
         first = np.zeros(len(extended), np.int64)
         flat, found = regressors.by_stamp(
             given, extended.ids, extended.calendar, first, extended.lengths
         )
         extended = replace(extended, exog=np.where(found[:, None], flat, extended.exog))
-    return placing.without_skipped_zeros(extended), np.append(
-        np.arange(old_count), np.full(added, -1)
-    )
+    return placing.without_skipped_zeros(extended), news
 
 
-def _merged(panel: Panel, new: Observations, given: regressors.Regressors | None) -> Panel:
+def _merged(
+    panel: Panel, new: Observations, given: regressors.Regressors | None
+) -> tuple[Panel, News]:
     old_count, traded = len(panel), panel.calendar.closed is not None
     panel, holidays = trading.with_holidays(panel)
     ids, targets = match_ids(panel, new)
@@ -69,6 +81,11 @@ def _merged(panel: Panel, new: Observations, given: regressors.Regressors | None
     calendar, positions, problems = _locate(panel, new, targets, old_lengths)
     for place, cause in slips.items():
         problems |= dict.fromkeys((targets if new.aligned else targets[[place]]).tolist(), cause)
+    sound = ~np.isin(rows, list(problems))
+    kept, set_aside = strays.set_aside(panel, rows[sound], positions[sound])
+    if len(set_aside.rows):
+        holidays = ragged.gather(holidays, panel.offsets[:-1], kept)
+        panel, old_lengths[:old_count] = replace(panel.head(kept), aligned=panel.aligned), kept
     before, after = np.zeros_like(old_lengths), np.zeros_like(old_lengths)
     np.maximum.at(before, rows, -positions)
     np.maximum.at(after, rows, positions + 1 - old_lengths[rows])
@@ -87,6 +104,7 @@ def _merged(panel: Panel, new: Observations, given: regressors.Regressors | None
     offsets = ragged.offsets_of(lengths)
     usable = ~failed[rows]
     points = (offsets[rows] + before[rows] + positions)[usable]
+    news = News(rows[usable], calendar.ticks(rows[usable], positions[usable]), set_aside)
     calendar = calendar.shifted(-before)
 
     fill = 0 if panel.absent == "zero" else np.nan
@@ -123,10 +141,10 @@ def _merged(panel: Panel, new: Observations, given: regressors.Regressors | None
             "left over from slicing. To revise the past, name it 'ds'; to append, reset it."
         )
     if not traded:
-        return extended
+        return extended, news
     absent = ragged.widen(holidays, old_lengths, before, after, True) > 0
     absent[points] = False
-    return trading.without_holidays(extended, absent)
+    return trading.without_holidays(extended, absent), news
 
 
 def _refuse_repeated_past(panel: Panel, new: Observations, targets: np.ndarray) -> None:

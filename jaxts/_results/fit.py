@@ -279,6 +279,8 @@ class Fit(Family):
         is absent stays as it is, and a stamp seen before is revised. New ids, and series that had
         no fit or no error to fit, are fitted with the original settings. A series that gains
         earlier points, or that has outliers and is revised, is always estimated again.
+        A lone row after a gap longer than its series' past is taken with a warning, and is set
+        aside if the next rows go on from the old end.
 
         Args:
             new_data: In any form that the model took, under the same column names.
@@ -292,8 +294,8 @@ class Fit(Family):
         """
         refit = updating.checked_refit(refit)
         checks.one_of("errors", errors, ("warn", "raise", "ignore"))
-        panel, _ = extend(self._panel, new_data, exog, end)
-        return updating.updated(self, panel, refit, errors)
+        panel, news = extend(self._panel, new_data, exog, end)
+        return updating.updated(self, panel, news, refit, errors)
 
 
 def restore(saved: storage.Saved, source: object, progress: bool | None = None) -> Fit:

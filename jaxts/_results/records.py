@@ -109,7 +109,7 @@ class Upkeep(Record):
 
     estimated_on: np.ndarray  # its length when it was last estimated
     changed_at: Indices  # the position at which its latest change began; -1 for none
-    set_aside_at: Indices  # its length before the update that set a row aside; -1 for none
+    set_aside_at: Indices  # its length after the update that set a row aside; -1 for none
     set_aside_tick: np.ndarray  # that row's stamp
 
     @classmethod

@@ -1,15 +1,17 @@
 """Carrying a fit on to data that extend its own: which series keep their estimates."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from jaxts._data import Panel
+from jaxts._data import Panel, strays
+from jaxts._data.extend import News
 from jaxts._results.family import Family
 from jaxts._results.monitoring.change import needing_estimation
 from jaxts._results.records import Estimates, Upkeep
-from jaxts._results.status import announce, is_usable, warn_of_early_ends
+from jaxts._results.status import Status, announce, is_usable, warn, warn_of_early_ends
 
 F = TypeVar("F", bound=Family)
 Refit: TypeAlias = Any  # False, True or "auto"
@@ -23,10 +25,13 @@ def checked_refit(refit: object) -> Refit:
     raise ValueError(f"refit={refit!r} must be True or False, or 'auto'.")
 
 
-def updated(fit: F, panel: Panel, refit: Refit, errors: str) -> F:
+def updated(fit: F, panel: Panel, news: News, refit: Refit, errors: str) -> F:
     """The fit of `panel`, whose first series are `fit`'s own with their later points."""
     warn_of_early_ends(panel, errors)
-    carried, estimated = carried_on(fit, panel, refit is True)
+    if errors != "ignore":
+        for message in about_strays(panel, news):
+            warn(message)
+    carried, estimated = carried_on(fit, panel, news, refit is True)
     if refit == "auto" or (refit is False and fit._follows_change):
         carried, renewed = _following_change(carried)
         estimated |= renewed
@@ -34,8 +39,27 @@ def updated(fit: F, panel: Panel, refit: Refit, errors: str) -> F:
     return carried
 
 
-def carried_on(fit: F, panel: Panel, refit: bool = False) -> tuple[F, np.ndarray]:
+def about_strays(panel: Panel, news: News) -> Iterator[str]:
+    """What the user must hear of lone rows that have just come, or have just been dropped."""
+    if len(news.set_aside.rows):
+        yield (
+            "Set aside as misdated, since the next rows went on from the old end: "
+            f"{strays.named(panel, news.set_aside)}."
+        )
+    found, latest = strays.find(panel), np.full(len(panel), np.iinfo(np.int64).min)
+    np.maximum.at(latest, news.rows, news.ticks)
+    if len((found := found.only(latest[found.rows] == found.ticks)).rows):
+        yield (
+            f"A lone row lies far after the rest of its series: {strays.named(panel, found)}. "
+            "Forecasts now begin after it. If its date is wrong, send the next rows as usual, "
+            "and it is set aside."
+        )
+
+
+def carried_on(fit: F, panel: Panel, news: News, refit: bool = False) -> tuple[F, np.ndarray]:
     """Keep every estimate that still has a meaning. Also returns which series could not."""
+    if len(news.set_aside.rows):
+        fit = _without(fit, news.set_aside, panel)
     added = (0, len(panel) - len(fit))
     known = np.pad(_modelled(fit, panel, refit), added) & is_usable(fit._screen(panel))
     kept = known & (not refit) & ~np.pad(fit._outdated(panel), added)
@@ -51,6 +75,18 @@ def carried_on(fit: F, panel: Panel, refit: bool = False) -> tuple[F, np.ndarray
     upkeep.estimated_on[~kept], upkeep.changed_at[~kept] = panel.lengths[~kept], -1
     estimates = replace(estimates if refit else estimates.unscored(), upkeep=upkeep)
     return type(fit)(panel, fit._settings, estimates, fit._run), ~kept
+
+
+def _without(fit: F, dropped: strays.Strays, extended: Panel) -> F:
+    """The fit as it was before these rows came. A model that was estimated on one is void."""
+    lengths, upkeep = fit._panel.lengths.copy(), fit._upkeep.map(np.copy)
+    lengths[dropped.rows] -= 1
+    lengths = np.minimum(lengths, extended.lengths[: len(fit)])
+    upkeep.set_aside_at[dropped.rows] = extended.lengths[dropped.rows]
+    upkeep.set_aside_tick[dropped.rows] = dropped.ticks
+    status = np.where(upkeep.estimated_on > lengths, np.int8(Status.NO_DATA), fit._codes)
+    estimates = replace(fit._estimates, status=status, upkeep=upkeep)
+    return type(fit)(fit._panel.head(lengths), fit._settings, estimates, fit._run)
 
 
 def _estimated(fit: Family, panel: Panel, rows: np.ndarray, start: Estimates | None) -> Estimates:

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -24,12 +24,13 @@ def test_extending_equals_starting_over(old, new, absent):
     options = {"exog": "x", "freq": "ME", "absent": absent}
     panel = as_panel(frame(old), **options)
     values = panel.values.copy()
-    extended, origin = extend(panel, frame(new))
+    extended, news = extend(panel, frame(new))
+    assume(not len(news.set_aside.rows))
     expected = as_panel(frame(old | new), **options)
     for name in ("ids", "offsets", "values", "exog"):
         assert_array_equal(getattr(extended, name), getattr(expected, name))
     assert extended.frame({}, positions=0).equals(expected.frame({}, positions=0))
-    assert origin.tolist() == [*range(len(panel)), *[-1] * (len(expected) - len(panel))]
+    assert sorted(extended.ids[news.rows]) == sorted(id for id, _ in new)
     assert_array_equal(panel.values, values)
 
 
