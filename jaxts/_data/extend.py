@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxts._data import ends, placing, prices, ragged, regressors, strays, trading
+from jaxts._data import ends, groups, placing, prices, ragged, regressors, strays, trading
 from jaxts._data.matching import match_ids, observe_like
 from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel
@@ -34,6 +34,7 @@ def extend(
     A skipped period is absent, absent ids stay as they are, a stamp that is already there is
     revised, and new ids are appended. Data without stamps follow each series' last point.
     With an `end`, or if the panel had one, every series is run to it or to the last stamp.
+    With "observed", rows after a series' last value join the plan.
     A lone row far ahead is dropped once its series goes on from the old end.
     """
     if panel.first_prices is not None:
@@ -44,9 +45,10 @@ def extend(
     if not is_frame(new_data) or len(Table(new_data, "new_data")):
         new, given = observe_like(panel, new_data, exog)
         extended, news = _merged(panel, new, given)
+    observed = ends.is_observed(end) or (end is None and panel.plan is not None)
     if ends.is_last(end) or (end is None and panel.common_end):
         extended = ends.run_to(extended, strays.common_end(extended))
-    elif end is not None:
+    elif end is not None and not observed:
         past = np.pad(ends.lengths_of_past(panel, extended), (0, len(extended) - len(panel)))
         extended = ends.run_to(extended, end, np.minimum(past, extended.lengths))
     if given is not None and given.stamps is not None and extended.exog is not None:
@@ -55,7 +57,28 @@ def extend(
             given, extended.ids, extended.calendar, first, extended.lengths
         )
         extended = replace(extended, exog=np.where(found[:, None], flat, extended.exog))
+    extended = _as_planned(extended, news, observed)
+    if observed:
+        extended = ends.run_to(extended, "observed")
     return placing.without_skipped_zeros(extended), news
+
+
+def _as_planned(panel: Panel, news: News, observed: bool) -> Panel:
+    """Points that have entered the past take the regressors that they lack from the plan."""
+    if (plan := panel.plan) is None or panel.exog is None:
+        return panel
+    positions = panel.calendar.locate(plan.rows, plan.ticks)[0]
+    inside = (positions >= 0) & (positions < panel.lengths[plan.rows])
+    rows, exog, values = plan.rows[inside], panel.exog.copy(), panel.values
+    points = panel.offsets[rows] + positions[inside]
+    exog[points] = np.where(np.isnan(exog[points]), plan.values[inside], exog[points])
+    if observed and panel.absent == "zero":  # what is still to come is no zero
+        arrived = panel.offsets[news.rows] + panel.calendar.locate(news.rows, news.ticks)[0]
+        known = ~np.isnan(values[arrived].reshape(len(arrived), max(len(panel.variables), 1)))
+        last, values = np.full(len(panel), -1), values.copy()
+        np.maximum.at(last, news.rows[known.any(1)], arrived[known.any(1)])
+        values[points[points > last[rows]]] = np.nan
+    return replace(panel, values=values, exog=exog)
 
 
 def _merged(
@@ -129,6 +152,7 @@ def _merged(
         calendar=calendar,
         exog=flat_exog,
         problems=problems,
+        labels=groups.carried_on(panel.labels, new.labels, ids, targets),
         stamped=panel.stamped or new.ticks is not None,
         single=panel.single and len(ids) == 1,
         aligned=bool(panel.aligned and same_axis),

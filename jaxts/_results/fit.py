@@ -286,7 +286,8 @@ class Fit(Family):
             new_data: In any form that the model took, under the same column names.
             exog: The regressors of the new observations, unless they are columns of `new_data`.
             end: "last" or a time stamp, to which every series is run. A fit that was given an
-                `end` goes on with "last".
+                `end` goes on with "last". With "observed", which a fit also goes on with, rows
+                after a series' last value are its future regressors.
             refit: True estimates the parameters again. "auto" fits anew only the series that
                 their model no longer describes, or whose past has grown by a quarter, which
                 `auto_fit` also does by default.

@@ -58,7 +58,7 @@ def about_strays(panel: Panel, news: News) -> Iterator[str]:
 
 def carried_on(fit: F, panel: Panel, news: News, refit: bool = False) -> tuple[F, np.ndarray]:
     """Keep every estimate that still has a meaning. Also returns which series could not."""
-    if len(news.set_aside.rows):
+    if len(news.set_aside.rows) or (panel.lengths[: len(fit)] < fit._panel.lengths).any():
         fit = _without(fit, news.set_aside, panel)
     added = (0, len(panel) - len(fit))
     known = np.pad(_modelled(fit, panel, refit), added) & is_usable(fit._screen(panel))
@@ -78,7 +78,7 @@ def carried_on(fit: F, panel: Panel, news: News, refit: bool = False) -> tuple[F
 
 
 def _without(fit: F, dropped: strays.Strays, extended: Panel) -> F:
-    """The fit as it was before these rows came. A model that was estimated on one is void."""
+    """The fit without the points that its series have lost. A model estimated on them is void."""
     lengths, upkeep = fit._panel.lengths.copy(), fit._upkeep.map(np.copy)
     lengths[dropped.rows] -= 1
     lengths = np.minimum(lengths, extended.lengths[: len(fit)])

@@ -102,3 +102,34 @@ def test_a_lone_month_end_may_be_any_late_day(later):
     rows = pd.DataFrame({"unique_id": "a", "ds": pd.to_datetime(["2021-02-28", later]), "y": 1})
     extended, _ = extend(as_panel(rows[:1], freq="MS"), rows[1:])
     assert not extended.problems and extended.stamps(0, [0, 1]).tolist() == rows["ds"].tolist()
+
+
+@pytest.mark.parametrize("absent", ["missing", "zero"])
+def test_planned_regressors_are_carried_on(absent):
+    rows = frame({(id, month): 1 + month for id in "ab" for month in range(10)})
+    options, month = {"exog": "x", "end": "observed", "absent": absent}, rows["y"] - 1
+
+    def known_until(stop):
+        return rows.assign(y=rows["y"].where(month < stop))
+
+    panel = as_panel(known_until(5)[month < 9], **options)
+    new = known_until(6).assign(x=rows["x"].where(month != 5))[month.isin([5, 9])]
+    extended, expected = extend(panel, new)[0], as_panel(known_until(6), **options)
+    assert_array_equal(extended.values, expected.values)
+    assert_array_equal(extended.exog, expected.exog)
+    assert_array_equal(extended.future_exog(None, 4), expected.future_exog(None, 4))
+
+
+def test_labels_duplicates_and_codes_are_carried_on():
+    rows = frame({(id, month): 1 + month for id in "abc" for month in range(4)})
+    rows = rows.assign(shop=rows["unique_id"].str.upper(), x=["tv", "radio", None, "tv"] * 3)
+    options = {"exog": "x", "groups": "shop", "blank_is_level": True, "duplicates": "sum"}
+    old = (rows["unique_id"] != "c") & (rows["y"] < 3)
+    new = pd.concat([rows[~old]] * 2)
+    panel = as_panel(rows[old], freq="ME", **options)
+    extended, expected = extend(panel, new)[0], as_panel(pd.concat([rows[old], new]), **options)
+    assert extended.labels["shop"].tolist() == ["A", "B", "C"]
+    assert_array_equal(extended.values, expected.values)
+    assert_array_equal(extended.exog, expected.exog)
+    with pytest.raises(ValueError, match="new id 'c'.*'shop'"):
+        extend(panel, new.drop(columns="shop"))

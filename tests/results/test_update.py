@@ -175,3 +175,9 @@ def test_a_series_without_variance_is_fitted_again_only_on_news(monkeypatch):
     assert first.update({"rare": y}, errors="ignore").loglik[1] == pytest.approx(whole.loglik)
     monkeypatch.setattr(type(first), "_estimate", None)
     assert first.update({"busy": 1.0}).status.tolist() == first.status.tolist()
+
+
+def test_an_update_may_end_a_series_before_the_end_that_it_had():
+    y = NOISE.where(TIME < 115)
+    updated = jaxts.arima(y, **MODEL).update(y[115:116].fillna(1.0), end="observed")
+    assert updated.stamps.equals(MONTHS[:116]) and updated.ok
