@@ -41,6 +41,7 @@ from jaxts._statistics.correlations.results import (
     Correlations,
     PartialCorrelations,
 )
+from jaxts._statistics.forecast_tests import BreachTest
 from jaxts._statistics.linearity import LinearityTest, linearity_test
 from jaxts._statistics.transforms import boxcox, difference, inv_boxcox, undifference
 from jaxts._statistics.unit_roots.api import adf, kpss
@@ -56,6 +57,7 @@ __all__ = [
     "AutoFit",
     "Autocorrelations",
     "Backtest",
+    "BreachTest",
     "ChenLiu",
     "Correlations",
     "DifferencingOrder",

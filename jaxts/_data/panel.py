@@ -134,6 +134,7 @@ class Panel:
             problems={},
             single=False,
             aligned=False,
+            common_end=False,
             local_clock=False,  # so that forecasts stay in step with the points that follow
             first_prices=None,
             labels={name: labels[rows] for name, labels in self.labels.items()},

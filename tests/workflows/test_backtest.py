@@ -13,7 +13,7 @@ from utilsforecast.evaluation import evaluate
 import jaxts
 from jaxts import Status
 from jaxts._data import as_panel
-from jaxts._workflows.backtest import api
+from jaxts._workflows.backtest import rounds
 from jaxts._workflows.backtest.baseline import seasonal_naive
 
 LIMITS = ["-lo-95", "-lo-80", "-hi-80", "-hi-95"]
@@ -64,7 +64,7 @@ def test_nothing_after_a_cutoff_reaches_its_fit():
 
 
 def test_windows_in_several_batches_give_the_same(result, monkeypatch):
-    monkeypatch.setattr(api, "_BATCH_POINTS", 200)
+    monkeypatch.setattr(rounds, "_BATCH_POINTS", 200)
     pd.testing.assert_frame_equal(run(shops(), step_size=3).to_frame(), result.to_frame())
 
 

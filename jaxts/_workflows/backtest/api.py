@@ -1,27 +1,30 @@
-"""`cross_validate`: every window of every series is a series of one fleet."""
+"""`cross_validate`: checks its arguments, reads the data and gathers the forecasts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from jaxts._data import MAX_LENGTH, Panel
+from jaxts._data.groups import group_names
 from jaxts._data.placing import Days
 from jaxts._engine import merge
-from jaxts._jobs.options import DATA_OPTIONS, Data, days_of, open_job, regressors_of
+from jaxts._jobs.options import DATA_OPTIONS, Data, Job, Options, days_of, open_job, regressors_of
 from jaxts._models.arima.api import auto_arima
 from jaxts._results import checks
 from jaxts._results.fit import Fit
-from jaxts._results.forecast import Forecast, interval_columns, normal_intervals
+from jaxts._results.forecast import interval_columns, normal_intervals
 from jaxts._results.status import announce, screen
 from jaxts._types import Arrays, Levels, Regressors
 from jaxts._workflows.backtest.baseline import seasonal_naive
 from jaxts._workflows.backtest.contenders import BASELINE, Models, contenders, takes
 from jaxts._workflows.backtest.result import Backtest, Windows
+from jaxts._workflows.backtest.rounds import Cutoffs
+from jaxts._workflows.backtest.trial import Trial
 
-_BATCH_POINTS = 2**23
 _OWN_OPTIONS = (*DATA_OPTIONS, "errors")
 
 
@@ -38,6 +41,7 @@ def cross_validate(
     exog: Regressors = None,
     bias_adjust: bool = False,
     multivariate: bool = False,
+    refit: bool | int = True,
     **arguments: Any,
 ) -> Backtest:
     """Fit a model afresh at several cutoffs, and score its forecasts beside a seasonal naive one.
@@ -56,8 +60,11 @@ def cross_validate(
         exog: Regressors. Forecasts are given their actual values.
         bias_adjust: As for `Fit.forecast`.
         multivariate: Read the data as systems, for a model such as `jaxts.var`.
+        refit: False estimates at the first cutoff only, and a number at every so many. Between
+            them a fit takes in the further points by `update`, also beyond `input_size`.
         **arguments: Those of the model, such as `order=`, and the options that all models take.
-            Of several models, each gets the arguments and regressors that it takes.
+            Of several models, each gets the arguments and regressors that it takes. With
+            `pool=True` the fleet is fitted as it stood on each cutoff's date.
 
     Examples:
         >>> walks = np.random.default_rng(0).normal(size=(3, 60)).cumsum(axis=1)
@@ -69,54 +76,98 @@ def cross_validate(
     n_windows = checks.whole("n_windows", n_windows, 1, MAX_LENGTH)
     step = h if step_size is None else checks.whole("step_size", step_size, 1, MAX_LENGTH)
     most = MAX_LENGTH if input_size is None else checks.whole("input_size", input_size, 1)
+    every = _refit_every(refit, n_windows)
     levels, bias_adjust = checks.levels(level), checks.flag("bias_adjust", bias_adjust)
     options: Any = {name: arguments.pop(name) for name in _OWN_OPTIONS if name in arguments}
     multivariate = checks.flag("multivariate", multivariate)
     models = contenders(model, arguments)
-    exog, users = _outside_data(models, exog)
-    # The baseline has one season, so series get days of their own only if no model takes gaps
-    days: Days = "traded" if all(days_of(one) == "traded" for one in models.values()) else "fleet"
-    panel, _, errors = open_job(data, options, exog=exog, multivariate=multivariate, days=days)
-    models = {name: _completed(one, panel, season_length) for name, one in models.items()}
+    panels, errors = _read_for_each(models, data, options, exog, multivariate)
+    panel = replace(next(iter(panels.values())), exog=None, exog_names=(), levels=None)
+    models = {name: _completed(one, panels[name], season_length) for name, one in models.items()}
     if season_length is None:
         seasons = (one.keywords.get("season_length") for one in models.values())
         season_length = next((season for season in seasons if season is not None), None)
-    trial = _Trial(models, users, h, levels, bias_adjust, _baseline_season(season_length, panel))
-
+    season = _baseline_season(season_length, panel)
     lengths = _lengths_at_cutoffs(panel, h, n_windows, step)
-    made, columns, windows = np.flatnonzero(lengths > 0), [], []
-    batch_of = np.cumsum(np.minimum(lengths.flat[made], most)) // _BATCH_POINTS
-    for batch in np.split(made, np.flatnonzero(np.diff(batch_of)) + 1):
-        forecasts, facts = trial.run(panel, batch // n_windows, lengths.flat[batch], most)
-        columns.append((batch, forecasts))
-        windows.append((batch, facts))
+    cutoffs = Cutoffs(lengths, most, every)
 
-    def by_series(array: np.ndarray) -> np.ndarray:
-        return array.reshape(*lengths.shape, *array.shape[1:])
+    def by_series(parts: Iterable[tuple[np.ndarray, Arrays]]) -> Arrays:
+        merged = merge(list(parts), lengths.size)
+        return {name: x.reshape(*lengths.shape, *x.shape[1:]) for name, x in merged.items()}
 
-    values = {name: by_series(array) for name, array in merge(columns, lengths.size).items()}
-    facts = Windows.merge(windows, lengths.size).map(by_series)
-    result = Backtest(panel, lengths, values, facts, tuple(models), levels, trial.season)
+    baseline = by_series(_baseline(panel, cutoffs, h, levels, season))
+    columns, status = {"y": baseline.pop("y")}, np.zeros(lengths.shape, np.int8)
+    for name, one in models.items():
+        trial = Trial(one, panels[name], cutoffs, h, levels, bias_adjust)
+        parts = []
+        for batch, made in trial.forecasts():
+            parts.append((batch, interval_columns(name, made._mean, made._intervals)))
+            status.flat[batch] = np.maximum(status.flat[batch], made._codes)
+        columns |= by_series(parts)
+    facts = Windows(
+        status=status, scale=baseline.pop("scale"), squared_scale=baseline.pop("squared_scale")
+    )
+    result = Backtest(panel, lengths, columns | baseline, facts, tuple(models), levels, season)
     announce(panel, result._codes, errors)
     return result
 
 
-def _outside_data(models: dict[str, partial[Fit]], exog: Regressors) -> tuple[Regressors, set[str]]:
-    """The regressors or the threshold variable to cut with the data, and the models that use it."""
+def _refit_every(refit: object, n_windows: int) -> int:
+    if isinstance(refit, bool | np.bool_):
+        return 1 if refit else n_windows
+    if not isinstance(refit, Integral) or int(refit) < 1:
+        raise ValueError(
+            f"refit={refit!r} must be True, False or the number of cutoffs that each fit serves."
+        )
+    return min(int(refit), n_windows)
+
+
+def _read_for_each(
+    models: dict[str, partial[Fit]],
+    data: Data,
+    options: Options,
+    exog: Regressors,
+    multivariate: bool,
+) -> tuple[dict[str, Panel], str]:
+    """The data with each model's regressors or threshold variable and its groups; and `errors`."""
     takers = [name for name, one in models.items() if takes(one, "exog")] or list(models)
-    found = {
+    outside = {
         name: regressors_of(one, {}, one.keywords.get("exog", exog) if name in takers else None)[0]
         for name, one in models.items()
     }
-    used = {name: one for name, one in found.items() if one is not None}
-    first: Any = next(iter(used.values()), None)
-    if any(one is not first and not np.array_equal(one, first) for one in used.values()):
+    used = [name for name, one in outside.items() if one is not None]
+    users = used or takers  # a panel may come with its regressors
+    # The baseline has one season, so series get days of their own only if no model takes gaps
+    days: Days = "traded" if all(days_of(one) == "traded" for one in models.values()) else "fleet"
+    groups = [name for one in models.values() for name in group_names(one.keywords.get("groups"))]
+    jobs: dict[int, Job] = {}
+    for name in users:
+        if id(outside[name]) not in jobs:
+            quiet: Options = {"errors": "ignore"} if jobs else {}
+            jobs[id(outside[name])] = open_job(
+                data,
+                options | quiet,
+                exog=outside[name],
+                multivariate=multivariate,
+                days=days,
+                groups=groups,
+                blank_is_level=True,
+            )
+    first, _, errors = next(iter(jobs.values()))
+    if any(job.panel.variables != first.variables for job in jobs.values()):
         raise ValueError(
-            f"The models {list(used)} take different regressors or threshold variables. "
-            "Backtest them one at a time."
+            "One model's regressors are among another's variables. Name these with value_col=."
         )
-    # A panel may come with its regressors.
-    return first, set(used or takers)
+    panels = {}
+    for name, one in models.items():
+        panel = (
+            jobs[id(outside[name])].panel
+            if name in users
+            else replace(first, exog=None, exog_names=(), levels=None)
+        )
+        labels = {group: first.labels[group] for group in group_names(one.keywords.get("groups"))}
+        panels[name] = replace(panel, values=first.values, labels=labels)
+    return panels, errors
 
 
 def _baseline_season(season_length: Any, panel: Panel) -> int:
@@ -135,7 +186,7 @@ def _completed(model: partial[Fit], panel: Panel, season_length: object) -> part
     if "exog" in model.keywords:  # they come with the panel
         more["exog"] = None
     if regressors_of(model, {}, None)[1]:
-        more["threshold_variable"] = list(panel.exog_names)
+        more["threshold_variable"] = list(panel.exog_columns)
     return partial(model, **more)
 
 
@@ -153,38 +204,15 @@ def _lengths_at_cutoffs(panel: Panel, h: int, n_windows: int, step: int) -> np.n
     return panel.lengths[:, None] - held_out + step * np.arange(n_windows)
 
 
-@dataclass(frozen=True)
-class _Trial:
-    """What is done at every cutoff."""
-
-    models: dict[str, partial[Fit]]
-    use_exog: set[str]  # the names of the models that see the regressors
-    h: int
-    levels: list[float]
-    bias_adjust: bool
-    season: int
-
-    def run(
-        self, panel: Panel, rows: np.ndarray, lengths: np.ndarray, most: int
-    ) -> tuple[Arrays, Windows]:
-        """Forecast from the `most` points before each cutoff."""
-        after = (panel.offsets[rows] + lengths)[:, None] + np.arange(self.h)
-        past = panel.windows(rows, np.maximum(lengths - most, 0), lengths)
-        columns, status = {"y": panel.values[after]}, np.zeros(len(rows), np.int8)
-        for name, model in self.models.items():
-            if panel.exog is not None and name in self.use_exog:
-                forecast = self._forecast(model(past), panel.exog[after])
-            else:
-                forecast = self._forecast(model(replace(past, exog=None, exog_names=())), None)
-            columns |= interval_columns(name, forecast._mean, forecast._intervals)
-            status = np.maximum(status, forecast._codes)
-        naive = seasonal_naive(past, self.season, self.h)
-        intervals = normal_intervals(naive.mean, naive.std, self.levels)
-        columns |= interval_columns(BASELINE, naive.mean, intervals)
-        return columns, Windows(status=status, scale=naive.scale, squared_scale=naive.squared_scale)
-
-    def _forecast(self, fit: Fit, future: np.ndarray | None) -> Forecast:
-        if not isinstance(fit, Fit):
-            kind = type(fit).__name__
-            raise ValueError(f"model gave a {kind}. Use one that fits, as jaxts.arima.")
-        return fit.forecast(self.h, self.levels, exog=future, bias_adjust=self.bias_adjust)
+def _baseline(
+    panel: Panel, cutoffs: Cutoffs, h: int, levels: list[float], season: int
+) -> Iterator[tuple[np.ndarray, Arrays]]:
+    """Batches of windows, with what happened, the baseline's forecasts and the scales."""
+    for batch in cutoffs.batches(cutoffs.made):
+        rows, lengths = cutoffs.rows(batch), cutoffs.lengths.flat[batch]
+        naive = seasonal_naive(cutoffs.past(panel, rows, lengths), season, h)
+        columns = interval_columns(
+            BASELINE, naive.mean, normal_intervals(naive.mean, naive.std, levels)
+        )
+        y = panel.values[(panel.offsets[rows] + lengths)[:, None] + np.arange(h)]
+        yield batch, {"y": y, "scale": naive.scale, "squared_scale": naive.squared_scale, **columns}

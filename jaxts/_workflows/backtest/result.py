@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._results import notebook
+from jaxts._results import checks, notebook
+from jaxts._results.plots import chosen_rows
 from jaxts._results.records import Record
-from jaxts._results.status import PerSeries, Status
+from jaxts._results.status import Status
 from jaxts._results.tables import Text
-from jaxts._types import Arrays, Frame
+from jaxts._types import Arrays, Figure, Frame, Ids
+from jaxts._workflows.backtest import drawing
 from jaxts._workflows.backtest.contenders import BASELINE, LONE
+from jaxts._workflows.backtest.significance import Tested
 
 _POINTS = (1, 2)  # the axes of windows and steps
 
@@ -38,7 +41,7 @@ class Windows(Record):
     squared_scale: np.ndarray  # the mean squared one
 
 
-class Backtest(PerSeries):
+class Backtest(Tested):
     """Forecasts from each cutoff, beside what happened. A series' status is its worst window's."""
 
     # The first release's pickles have one model, and nothing to scale RMSSE by.
@@ -83,11 +86,14 @@ class Backtest(PerSeries):
             stamp_columns={"cutoff": lengths[window] - 1},
         )
 
+    def _scored_values(self) -> np.ndarray:
+        """What happened, where every model has a forecast, so that all are scored alike."""
+        scored = np.all([np.isfinite(self._columns[name]) for name in ("y", *self._models)], axis=0)
+        return np.where(scored, self._columns["y"], np.nan)
+
     def _scores(self) -> Arrays:
         """Each score as (series, model), or (series, model, variable)."""
-        # All models are scored on the same points.
-        scored = np.all([np.isfinite(self._columns[name]) for name in ("y", *self._models)], axis=0)
-        y = np.where(scored, self._columns["y"], np.nan)
+        y = self._scored_values()
         each = [self._scores_of(model, y) for model in self._models]
         return {name: np.stack([found[name] for found in each], 1) for name in each[0]}
 
@@ -140,6 +146,27 @@ class Backtest(PerSeries):
         for model, *row in zip(self._models, *means.values(), strict=True):
             lines.append(f"{model:{width}}" + "".join(f" {mean:11.4g}" for mean in row))
         return Text("\n".join(lines))
+
+    def plot(self, kind: str = "forecasts", ids: Ids = None) -> Figure:
+        """Draw the forecasts from each cutoff, or the error by horizon. Returns a Figure.
+
+        Args:
+            kind: "forecasts", or "horizon" for each model's mean MASE at each step ahead.
+            ids: The series to draw; by default the first few, or for "horizon" all.
+        """
+        panel = self._panel
+        if checks.one_of("kind", kind, ("forecasts", "horizon")) == "forecasts":
+            level = max(self._levels, default=None)
+            return drawing.plot_forecasts(
+                panel, self._lengths, self._columns, self._models[:-1], level, ids
+            )
+        rows = chosen_rows(panel, ids, len(panel))
+        y, scale = self._scored_values()[rows], _positive(self._scale)[rows, :, None]
+        errors = {}
+        for model in self._models:
+            by_series = _mean(np.abs(y - self._columns[model][rows]) / scale, 1)
+            errors[model] = _mean(np.atleast_3d(by_series), (0, 2))
+        return drawing.plot_errors(errors, f"Error by horizon, {len(rows):,} series")
 
     def _repr_html_(self) -> str:
         headline, means = self._overview()
