@@ -118,6 +118,17 @@ def test_an_ar_root_on_the_unit_circle_is_fatal():
         imsl.ts_outlier_identification(alternating, (1, 0, 1, 0), **SETTINGS)
 
 
+def test_roots_that_cancel_on_the_unit_circle_are_not_fatal():
+    shocks = np.random.default_rng(0).normal(size=(144, 150))[[45, 61, 143]]
+    y = 10 + signal.lfilter([1], [1, -0.6], shocks)[:, 50:]
+    y[:, 40] += 6
+    for found in (imsl.ts_outlier_identification(y, (2, 1, 1, 0)), imsl.max_arma(y, 2, 1)):
+        assert (found.status == Status.OK).all()
+        assert all(np.abs(np.roots([1, *-ar])).max() < 0.999 for ar in found.ar)
+    with pytest.raises(imsl.FatalError, match="not stationary"):
+        imsl.max_arma(y[0] + 1e4 * (-1) ** TIME[:100], 2, 1)
+
+
 def test_a_search_prefers_a_model_that_is_clear_of_the_unit_circle(caplog):
     y = overdifferenced()
     with caplog.at_level(logging.INFO, "jaxts.imsl"):

@@ -35,6 +35,27 @@ def test_a_winter_of_zeros_is_no_halt(model):
     assert_allclose(model(y, 12).forecast(12).mean, year, atol=2)
 
 
+@pytest.mark.parametrize("model", CONTINUOUS)
+def test_a_series_that_has_just_collapsed_is_not_forecast_below_zero(model):
+    y = np.tile(SEASON + np.random.default_rng(0).normal(size=72), (9, 1))
+    for row in range(7):
+        y[row, -1 - row :] = 0
+    y[7, -5:], y[8] = [0, 0.1, 0, 0.2, np.nan], y[4] - 1
+    fit = model(y, 12)
+    mean = fit.forecast(12).mean
+    assert fit.ok.all() and (mean[:8] >= 0).all() and mean[8].min() < -1
+    assert_allclose(fit[4].simulate(12, 4000).mean(0), mean[4], atol=1.5)
+
+
+@pytest.mark.parametrize("model", [jaxts.auto_ets, jaxts.theta])
+def test_a_smooth_season_of_few_turns_is_kept(model):
+    wave = 1000 + 350 * np.sin(2 * np.pi * (np.arange(208) / 52 + np.arange(4)[:, None] / 4))
+    y = wave[:, :156] * np.random.default_rng(0).lognormal(0, 0.08, (4, 156))
+    y[1, 30:52], y[2, ::9] = np.nan, np.nan
+    y[3], wave[3] = y[3] - 1000, wave[3] - 1000
+    assert_allclose(model(y, 52).forecast(52).mean, wave[:, 156:], atol=100)
+
+
 @every_model
 def test_a_summer_business_keeps_its_pattern(model):
     year = np.array([76, 65, 50, 35, 24] + [np.nan] * 7)

@@ -70,6 +70,7 @@ def arima(
         )
     settings = ArimaSettings(
         season_length=1,
+        floored=boxcox is None,
         order=tuple(orders),
         mean=checks.flag("mean", mean) and differences == 0,
         drift=bool(drift),
@@ -166,6 +167,7 @@ def auto_arima(
     )
     settings = ArimaSettings(
         season_length=1,
+        floored=boxcox is None,
         search=rules,
         boxcox=checks.box_cox(boxcox),
         outliers=outlier_rules(outliers),

@@ -163,7 +163,7 @@ def _fit_given(
 ) -> tuple[ArimaEstimates, np.ndarray]:
     wanted = [settings.mean, settings.drift] + [True] * sample.exog.shape[1]
     order, terms = (np.tile(row, (len(sample), 1)) for row in (settings.order or (), wanted))
-    plan = Plan(method=settings.method, columns=sum(wanted))
+    plan = Plan(method=settings.method, columns=sum(wanted), cancels=settings.cancels)
     found, design = fit_orders(sample, order, terms, settings.season_length, plan, previous)
     if settings.outliers:
         found = find_outliers(sample, found, terms, settings.season_length, settings.outliers, plan)

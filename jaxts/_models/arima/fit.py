@@ -24,11 +24,11 @@ from jaxts._models.arima.state import (
 )
 from jaxts._models.arima.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
-from jaxts._models.shared.open_fit import SeasonalFit
+from jaxts._models.shared.open_fit import LinearFit
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
-from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
+from jaxts._results.requests import ForecastRequest, Future, SimulationRequest, generators
 from jaxts._results.status import Status, is_usable
 from jaxts._statistics import power
 from jaxts._types import Arrays, ByPoint, BySeries, Frame
@@ -36,11 +36,11 @@ from jaxts._types import Arrays, ByPoint, BySeries, Frame
 T = TypeVar("T")
 
 
-class ArimaFit(SeasonalFit):
+class ArimaFit(LinearFit):
     """A regression with seasonal ARIMA errors for each series."""
 
     _family = "arima"
-    _provisional = (*SeasonalFit._provisional, Status.DEGENERATE)
+    _provisional = (*LinearFit._provisional, Status.DEGENERATE)
     _estimate = staticmethod(estimate)
     _settings: ArimaSettings
     _estimates: ArimaEstimates
@@ -199,22 +199,25 @@ class ArimaFit(SeasonalFit):
             np.column_stack([found.order, found.terms[:, :FIRST_EXOG], seasons]), label
         )
 
-    def _forecast(self, request: ForecastRequest) -> Forecast:
-        future = self._times.open_first(request.exog.swapaxes(1, 2))
-        mean, std = np.full((2, len(self), request.h), np.nan)
+    def _own_moments(self, future: Future) -> list[np.ndarray]:
+        exog = self._times.open_first(future.exog.swapaxes(1, 2))
+        mean, std = np.full((2, len(self), future.h), np.nan)
 
         def work(part: Fitted) -> None:
-            mean[part.rows], std[part.rows] = part.forecast(future[part.rows])
+            mean[part.rows], std[part.rows] = part.forecast(exog[part.rows])
 
-        self._over(work, "forecast", request.h)
-        mean, std = map(self._times.future_on_calendar, (mean, std))
+        self._over(work, "forecast", future.h)
+        return [mean, std]
+
+    def _forecast(self, request: ForecastRequest) -> Forecast:
+        mean, std = self._moments(request)
         if self._settings.boxcox is None:
             return Forecast._of(self, request, mean, std, Normal(mean, std))
         found = self._estimates
         restored = back_transform(mean, std, found.power, found.unit, request.bias_adjust)
         return Forecast._of(self, request, *restored)
 
-    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+    def _own_paths(self, request: SimulationRequest) -> np.ndarray:
         future = self._times.open_first(request.exog.swapaxes(1, 2))
         result = np.full((len(self), request.paths, request.h), np.nan)
 
@@ -223,4 +226,4 @@ class ArimaFit(SeasonalFit):
             result[part.rows] = part.simulate(future[part.rows], draws, request.paths)
 
         self._over(work, "simulate", request.h * request.paths)
-        return self._times.future_on_calendar(result)
+        return result

@@ -23,6 +23,7 @@ from jaxts.core._numerics.solver import Newton
 
 TOLERANCE = 1e-8
 _BOUNDS = np.array([AR_BOUND, MA_BOUND] * 2)[:, None]
+_NEAR_UNIT = 1 - 1e-5  # of a partial autocorrelation
 _SIGNS = (1, -1, 1, -1)
 _USUAL_ORDERS = (3, 3, 2, 2)  # which some series of a fleet will try
 
@@ -35,6 +36,7 @@ class Plan:
     columns: int = 0  # regressions are padded to so many terms, so that they share kernels
     limits: Limits | None = None  # of a search; with them, all orders share a few kernels
     sparse: bool = False  # tasks are too few to fill blocks of lanes
+    cancels: bool = False  # an AR root on the unit circle goes, if an MA root all but undoes it
     solver: Newton = SOLVER
     tolerance: float = TOLERANCE
 
@@ -205,4 +207,30 @@ def optimise_widely(
         other = optimise(design, rows[tasks], orders[tasks], start, b[tasks], plan)
         better = other.converged & (other.value < best.value[tasks] - 1e-4)
         best.put(tasks[better], other, better)
+    return best
+
+
+def without_common_roots(
+    design: Design, rows: np.ndarray, orders: np.ndarray, best: Optimum, plan: Plan
+) -> Optimum:
+    """Replace the optima at which an AR and an MA root cancel on the unit circle.
+
+    Such a pair fits a faint wave that never fades, of which any noise holds some. Without it the
+    model has a term less on each side. From there the solver may find an optimum inside.
+    """
+
+    def on_circle(found: Optimum) -> np.ndarray:
+        return (np.abs(ar_pacf(found.slots[:, 0])) > _NEAR_UNIT).any(1)
+
+    if not len(tasks := np.flatnonzero(on_circle(best) & (orders[:, :2].min(1) > 0))):
+        return best
+    rows, orders, fewer = rows[tasks], orders[tasks], orders[tasks] - (1, 1, 0, 0)
+    other = optimise_widely(design, rows, fewer, best.slots.shape[2], plan)
+    other = without_common_roots(design, rows, fewer, other, plan)
+    whole = optimise(design, rows, orders, other.slots, other.b, plan)
+    inside = np.flatnonzero(whole.converged & ~on_circle(whole))
+    other.put(inside, whole, inside)
+    # The strongest of n waves in noise gains about log n.
+    faint = other.value - best.value[tasks] < 2 * np.log(design.nobs[rows])
+    best.put(tasks[faint], other, faint)
     return best

@@ -12,6 +12,7 @@ from jaxts._models.arima.optimise import (
     optimise,
     optimise_widely,
     slots_of,
+    without_common_roots,
 )
 from jaxts._models.arima.sample import regression_columns
 from jaxts._models.arima.state import (
@@ -63,6 +64,8 @@ def fit_orders(
             other = optimise_widely(design, rows[lost], orders[rows[lost]], lags, plan)
             better = other.value < best.value[lost]
             best.put(lost[better], other, better)
+    if plan.cancels:
+        best = without_common_roots(design, rows, orders[rows], best, plan)
     found.put(rows, best, slice(None))
 
     parts = tuple(

@@ -63,6 +63,7 @@ class ArimaSettings(SeasonSettings):
     boxcox: float | str | None = None  # a power, or "auto"
     outliers: OutlierRules | None = None  # None: no search for them
     method: str = "ml"  # or "css"
+    cancels: bool = False  # with a given order: drop roots that cancel on the unit circle
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -12,6 +12,9 @@ from jaxts._results import checks
 
 MAX_COMBINED = 20
 REGIONS = ("admissible", "usual")
+# A normal prior of standard deviation 0.1 on beta. The likelihood looks one step ahead, and on a
+# short series often peaks at a trend that follows the last change, to carry it on for good.
+STIFFNESS = 50.0
 
 
 def ets(
@@ -53,6 +56,7 @@ def ets(
     settings = EtsSettings(
         season_length=season if seasonal else 1,
         cycle=cycle_for(season, panel),
+        floored=boxcox is None,
         models=(model,),
         region=region,
         boxcox=boxcox,
@@ -109,8 +113,10 @@ def auto_ets(
     settings = EtsSettings(
         season_length=season,
         cycle=cycle_for(season, panel),
+        floored=boxcox is None,
         models=models,
         automatic=True,
+        stiffness=STIFFNESS,
         combine=min(combine, len(models)),
         criterion=criterion,
         region=region,

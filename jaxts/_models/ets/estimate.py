@@ -11,8 +11,9 @@ from jaxts._models.ets import forms, search
 from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.ranking import Ranking
 from jaxts._models.ets.state import EtsEstimates, EtsSettings
-from jaxts._models.ets.trials import Trials, cautious, from_model
+from jaxts._models.ets.trials import Trials, cautious, from_model, prior_cost
 from jaxts._models.shared.open_estimates import estimate_when_open
+from jaxts._models.shared.waves import find_waves
 from jaxts._results.status import Status, any_in_series, screen
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load
@@ -74,8 +75,9 @@ def _fit_chunk(
         jacobian = sample.log_jacobian(exponent, unit, ~np.isnan(y))
     scale = np.fmax.reduce(np.abs(y), 1)
     scale[scale == 0] = 1
-    usual = settings.region == "usual"
-    problem = Problem(y / scale[:, None], sample.length, settings.season_length, usual)
+    y, period, usual = y / scale[:, None], settings.season_length, settings.region == "usual"
+    waves = find_waves(y, sample.length, period) if settings.automatic else None
+    problem = Problem(y, sample.length, period, usual, settings.stiffness, waves)
 
     earlier = _earlier_optima(previous, scale, usual) if previous else None
     trials, fallback = _try_models(problem, sample, settings, earlier)
@@ -83,7 +85,9 @@ def _fit_chunk(
     if not len(trials):
         return unfitted
     constant = jacobian - problem.observed * (np.log(scale) + (1 + np.log(2 * np.pi)) / 2)
-    ranking = Ranking(problem, trials, constant[trials.row] - trials.value, settings)
+    prior = prior_cost(problem, trials)
+    trials = replace(trials, handicap=trials.handicap + 2 * prior)
+    ranking = Ranking(problem, trials, constant[trials.row] - trials.value + prior, settings)
     rows = ranking.rows
     found = ranking.fill_in(unfitted.take(rows), fallback[rows], dtype)
     if previous:
@@ -109,7 +113,7 @@ def _try_models(
         found = search.fit_forms(problem, earlier.row, earlier.form, earlier)
         return search.handicapped(problem, found) if settings.combine > 1 else found, fallback
     if not settings.automatic:
-        needed = forms.parameter_count(candidates, problem.seen.sum(1))
+        needed = problem.parameter_count(np.arange(len(problem)), candidates)
         rows = np.flatnonzero(problem.observed >= needed)
         return search.fit_forms(problem, rows, np.repeat(candidates, len(rows))), fallback
     allowed = search.restrained(search.eligible(problem, candidates), sample, problem.period)

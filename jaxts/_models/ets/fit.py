@@ -13,17 +13,17 @@ from jaxts._models.ets.predict import Fitted, States, data_units
 from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
 from jaxts._models.ets.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
-from jaxts._models.shared.open_fit import SeasonalFit
+from jaxts._models.shared.open_fit import LinearFit
 from jaxts._models.shared.seasons import observations
 from jaxts._results.distributions import Normal
 from jaxts._results.family import distinct_labels
 from jaxts._results.forecast import Forecast
-from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
+from jaxts._results.requests import ForecastRequest, Future, SimulationRequest, generators
 from jaxts._results.status import is_usable
 from jaxts._types import Arrays, ByPoint, BySeries, Frame
 
 
-class EtsFit(SeasonalFit):
+class EtsFit(LinearFit):
     """An exponential smoothing model for each series."""
 
     _family = "ets"
@@ -91,8 +91,9 @@ class EtsFit(SeasonalFit):
     def candidates(self) -> Frame:
         """A frame of the models that `auto_ets` tried, with their criterion.
 
-        The `handicap`, for a trend that runs a positive series into zero, is added before they
-        are compared. Those that had no chance of winning were not fitted to full precision.
+        The `handicap`, for a trend that changes quickly or runs a positive series into zero, is
+        added before they are compared. Those that had no chance of winning were not fitted to full
+        precision.
         """
         settings, scores = self._settings, self._estimates.scores
         if not settings.automatic:
@@ -156,23 +157,23 @@ class EtsFit(SeasonalFit):
         table = np.column_stack([self._estimates.form, self._own_seasons()])
         return distinct_labels(table, forms.label)
 
+    def _own_moments(self, future: Future) -> list[np.ndarray]:
+        h, cost = future.h, self._cost(4 * future.h * self._settings.combine)
+        return self._collect(Fitted, lambda part: part.forecast(h), "forecast", (h,), (h,), **cost)
+
     def _forecast(self, request: ForecastRequest) -> Forecast:
-        h, cost = request.h, self._cost(4 * request.h * self._settings.combine)
-        moments = self._collect(
-            Fitted, lambda part: part.forecast(h), "forecast", (h,), (h,), **cost
-        )
-        mean, std = map(self._times.future_on_calendar, moments)
+        mean, std = self._moments(request)
         if self._settings.boxcox is None:
             return Forecast._of(self, request, mean, std, Normal(mean, std))
         found = self._estimates
         restored = back_transform(mean, std, found.power, found.unit, request.bias_adjust)
         return Forecast._of(self, request, *restored)
 
-    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+    def _own_paths(self, request: SimulationRequest) -> np.ndarray:
         def work(part: Fitted) -> list[np.ndarray]:
             draws = list(generators(self._panel, part.rows, request.seed))
             return [part.simulate(request.h, draws, request.paths)]
 
         shape, cost = (request.paths, request.h), self._cost(max(request.h, 32) * request.paths)
         (paths,) = self._collect(Fitted, work, "simulate", shape, **cost)
-        return self._times.future_on_calendar(paths)
+        return paths

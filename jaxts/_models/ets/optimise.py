@@ -9,6 +9,7 @@ from jaxts._models.ets import forms
 from jaxts._models.ets.admissible import is_admissible, largest_beta, level_response
 from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.trials import Trials, bounds, units
+from jaxts._models.shared.waves import smoothed
 from jaxts.core._ets.objective import (
     BETA,
     FIRST_SEASONAL,
@@ -71,15 +72,17 @@ def series_of(problem: Problem, trials: Trials, basis: np.ndarray | None = None)
     basis = np.zeros((len(trials), 0, 0)) if basis is None else basis
     length, form = problem.length[trials.row].astype(np.int32), forms.flags(trials.form)
     y, usual = Rows(problem.y, trials.row), np.full(len(trials), problem.usual)
-    return Series._make([y, length, form, usual, trials.season, basis])
+    stiffness = np.full(len(trials), problem.stiffness)
+    return Series._make([y, length, form, usual, trials.season, basis, stiffness])
 
 
 def _descend(
     problem: Problem, starts: Trials, lower: np.ndarray, upper: np.ndarray, target: np.ndarray
 ) -> Trials:
     seasonal, parts = forms.SEASONAL[starts.form], []
-    with_season = _dense_season if problem.period <= LONGEST_DENSE else _long_season
-    for members, method in worker_order([(~seasonal, _no_season), (seasonal, with_season)]):
+    dense = seasonal & (problem.period <= LONGEST_DENSE) & (problem.harmonics[starts.row] == 0)
+    methods = [(~seasonal, _no_season), (dense, _dense_season), (seasonal & ~dense, _long_season)]
+    for members, method in worker_order(methods):
         if len(chosen := np.flatnonzero(members)):
             chosen = chosen[np.argsort(-problem.length[starts.row[chosen]], kind="stable")]
             limits = np.array([lower[chosen], upper[chosen]])
@@ -138,6 +141,7 @@ def _long_season(
         replace(starts.map(np.copy), value=np.full(len(starts), np.inf)),
         0 * starts.season,
     )
+    found.season[:] = smoothed(found.season, problem.harmonics[found.row])
     active, solver = np.arange(len(starts)), replace(_SOLVER, max_iterations=_STEPS_A_ROUND)
     for _ in range(_MOST_ROUNDS):
         now = found.take(active)
@@ -167,11 +171,14 @@ def _downhill(problem: Problem, trials: Trials) -> tuple[np.ndarray, np.ndarray]
     """
     gradient, weight = apply(_SLOPES, trials.x, series_of(problem, trials))
     x, period = _plain(problem, trials)[:, None], problem.period
+    harmonics = problem.harmonics[trials.row]
     with np.errstate(all="ignore"):
+        gradient = smoothed(gradient, harmonics)
         root = np.where(weight > 0, weight, np.inf) ** -0.5
         response = level_response(x, 2 * np.pi * np.arange(1, period // 2 + 1) / period)
         fading = np.abs(1 - x[..., GAMMA] / response) ** 2
         cycles = np.maximum(problem.length[trials.row, None] / period, 1)
         inverse = np.abs(response) ** 2 * np.maximum(1 - fading, 1 / cycles)
         spectrum = np.fft.rfft(root * gradient) * np.pad(inverse, [(0, 0), (1, 0)])
-        return root**2 * gradient, root * np.fft.irfft(spectrum, period)
+        direct, circulant = root**2 * gradient, root * np.fft.irfft(spectrum, period)
+        return smoothed(direct, harmonics), smoothed(circulant, harmonics)

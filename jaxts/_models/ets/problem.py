@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxts._models.ets import forms
 from jaxts._models.shared.seasons import by_cycle
+from jaxts._models.shared.waves import Waves
 
 _EARLY_POINTS = 8
 
@@ -19,6 +20,8 @@ class Problem:
     length: np.ndarray
     period: int
     usual: bool  # beta <= alpha and gamma <= 1 - alpha; else each is only at most 1
+    stiffness: float = 0.0  # the weight of beta squared in the objective
+    waves: Waves | None = None  # to which seasons are confined, for the series that have one
 
     def __len__(self) -> int:
         return len(self.y)
@@ -41,7 +44,15 @@ class Problem:
 
     @cached_property
     def seen(self) -> np.ndarray:
-        return self.season_counts > 0
+        return (self.season_counts > 0) | (self.harmonics > 0)[:, None]
+
+    @cached_property
+    def harmonics(self) -> np.ndarray:
+        return self.waves.harmonics if self.waves else np.zeros(len(self), np.int64)
+
+    def parameter_count(self, row: np.ndarray, form: np.ndarray) -> np.ndarray:
+        states = np.where(self.harmonics > 0, 2 * self.harmonics + 1, self.seen.sum(1))
+        return forms.parameter_count(form, states[row])
 
     def _by_season(self, values: np.ndarray) -> np.ndarray:
         return by_cycle(values, self.period, 0).sum(1)
@@ -76,6 +87,10 @@ class Problem:
         ratios = np.divide(self._filled, centre, np.zeros_like(centre), where=centre > 0)
         usable = self.seen & self.positive[:, None]
         found[forms.MULTIPLICATIVE] = np.where(usable, self._by_season(ratios) / counts, 1)
+        if self.waves:
+            smooth = self.harmonics > 0
+            found[forms.ADDITIVE, smooth] = self.waves.terms[smooth]
+            found[forms.MULTIPLICATIVE, smooth] = np.nan_to_num(self.waves.factors[smooth], nan=1)
         return np.where(found[forms.MULTIPLICATIVE] > 0, found, [[[0]], [[0]], [[1]]])
 
     @cached_property

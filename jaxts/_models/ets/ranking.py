@@ -23,7 +23,7 @@ class Ranking:
         self, problem: Problem, trials: Trials, loglik: np.ndarray, settings: EtsSettings
     ) -> None:
         self.problem, self.trials, self.loglik, self.settings = problem, trials, loglik, settings
-        self.n_params = forms.parameter_count(trials.form, problem.seen.sum(1)[trials.row])
+        self.n_params = problem.parameter_count(trials.row, trials.form)
         self.nobs = problem.observed[trials.row]
         self.score = criteria(loglik, self.n_params, self.nobs)[settings.criterion]
         self.order = np.lexsort((trials.form, self.score + trials.handicap, trials.row))

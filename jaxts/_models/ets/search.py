@@ -55,7 +55,7 @@ def _rescued(problem: Problem, found: Trials) -> Trials:
 
 def penalties(problem: Problem, criterion: str) -> np.ndarray:
     """(series, form): half of what the criterion adds, which puts it on the objective's scale."""
-    count = forms.parameter_count(np.arange(len(forms.NAMES)), problem.seen.sum(1)[:, None])
+    count = problem.parameter_count(np.arange(len(problem))[:, None], np.arange(len(forms.NAMES)))
     return criteria(np.zeros(count.shape), count, problem.observed[:, None])[criterion] / 2
 
 

@@ -17,6 +17,7 @@ class EtsSettings(SeasonSettings):
     criterion: str = "aicc"  # or "aic" or "bic"
     region: str = "usual"  # or "admissible"
     boxcox: float | str | None = None  # a power, or "auto"
+    stiffness: float = 0.0  # times beta squared, this is taken off the log-likelihood
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

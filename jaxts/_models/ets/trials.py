@@ -87,6 +87,11 @@ def units(x: np.ndarray, usual: bool) -> np.ndarray:
     return found
 
 
+def prior_cost(problem: Problem, trials: Trials) -> np.ndarray:
+    """The part of each trial's value that is not the likelihood's."""
+    return problem.stiffness * (trials.x * units(trials.x, problem.usual))[:, BETA] ** 2
+
+
 def at_limit(trials: Trials) -> np.ndarray:
     """Which entries of the solver's vector lie on a bound, or are fixed."""
     lower, upper = bounds(trials.form)
@@ -128,7 +133,7 @@ def to_model(problem: Problem, trials: Trials) -> Model:
     factor, shift = np.where(scaling, average, 1), np.where(scaling, 0, average)
     season = (trials.season - shift[:, None]) / factor[:, None]
     observed = problem.observed[trials.row]
-    spare = observed - forms.parameter_count(trials.form, seen.sum(1)) + 1
+    spare = observed - problem.parameter_count(trials.row, trials.form) + 1
     return Model(
         form=trials.form,
         alpha=x[:, ALPHA],

@@ -14,7 +14,7 @@ from jaxts.core._ets.objective import ALPHA, BETA, GAMMA, PHI
 
 
 def parameter_errors(part: Fitted, kind: str) -> Model:
-    """On the modelling scale. What lies on a bound is taken as known, and so is a long season."""
+    """On the modelling scale. What lies on a bound is taken as known, and so is a long or smooth season."""
     found, period, count = part.estimates, part.settings.season_length, len(part)
     moved = period if period <= LONGEST_DENSE else 0
     arguments = (forms.flags(found.form), params_of(found), found.sigma2, part.y)
@@ -29,6 +29,8 @@ def parameter_errors(part: Fitted, kind: str) -> Model:
     free[:, :4], free[:, 4:7] = inside[:, [ALPHA, BETA, GAMMA, PHI]], True
     free[:, 5] = forms.TRENDED[found.form]
     free[:, 8:] = found.seen[:, 1:moved] & forms.SEASONAL[found.form, None]
+    # A wave has fewer parameters than its season has points.
+    free[found.n_params < forms.parameter_count(found.form, found.seen.sum(1)), 8:] = False
     basis = np.tile(np.eye(size), (count, 1, 1))
     if usual:
         basis[:, 1, 0], basis[:, 2, 0] = trials.x[:, BETA], -trials.x[:, GAMMA]

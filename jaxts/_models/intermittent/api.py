@@ -63,5 +63,6 @@ def intermittent(
         alpha=alpha,
         beta=beta,
         from_first_sale=launched,
+        packs=True,
     )
     return IntermittentFit._fitted_to(panel, settings, run, errors)

@@ -44,6 +44,15 @@ class Demand(Distribution):
         return self.mean[:, None] * unit_gamma(probabilities, self.dispersion[:, None])
 
 
+@dataclass(frozen=True, eq=False)
+class InPacks(Distribution):
+    packs: Demand
+    unit: np.ndarray  # (series, 1)
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        return self.packs.quantiles(probabilities) * self.unit
+
+
 def unit_gamma(probabilities: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """Quantiles of the gamma distribution of mean 1."""
     from scipy.special import gammaincinv

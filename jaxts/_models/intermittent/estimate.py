@@ -15,6 +15,7 @@ from jaxts._models.intermittent.history import (
     recursion_of,
     smoothed_levels,
 )
+from jaxts._models.intermittent.packs import are_whole, find_packs
 from jaxts._models.intermittent.profile import seasonal_profile
 from jaxts._models.intermittent.state import (
     AGGREGATING,
@@ -23,7 +24,7 @@ from jaxts._models.intermittent.state import (
     IntermittentSettings,
 )
 from jaxts._models.shared.open_estimates import estimate_when_open
-from jaxts._results.status import Status, any_in_series, first_status, screen
+from jaxts._results.status import Status, first_status, screen
 from jaxts.core._intermittent.filter import USUAL_ALPHA, Smoothing, best_alpha
 
 _ALPHA_BOUNDS = {"negbin": (0.05, 0.5), "adida": (0.1, 0.3)}
@@ -55,8 +56,9 @@ def screen_demand(panel: Panel) -> np.ndarray:
     return codes
 
 
-def are_counts(panel: Panel) -> np.ndarray:
-    return ~any_in_series(panel, panel.values > np.floor(panel.values))
+def units_of(panel: Panel, settings: IntermittentSettings) -> tuple[np.ndarray | None, np.ndarray]:
+    """The estimates' `pack` and `counts`."""
+    return find_packs(panel) if settings.packs else (None, are_whole(panel))
 
 
 def estimate(
@@ -76,14 +78,16 @@ def _fit_fleet(
     previous: IntermittentEstimates | None,
 ) -> IntermittentEstimates:
     """The search needs no start, so it has no use for `previous`."""
-    counts = are_counts(panel)
+    pack, counts = units_of(panel, settings)
 
     def work(chunk: Chunk) -> IntermittentEstimates:
-        return _fit(load(chunk, settings), counts[chunk.rows], settings)
+        history = load(chunk, settings, unfitted.unit[chunk.rows])
+        return _fit(history, counts[chunk.rows], settings)
 
     unfitted = IntermittentEstimates.unfitted(
         codes,
         counts=counts,
+        pack=pack,
         alpha=(1,),
         bucket=np.ones(len(panel), np.int64),
         profile=(settings.season_length,),

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._models.intermittent.distribution import Demand
-from jaxts._models.intermittent.estimate import are_counts, estimate, screen_demand
+from jaxts._models.intermittent.distribution import Demand, InPacks
+from jaxts._models.intermittent.estimate import estimate, screen_demand, units_of
 from jaxts._models.intermittent.predict import TIMING, Fitted
 from jaxts._models.intermittent.state import (
     AGGREGATING,
@@ -44,7 +44,12 @@ class IntermittentFit(SeasonalFit):
     @property
     def counts(self) -> BySeries:
         """Whether each series holds whole numbers only, as its quantiles and paths then do."""
-        return self._shaped(self._estimates.counts)
+        return self._shaped(self._estimates.whole)
+
+    @property
+    def pack(self) -> BySeries:
+        """The amount that all of each series' sales are multiples of; 1 if they show none."""
+        return self._shaped(self._estimates.unit[:, 0])
 
     @property
     def states(self) -> dict[str, ByPoint]:
@@ -65,9 +70,12 @@ class IntermittentFit(SeasonalFit):
         return screen_demand(panel)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
-        """Also those that gain their first fraction, or a value in a season that had none."""
+        """Also those whose pack changes or breaks, or that gain a value in a season that had none."""
         outdated = super()._outdated(panel) | fills_unknown_season(panel, self._profile)
-        return outdated | (self._estimates.counts != are_counts(panel)[: len(self)])
+        pack, counts = units_of(panel, self._settings)
+        if pack is not None:
+            outdated |= pack[: len(self)] != self._estimates.pack
+        return outdated | (self._estimates.counts != counts[: len(self)])
 
     @property
     def _profile(self) -> np.ndarray:
@@ -124,7 +132,8 @@ class IntermittentFit(SeasonalFit):
         moments = self._over(work, "forecast", (request.h,), (request.h,))
         mean, dispersion = map(self._times.future_on_calendar, moments)
         demand = Demand(mean, dispersion, self._estimates.counts[:, None])
-        return Forecast._of(self, request, mean, demand.std, demand)
+        unit = self._estimates.unit
+        return Forecast._of(self, request, mean * unit, demand.std * unit, InPacks(demand, unit))
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         def work(part: Fitted) -> list[np.ndarray]:

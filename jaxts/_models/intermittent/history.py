@@ -15,7 +15,7 @@ from jaxts.core._intermittent.filter import Smoothing, levels
 class History:
     """Arrays of (series, time) are aligned with the panel."""
 
-    y: np.ndarray  # divided by `scale`; NaN in gaps, before a launch and past the end
+    y: np.ndarray  # in packs, divided by `scale`; NaN in gaps, before a launch and past the end
     multiplier: np.ndarray  # of the mean
     scale: np.ndarray
     seen: np.ndarray  # where `y` is a number
@@ -36,8 +36,10 @@ class History:
         )
 
 
-def load(chunk: Chunk, settings: IntermittentSettings) -> History:
+def load(chunk: Chunk, settings: IntermittentSettings, unit: np.ndarray) -> History:
     y = np.maximum(chunk.values, 0)  # a return is no demand
+    if len(packed := np.flatnonzero(unit != 1)):
+        y[packed] = np.rint(y[packed] / unit[packed])
     multiplier = np.broadcast_to(1.0, y.shape)
     if settings.multiplied:
         multiplier = chunk.panel.padded(chunk.rows, chunk.padded, chunk.panel.exog)[..., 0]

@@ -32,7 +32,7 @@ class Fitted(Chunk):
 
     @cached_property
     def history(self) -> History:
-        return load(self, self.settings)
+        return load(self, self.settings, self.estimates.unit)
 
     @cached_property
     def factors(self) -> np.ndarray:
@@ -45,7 +45,7 @@ class Fitted(Chunk):
 
     @cached_property
     def level(self) -> np.ndarray:
-        """After each point, on the data's scale."""
+        """After each point, in packs."""
         found = smoothed_levels(self.settings.kind, self.history, self.smoothing, self.factors)
         return found * self.history.scale[:, None]
 
@@ -55,17 +55,15 @@ class Fitted(Chunk):
         counted = history.scored & found.counts[:, None]
         rows = np.nonzero(counted)[0]
         terms = log_probabilities(y[counted], mean[counted], found.dispersion[rows])
-        whole.loglik[self.rows] = np.where(
-            found.counts, np.bincount(rows, terms, len(self)), np.nan
-        )
+        whole.loglik[self.rows] = np.where(found.whole, np.bincount(rows, terms, len(self)), np.nan)
         whole.nobs[self.rows] = history.scored.sum(1)
-        fitted = np.where(history.scored, mean, np.nan)
+        fitted = np.where(history.scored, mean * found.unit, np.nan)
         self.scatter(fitted, whole.fitted)
         self.scatter(self.values - fitted, whole.residuals)
 
     def write_states(self, whole: Arrays) -> None:
         kind, history, profile = self.settings.kind, self.history, self.estimates.profile
-        states = {"level": self.level}
+        states = {"level": self.level * self.estimates.unit}
         if "season" in whole:
             states["season"] = profile[:, np.arange(self.padded) % profile.shape[1]]
         if kind in TIMING:
@@ -73,7 +71,7 @@ class Fitted(Chunk):
             kernel = Kernel(course, kind, lanes_last=True, fuse=True)
             found = apply(kernel, how, history.y, self.factors)
             sold = np.where(found.upper > 0, 1, np.nan)
-            states["size"] = sold * found.upper * history.scale[:, None]
+            states["size"] = sold * found.upper * history.scale[:, None] * self.estimates.unit
             states[TIMING[kind]] = sold * found.lower
         started = np.logical_or.accumulate(history.seen, 1)
         for name, values in states.items():
@@ -84,7 +82,7 @@ class Fitted(Chunk):
         return (self.lengths - self.history.end)[:, None] + np.arange(h)
 
     def forecast(self, future: np.ndarray) -> Demand:
-        """Given the regressors, as (series, h, regressors)."""
+        """In packs, given the regressors as (series, h, regressors)."""
         found, h, level = self.estimates, future.shape[1], self.level[:, -1:]
         places = (self.lengths[:, None] + np.arange(h)) % found.profile.shape[1]
         mean = level * np.take_along_axis(found.profile, places, 1)
@@ -115,4 +113,4 @@ class Fitted(Chunk):
         values = demand.amounts(ndtr(scores))
         for row in np.flatnonzero(self.estimates.counts):
             values[row] = draw_counts(values[row], draws[row])
-        return values
+        return values * self.estimates.unit[..., None]

@@ -22,19 +22,31 @@ class IntermittentSettings(SeasonSettings):
     # For "negbin": the panel's one regressor, in the past and the future, multiplies the mean.
     # Such a fit has no `cycle`.
     multiplied: bool = False
+    packs: bool = False  # look for an amount that all of a series' sales are multiples of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class IntermittentEstimates(OpenEstimates):
     seasonal_arrays = ("profile",)
 
-    counts: np.ndarray  # whether every value is a whole number
+    counts: np.ndarray  # whether every value is a whole number of packs
     alpha: Coefficients  # (series, 1); in "imapa", one for each bucket from 1 on
     beta: Parameter  # of the timing, in `SIZE_AND_TIMING`; else 0
     head_start: Parameter  # in "negbin", the further periods that the first sale is spread over
     bucket: np.ndarray  # the periods that "adida" adds up, and the most that "imapa" does; else 1
     profile: Parameter  # (series, season), by position in the panel; its mean is 1
     dispersion: Parameter  # the variance over the squared mean, beyond that of Poisson counts
+    pack: np.ndarray | None = None  # in the data's units; None without `packs`
+
+    @property
+    def unit(self) -> np.ndarray:
+        """(series, 1): what the model counts."""
+        return np.ones((len(self.counts), 1)) if self.pack is None else self.pack[:, None]
+
+    @property
+    def whole(self) -> np.ndarray:
+        """Whether every value is a whole number."""
+        return self.counts & (self.unit[:, 0] % 1 == 0)
 
     @property
     def seasonal(self) -> np.ndarray:

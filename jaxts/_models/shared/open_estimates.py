@@ -16,6 +16,7 @@ from jaxts._results.records import Estimates, Settings
 class SeasonSettings(Settings):
     season_length: int = 1  # 1 for none
     cycle: int = 1  # the period within which seasons that are never observed count as closed
+    floored: bool = False  # a series that has collapsed to zero is not forecast below it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

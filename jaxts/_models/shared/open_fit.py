@@ -10,9 +10,11 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._jobs.chunks import Chunk, Cost, over_series
 from jaxts._models.shared.closures import OpenTimes
+from jaxts._models.shared.floor import lift
 from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings, by_season
 from jaxts._results.family import InSample
 from jaxts._results.fit import Fit
+from jaxts._results.requests import Future, SimulationRequest
 from jaxts._results.status import Status, screen
 
 T = TypeVar("T")
@@ -102,3 +104,30 @@ class SeasonalFit(OpenFit):
 
         self._on_chunks(kind, fill, label, **cost)
         return found
+
+
+class LinearFit(SeasonalFit):
+    """A model whose errors may take it anywhere, also below zero."""
+
+    def _own_moments(self, future: Future) -> Sequence[np.ndarray]:
+        """The model's means and standard deviations at the open steps, before any Box-Cox."""
+        raise NotImplementedError
+
+    def _own_paths(self, request: SimulationRequest) -> np.ndarray:
+        """The model's paths at the open steps."""
+        raise NotImplementedError
+
+    def _lift(self, means: Callable[[], np.ndarray]) -> np.ndarray:
+        if not self._settings.floored:
+            return np.zeros((len(self), 1))
+        return lift(self._panel, self._codes, means)
+
+    def _moments(self, future: Future) -> tuple[np.ndarray, np.ndarray]:
+        mean, std = self._own_moments(future)
+        on_calendar = self._times.future_on_calendar
+        return on_calendar(mean + self._lift(lambda: mean)), on_calendar(std)
+
+    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+        paths = self._own_paths(request)
+        paths += self._lift(lambda: self._own_moments(request)[0])[:, None]
+        return self._times.future_on_calendar(paths)

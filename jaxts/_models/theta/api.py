@@ -44,6 +44,10 @@ def theta(
     if season == 1 and adjustment in ADJUSTMENTS[1:]:
         raise ValueError(f"adjustment={adjustment!r} needs a season. Pass season_length above 1.")
     settings = ThetaSettings(
-        season_length=season, cycle=cycle_for(season, panel), kind=kind, adjustment=adjustment
+        season_length=season,
+        cycle=cycle_for(season, panel),
+        floored=True,
+        kind=kind,
+        adjustment=adjustment,
     )
     return ThetaFit._fitted_to(panel, settings, run, errors)

@@ -7,8 +7,15 @@ from jaxts._engine import Kernel, Run, apply
 from jaxts._jobs.chunks import Chunk, estimate_each
 from jaxts._models.shared.open_estimates import estimate_when_open
 from jaxts._models.shared.restraints import has_halted
-from jaxts._models.theta.seasons import find_seasons
-from jaxts._models.theta.state import ALPHA_BOUNDS, MULTIPLICATIVE, ThetaEstimates, ThetaSettings
+from jaxts._models.theta.seasons import find_seasons, smooth_seasons
+from jaxts._models.theta.state import (
+    ALPHA_BOUNDS,
+    MULTIPLICATIVE,
+    Seasons,
+    ThetaEstimates,
+    ThetaSettings,
+)
+from jaxts._results.family import criteria
 from jaxts._results.status import Status, first_status, screen
 from jaxts._statistics.trimmed import Sample, load
 from jaxts.core._theta.filter import Model
@@ -69,9 +76,25 @@ def scored_points(y: np.ndarray, unscored: np.ndarray) -> np.ndarray:
 
 
 def _fit(data: Sample, settings: ThetaSettings) -> ThetaEstimates:
-    dynamic = settings.kind == "dynamic"
+    """By the classical adjustment, or by a wave where that gives the lower BIC."""
     halted = has_halted(data, settings.season_length) & (settings.adjustment in ("auto", "none"))
     seasons = find_seasons(data, settings.season_length, settings.adjustment, halted)
+    indices = (seasons.adjustment > 0) * (np.count_nonzero(~np.isnan(seasons.season), 1) - 1)
+    dynamic = settings.kind == "dynamic"
+    found = _fit_adjusted(data, seasons, indices, halted, dynamic)
+    waves = settings.adjustment == "auto" and smooth_seasons(data, settings.season_length, halted)
+    if not waves:
+        return found
+    rows, seasons, indices = waves
+    smooth = _fit_adjusted(data.take(rows), seasons, indices, halted[rows], dynamic)
+    own, rival = (criteria(x.loglik, x.n_params, x.nobs)["bic"] for x in (smooth, found.take(rows)))
+    return found.with_rows(rows[own < rival], smooth.take(own < rival))
+
+
+def _fit_adjusted(
+    data: Sample, seasons: Seasons, indices: np.ndarray, halted: np.ndarray, dynamic: bool
+) -> ThetaEstimates:
+    """`indices` counts the parameters of each series' season."""
     factor, term = seasons.at(data.first, data.y.shape[1])
     y = (data.y - term) / factor
     centre = y[:, 0].copy()
@@ -97,7 +120,6 @@ def _fit(data: Sample, settings: ThetaSettings) -> ThetaEstimates:
     log_units = nobs * np.log(scale)
     if (seasons.adjustment == MULTIPLICATIVE).any():
         log_units += np.sum(np.log(factor), 1, where=scored_points(y, unscored))
-    indices = (seasons.adjustment > 0) * (np.count_nonzero(~np.isnan(seasons.season), 1) - 1)
     estimated = np.where(walks, 0, _MEAN_PARAMETERS)
     outcomes = {
         Status.FAILED: ~np.isfinite(squares),

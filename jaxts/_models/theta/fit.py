@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._models.shared.open_fit import SeasonalFit
+from jaxts._models.shared.open_fit import LinearFit
 from jaxts._models.shared.seasons import fills_unknown_season, observations
 from jaxts._models.theta.estimate import estimate
 from jaxts._models.theta.predict import Fitted
@@ -15,13 +15,13 @@ from jaxts._models.theta.state import ADJUSTMENTS, ThetaEstimates, ThetaSettings
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
-from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
+from jaxts._results.requests import ForecastRequest, Future, SimulationRequest, generators
 from jaxts._types import Arrays, ByPoint, BySeries
 
 _LARGEST_THETA = 1e10  # stands for a line of full weight
 
 
-class ThetaFit(SeasonalFit):
+class ThetaFit(LinearFit):
     """The Theta method for each series."""
 
     _family = "theta"
@@ -127,16 +127,18 @@ class ThetaFit(SeasonalFit):
         shown = ["level", "trend"] + ["season"] * (self.season_length > 1)
         return {name: {name: self._states[name]} for name in shown}
 
+    def _own_moments(self, future: Future) -> list[np.ndarray]:
+        h = future.h
+        return self._over(lambda part: part.forecast(h), "forecast", (h,), (h,))
+
     def _forecast(self, request: ForecastRequest) -> Forecast:
-        h = request.h
-        moments = self._over(lambda part: part.forecast(h), "forecast", (h,), (h,))
-        mean, std = map(self._times.future_on_calendar, moments)
+        mean, std = self._moments(request)
         return Forecast._of(self, request, mean, std, Normal(mean, std))
 
-    def _simulate(self, request: SimulationRequest) -> np.ndarray:
+    def _own_paths(self, request: SimulationRequest) -> np.ndarray:
         def work(part: Fitted) -> list[np.ndarray]:
             draws = list(generators(self._panel, part.rows, request.seed))
             return [part.simulate(request.h, draws, request.paths)]
 
         (paths,) = self._over(work, "simulate", (request.paths, request.h))
-        return self._times.future_on_calendar(paths)
+        return paths

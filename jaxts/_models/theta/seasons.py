@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxts._models.shared.seasons import by_cycle, by_position, lacks_season
+from jaxts._models.shared.waves import find_waves, may_have_wave
 from jaxts._models.theta.state import ADDITIVE, MULTIPLICATIVE, NONE, Seasons
 from jaxts._statistics.trimmed import Sample
 
@@ -18,6 +19,23 @@ def find_seasons(data: Sample, season_length: int, wanted: str, halted: np.ndarr
         lacking = lacks_season(observed, data.length[rows], found.adjustment[rows] != NONE)
         found.season[rows] += by_position(np.where(lacking, np.nan, 0), data.first[rows])
     return found
+
+
+def smooth_seasons(
+    data: Sample, season_length: int, halted: np.ndarray
+) -> tuple[np.ndarray, Seasons, np.ndarray] | None:
+    """The series whose season may be a wave, those adjustments, and their numbers of parameters."""
+    if not may_have_wave(data.length, season_length).any():
+        return None
+    size = np.maximum(np.fmax.reduce(np.abs(data.y), 1), np.finfo(float).tiny)[:, None]
+    waves = find_waves(data.y / size, data.length, season_length)
+    if not len(rows := np.flatnonzero((waves.harmonics > 0) & ~halted)):
+        return None
+    multiplies = (waves.factors >= _SMALLEST_FACTOR).all(1)
+    indices = np.where(multiplies[:, None], waves.factors, waves.terms * size)
+    adjustment = np.where(multiplies, MULTIPLICATIVE, ADDITIVE).astype(np.int8)
+    found = Seasons(adjustment=adjustment, season=by_position(indices, data.first))
+    return rows, found.take(rows), 2 * waves.harmonics[rows]
 
 
 def _adjustments(data: Sample, season_length: int, wanted: str, halted: np.ndarray) -> Seasons:

@@ -36,6 +36,7 @@ class Series(NamedTuple):
     usual: Array  # whether the vector is that of the usual region
     season: Array  # the initial seasonal states that the vector moves away from
     basis: Array  # (season_length, directions); if empty, each state but the first is a direction
+    stiffness: Array  # the weight of beta squared in the objective
 
 
 class _Sums(NamedTuple):
@@ -160,10 +161,13 @@ def evaluate(spec: None, x: Array, data: Series) -> Evaluation:
 
     variance = _floored(sums.squares / sums.points)
     value = 0.5 * sums.points * jnp.log(variance) + sums.units.log()
+    gradient = jnp.where(relative[None], sums.d_units, 0) - sums.d_squares / variance[None]
+    curvature = sums.curvature * (1 / variance + 2 * relative.astype(x.dtype))[None, None]
+    spring = 2 * data.stiffness[None] * slopes.beta
     return Evaluation(
-        jnp.where(sums.lowest > 0, value, np.inf),
-        jnp.where(relative[None], sums.d_units, 0) - sums.d_squares / variance[None],
-        sums.curvature * (1 / variance + 2 * relative.astype(x.dtype))[None, None],
+        jnp.where(sums.lowest > 0, value + data.stiffness * params.beta**2, np.inf),
+        gradient + spring * params.beta[None],
+        curvature + spring[:, None] * slopes.beta[None],
     )
 
 

@@ -180,10 +180,12 @@ def by_likelihood(
         )
         ar, ma, other_start[chunk.rows] = _starting_values(series, p, q, controls)
         ar, ma = start.completed(chunk.rows, ar, ma)
-        best = maximise_likelihood(sample, orders, (series.centre, ar, ma), max_iterations)
+        best = maximise_likelihood(
+            sample, orders, (series.centre, ar, ma), max_iterations, cancels=True
+        )
         if not q or start.ar is not None or start.ma is not None:
             return best
-        other = maximise_likelihood(sample, orders, None, max_iterations)
+        other = maximise_likelihood(sample, orders, None, max_iterations, cancels=True)
         better = np.flatnonzero((other.loglik > best.loglik + 1e-4) & is_usable(other.status))
         return best.with_rows(better, other.take(better))
 

@@ -41,10 +41,11 @@ def maximise_likelihood(
     start: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None,
     max_iterations: int = SOLVER.max_iterations,
     limits: Limits | None = None,
+    cancels: bool = False,
 ) -> Exact:
     """Estimates for rows of (p, q), from `start = (mean, ar, ma)` or else from several starts.
 
-    With `limits`, all orders share a few kernels.
+    With `limits`, all orders share a few kernels. `cancels` is that of a `Plan`.
     """
     terms = np.tile(np.arange(FIRST_EXOG) == MEAN, (len(sample), 1))
     order, first = arima_orders(orders), None
@@ -52,7 +53,8 @@ def maximise_likelihood(
         mean, ar, ma = start
         none = np.zeros((len(sample), 0))
         first = starting_model(order, terms, (ar, ma, none, none), terms * mean[:, None])
-    plan = Plan(limits=limits, solver=replace(SOLVER, max_iterations=max_iterations))
+    solver = replace(SOLVER, max_iterations=max_iterations)
+    plan = Plan(limits=limits, cancels=cancels, solver=solver)
     found = fit_orders(sample, order, terms, 1, plan, first)[0]
     mean, kept = found.beta[:, MEAN], ("status", "ar", "ma", "sigma2", "loglik", "nobs")
     return Exact(

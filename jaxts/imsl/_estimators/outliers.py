@@ -9,11 +9,10 @@ import numpy as np
 from jaxts._data import Calendar, Panel, ragged
 from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, over_series
-from jaxts._jobs.options import Options
-from jaxts._models.arima.api import arima
 from jaxts._models.arima.fit import ArimaFit
-from jaxts._models.arima.outliers.api import ChenLiu
+from jaxts._models.arima.outliers.api import ChenLiu, outlier_rules
 from jaxts._models.arima.shapes import Limits
+from jaxts._models.arima.state import ArimaSettings
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, is_usable
 from jaxts._statistics.transforms import differences
@@ -89,31 +88,52 @@ def clean(
 ) -> Cleaned:
     """Find each usable series' outliers under its first model that turns out sound.
 
-    If none does, the first with an MA root on the unit circle serves.
+    If none does, the first with an MA root on the unit circle serves, or else the best one without
+    the roots that cancel there.
     """
     blank = Exact.unfitted(codes, *models[:, :2].max(0))
     values, residuals = np.full((2, len(panel.values)), np.nan)
     result = Cleaned(blank, values, residuals, [np.empty((0, 4))] * len(panel))
     waiting = np.flatnonzero(is_usable(codes))
+
+    def attempt(rows: np.ndarray, choice: np.ndarray, cancels: bool) -> None:
+        for index in np.unique(choice[rows]):
+            model, alike = models[index], rows[choice[rows] == index]
+            _fit_model(result, panel, alike, model, _settings(model, rules, cancels), run)
+
     for choice in ranking.T[:_ATTEMPTS]:
-        for index in np.unique(choice[waiting]):
-            _fit_model(result, panel, waiting[choice[waiting] == index], models[index], rules, run)
+        attempt(waiting, choice, False)
         waiting = waiting[_flaw(result.fit)[waiting] > _SOUND]
+    attempt(waiting[has_unit_root(result.fit.ar[waiting])], ranking[:, 0], True)
     return result
 
 
+def _settings(model: np.ndarray, rules: ChenLiu, cancels: bool) -> ArimaSettings:
+    p, q, s, d = model.tolist()
+    return ArimaSettings(
+        season_length=s if d else 1,
+        order=(p, d * (s == 1), q, 0, d * (s > 1), 0),
+        mean=not d,
+        outliers=outlier_rules(rules),
+        cancels=cancels,
+    )
+
+
 def _fit_model(
-    result: Cleaned, panel: Panel, rows: np.ndarray, model: np.ndarray, rules: ChenLiu, run: Run
+    result: Cleaned,
+    panel: Panel,
+    rows: np.ndarray,
+    model: np.ndarray,
+    settings: ArimaSettings,
+    run: Run,
 ) -> None:
-    (p, q, s, d), taken = model.tolist(), panel.take(rows)
+    (s, d), taken = model[2:].tolist(), panel.take(rows)
     plain = Panel(taken.values, taken.offsets, np.arange(len(rows)), Calendar.positional(len(rows)))
     if d:
         # The differences turn this trend into 1, so its coefficient is their mean.
         time = ragged.ranges(0, plain.lengths) - np.repeat(plain.lengths // 2, plain.lengths)
         plain = replace(plain, exog=(time[:, None] / s) ** d / factorial(d), exog_names=("trend",))
-    options: Options = {"dtype": run.dtype, "devices": run.devices, "progress": run.progress}
-    orders = ((p, d * (s == 1), q), (0, d * (s > 1), 0), s if d else 1)
-    fit = arima(plain, *orders, outliers=rules, **options | {"errors": "ignore"})
+    fit = ArimaFit._fitted_to(plain, settings, run, "ignore")
     params = fit.params
     mean = params["exog"][:, 0] if d else params["mean"]
     found = Exact(

@@ -40,6 +40,15 @@ def test_a_fall_towards_zero_is_damped_unless_the_evidence_is_overwhelming():
     assert fit.model.tolist() == ["AAdN", "AAN"]
 
 
+def test_the_search_holds_beta_back_and_still_reports_the_likelihood(x64):
+    y = 500 + NOISE[:30].cumsum().cumsum()
+    held, free = auto_ets(y, models=["AAN"]), jaxts.ets(y, "AAN", region="usual")
+    beta = held.params["beta"]
+    assert 0.1 < beta < 0.8 * free.params["beta"]
+    assert_allclose(held.loglik, jaxts.core.ets_loglik(y, held.params, "AAN"))
+    assert_allclose(held.candidates["handicap"], 100 * beta**2)
+
+
 def test_a_combination_is_the_mixture_of_its_members():
     models = ["ANN", "MNN", "AAdN"]
     fit, members = (

@@ -145,11 +145,29 @@ def test_a_return_counts_as_no_demand():
 
 def test_amounts_are_gamma_in_any_unit_and_a_first_fraction_ends_the_counts():
     units = np.array([0.37, 0.37e-100, 3.7])[:, None]
-    fit = intermittent(units * SALES[0])
+    fit = intermittent(units * SALES[0] ** 1.1)
+    assert (fit.pack == 1).all()
     assert not fit.counts.any() and np.isnan(fit.loglik).all()
     found = fit.forecast(3).quantile(0.9) / units
     np.testing.assert_allclose(found, found[[0, 0, 0]], rtol=1e-7)
     assert intermittent(SALES[:2]).update(np.array([[1], [0.5]])).counts.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("kind", ["negbin", "tsb"])
+def test_demand_in_packs_is_that_of_single_units_times_the_pack(kind):
+    packs = np.array([1, 6, 1000, 0.25, 0.1])
+    fit = intermittent(packs[:, None] * SALES[0], kind)
+    ahead = fit.forecast(3)
+    np.testing.assert_allclose(fit.pack, packs)
+    assert not ahead.quantile(0.5).any()
+    for found in (ahead.mean, ahead.std, ahead.upper[95], fit.fitted, fit.states["level"]):
+        np.testing.assert_allclose(found / packs[:, None], found[[0] * 5], rtol=1e-9)
+    assert set(np.unique(fit.simulate(3, 50)[2] % 1000)) == {0}
+    np.testing.assert_allclose(fit.update(np.full((5, 1), 2.0)).pack, [1, 2, 2, 0.25, 0.1])
+
+
+def test_a_few_even_sales_or_a_constant_show_no_pack():
+    assert intermittent([[0, 2, 0, 0, 4, 0], [0, 0, 9, 0, 0, 0], [5] * 9]).pack.tolist() == [1] * 3
 
 
 @pytest.mark.parametrize("kind", KINDS)
