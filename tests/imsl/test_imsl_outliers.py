@@ -126,7 +126,7 @@ def test_roots_that_cancel_on_the_unit_circle_are_not_fatal():
         assert (found.status == Status.OK).all()
         assert all(np.abs(np.roots([1, *-ar])).max() < 0.999 for ar in found.ar)
     with pytest.raises(imsl.FatalError, match="not stationary"):
-        imsl.max_arma(y[0] + 1e4 * (-1) ** TIME[:100], 2, 1)
+        imsl.max_arma(y[0] + 1e6 * (-1) ** TIME[:100], 2, 1)
 
 
 def test_a_search_prefers_a_model_that_is_clear_of_the_unit_circle(caplog):

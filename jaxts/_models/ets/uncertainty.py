@@ -14,7 +14,7 @@ from jaxts.core._ets.objective import ALPHA, BETA, GAMMA, PHI
 
 
 def parameter_errors(part: Fitted, kind: str) -> Model:
-    """On the modelling scale. What lies on a bound is taken as known, and so is a long or smooth season."""
+    """On the modelling scale. A parameter on a bound, a long season and a wave count as known."""
     found, period, count = part.estimates, part.settings.season_length, len(part)
     moved = period if period <= LONGEST_DENSE else 0
     arguments = (forms.flags(found.form), params_of(found), found.sigma2, part.y)

@@ -70,7 +70,7 @@ class IntermittentFit(SeasonalFit):
         return screen_demand(panel)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
-        """Also those whose pack changes or breaks, or that gain a value in a season that had none."""
+        """Also those whose pack changes, or that gain a value in a season that had none."""
         outdated = super()._outdated(panel) | fills_unknown_season(panel, self._profile)
         pack, counts = units_of(panel, self._settings)
         if pack is not None:

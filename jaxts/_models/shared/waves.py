@@ -1,4 +1,4 @@
-"""A long season as a few harmonics, for series that have too few turns to show each of its points."""
+"""A long season as a few harmonics, for series with too few turns to show each of its points."""
 
 from typing import NamedTuple
 

@@ -31,7 +31,7 @@ def smooth_seasons(
     waves = find_waves(data.y / size, data.length, season_length)
     if not len(rows := np.flatnonzero((waves.harmonics > 0) & ~halted)):
         return None
-    multiplies = (waves.factors >= _SMALLEST_FACTOR).all(1)
+    multiplies = waves.factors.min(1) >= _SMALLEST_FACTOR
     indices = np.where(multiplies[:, None], waves.factors, waves.terms * size)
     adjustment = np.where(multiplies, MULTIPLICATIVE, ADDITIVE).astype(np.int8)
     found = Seasons(adjustment=adjustment, season=by_position(indices, data.first))
