@@ -63,7 +63,7 @@ def examine(series: int | None) -> bool:
         for device in others:
             try:
                 found = _run(job, data, device)
-            except jax.errors.JaxRuntimeError as error:
+            except (RuntimeError, ValueError) as error:
                 agreed = False
                 print(f"| {job.name} | | {device} | | | | FAILED: {' '.join(str(error).split())} |")
                 continue
@@ -76,7 +76,7 @@ def examine(series: int | None) -> bool:
 
 
 def _survey() -> list[Any]:
-    """Print the versions and devices, and return JAX's."""
+    """Print the versions and devices, and return those that jaxts may choose."""
     lines, devices = machine.describe(), []
     try:
         devices = jax.local_devices()
@@ -85,6 +85,9 @@ def _survey() -> list[Any]:
     for device in devices:
         memory = f", {schedule.free_bytes(device) / 1e9:.1f} GB free" * (device.platform != "cpu")
         lines.append(f"Device {device}: {device.device_kind}{memory}")
+    passed_over = {device: why for device in devices if (why := schedule.why_passed_over(device))}
+    lines += [f"{device} is not in use: {why}" for device, why in passed_over.items()]
+    devices = [device for device in devices if device not in passed_over]
     cards, fault = machine.cards()
     lines += [f"GPU: {card}" for card in cards]
     if any(device.platform != "cpu" for device in devices):
@@ -94,7 +97,7 @@ def _survey() -> list[Any]:
             lines.append("The GPU is not in use: JAXTS_SCHEDULE=cpu keeps jobs off it; unset that")
     elif cards:
         lines += [f"The GPU is not in use: {reason}" for reason in machine.why_unused(fault)]
-    else:
+    elif not passed_over:
         lines.append("No GPU was found")
     print(*(f"- {line}" for line in lines), sep="\n", flush=True)
     return devices

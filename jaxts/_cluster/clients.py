@@ -1,7 +1,6 @@
 """Reaching a Dask cluster, and waiting for its tasks."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -9,6 +8,8 @@ from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 from tqdm import tqdm
+
+from jaxts._engine import schedule
 
 _LOOPBACK = "127.0.0.1"
 
@@ -38,7 +39,7 @@ def _local_cluster() -> Iterator[LocalCluster]:
     """Threads of this process: the engine uses every core already, and compiles only once."""
     cluster = LocalCluster(
         n_workers=1,
-        threads_per_worker=max(2, (os.cpu_count() or 1) // 4),
+        threads_per_worker=max(2, schedule.cores() // 4),
         processes=False,
         host=_LOOPBACK,
         protocol="tcp://",

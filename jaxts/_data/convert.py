@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._data import coding, ends, regressors
+from jaxts._data import axes, coding, ends, regressors
 from jaxts._data.duplicates import RULES
+from jaxts._data.foreign import on_host
 from jaxts._data.forms import observe
 from jaxts._data.groups import group_names
 from jaxts._data.levels import Levels, regressor_names, stand_for_text
@@ -31,6 +32,7 @@ def as_panel(
     end: ends.End | ends.LastTick | None = None,
     clock: str = "elapsed",
     duplicates: str = "error",
+    time_axis: int | None = None,
     multivariate: bool = False,
     days: Days = "fleet",
     levels: Levels | None = None,
@@ -52,7 +54,12 @@ def as_panel(
         raise ValueError(
             f"duplicates={duplicates!r} is not known. Use 'error', 'mean', 'sum' or 'last'."
         )
-    grouped = group_names(groups)
+    if isinstance(time_axis, bool) or time_axis not in (None, 0, 1):
+        raise ValueError(
+            f"time_axis={time_axis!r} is not known. Use 0 for an array with a column for each "
+            "series, or 1 for one with a row for each."
+        )
+    grouped, data, exog = group_names(groups), on_host(data, "data"), on_host(exog, "exog")
     if isinstance(exog, list | tuple) and not exog:
         exog = None
     if isinstance(data, Panel):
@@ -73,11 +80,15 @@ def as_panel(
     columns, names = Columns(id_col, time_col, value_col), regressors.column_names(exog)
     if value_col in names:
         raise ValueError(f"exog={exog!r} names the column of values, {value_col!r}. Remove it.")
+    if time_axis == 0:
+        data = axes.series_first(data, multivariate, "data")
     observed = observe(
         data, columns, names, multivariate, "data", levels, coded=blank_is_level, groups=grouped
     )
     counts = observed.counts
     ids = np.arange(len(counts)) if observed.ids is None else observed.ids
+    if time_axis == 0:
+        exog = axes.regressors_series_first(exog, len(ids))
     exog_names = regressor_names(names, observed.levels, blank_is_level)
     given = (
         None
@@ -107,6 +118,7 @@ def as_panel(
         labels=observed.labels,
         coded=blank_is_level,
         duplicates=duplicates,
+        time_first=time_axis == 0,
     )
     if observed.ticks is not None:
         if blank_is_level:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxts._data import duplicates, placing, regressors
+from jaxts._data import axes, duplicates, placing, regressors
+from jaxts._data.foreign import on_host
 from jaxts._data.forms import observe
 from jaxts._data.levels import stand_for_text
 from jaxts._data.observations import Columns, Observations
@@ -20,6 +21,9 @@ def observe_like(
 ) -> tuple[Observations, regressors.Regressors | None]:
     """Read new data with the panel's column names, and its regressors if they come apart."""
     multivariate, columns = bool(panel.variables), panel.columns
+    data, exog = on_host(data, "new_data"), panel.series_first(on_host(exog, "exog"))
+    if panel.time_first:
+        data = axes.series_first(data, multivariate, "new_data")
     levels = panel.levels or {}
     names, given = regressors.column_names(exog), None
     groups: list[str] = []

@@ -54,7 +54,7 @@ def _polars(array: np.ndarray) -> Any:
     polars = importlib.import_module("polars")
     if array.dtype == object:
         return polars.Series(array.tolist(), dtype=None if len(array) else polars.String)
-    return polars.Series(array)
+    return polars.Series(array, nan_to_null=True)
 
 
 def _polars_ids(ids: np.ndarray, id_type: IdType, rows: np.ndarray) -> Any:
@@ -76,7 +76,7 @@ def _polars_stamps(ticks: np.ndarray, clock: Clock) -> Any:
 def _arrow(array: np.ndarray) -> Any:
     pyarrow = importlib.import_module("pyarrow")
     empty_text = array.dtype == object and not len(array)
-    return pyarrow.array(array, pyarrow.string() if empty_text else None)
+    return pyarrow.array(array, pyarrow.string() if empty_text else None, from_pandas=True)
 
 
 def _arrow_ids(ids: np.ndarray, id_type: IdType, rows: np.ndarray) -> Any:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxts._data import ahead, ragged, regressors, state
+from jaxts._data import ahead, axes, ragged, regressors, state
+from jaxts._data.foreign import on_host
 from jaxts._data.groups import Labels
 from jaxts._data.levels import Levels, column_names, indicator_names, with_blank
 from jaxts._data.limits import MAX_LENGTH
@@ -55,6 +56,7 @@ class Panel:
     labels: Labels = field(default_factory=dict)  # by series, from the columns in `groups`
     coded: bool = False  # text regressors are codes, and a blank is a level
     duplicates: str = "error"  # what becomes of rows that share a stamp, also in later updates
+    time_first: bool = False  # a user's arrays have time on their first axis
     plan: Plan | None = None  # with end="observed", the regressors after each series' end
 
     def __setstate__(self, fields: dict[str, object]) -> None:
@@ -135,6 +137,7 @@ class Panel:
             single=False,
             aligned=False,
             common_end=False,
+            time_first=False,
             local_clock=False,  # so that forecasts stay in step with the points that follow
             first_prices=None,
             labels={name: labels[rows] for name, labels in self.labels.items()},
@@ -243,6 +246,7 @@ class Panel:
             )
         if not names:
             raise ValueError("exog was given, but the model has no regressors. Leave it out.")
+        exog = self.series_first(on_host(exog, "exog"))
         named = regressors.column_names(exog)
         if named and (not self.levels or set(named) <= set(columns)):
             raise ValueError(
@@ -265,6 +269,10 @@ class Panel:
         return self._ahead_by_stamp(
             given.merged(self.duplicates), self.ids, h, wanted, "exog covers"
         )
+
+    def series_first(self, exog: object) -> object:
+        """A user's regressors, with their axes in the usual order."""
+        return axes.regressors_series_first(exog, len(self)) if self.time_first else exog
 
     def _ahead_by_stamp(
         self,
@@ -389,7 +397,13 @@ class Panel:
 
 
 _PLAIN_FIELDS = ("single", "aligned", "absent", "library")
-_LATER_FLAGS = ("stamped", "common_end", "local_clock", "coded")  # which the first format lacks
+_LATER_FLAGS = (
+    "stamped",
+    "common_end",
+    "local_clock",
+    "coded",
+    "time_first",
+)  # which the first format lacks
 
 
 def _where(kept: np.ndarray, columns: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.foreign import is_cudf, on_host
 from jaxts._data.time.clock import Clock
 from jaxts._data.time.stamps import read_stamps
 
@@ -30,7 +31,7 @@ class Table:
     """A frame of any supported library. pandas is read directly, for its index and its Periods."""
 
     def __init__(self, frame: Any, argument: str, key_columns: tuple[Label, ...] = ()) -> None:
-        self.argument = argument
+        self.argument, frame = argument, on_host(frame, argument)
         self.index: pd.Index | None = None
         self.notes = frame.attrs if isinstance(frame, pd.DataFrame) else {}  # left by `read`
         if isinstance(frame, pd.DataFrame):
@@ -180,6 +181,8 @@ def id_array(ids: Sequence[Any]) -> np.ndarray:
 def is_frame(data: Any) -> bool:
     if isinstance(data, np.ndarray | list | tuple | dict | pd.Series):
         return False
+    if is_cudf(data):
+        return bool(data.ndim == 2)
     return isinstance(nw.from_native(data, pass_through=True), nw.DataFrame | nw.LazyFrame)
 
 
@@ -187,6 +190,7 @@ def as_floats(data: Any, argument: str) -> np.ndarray:
     """Any array-like as float64 with NaN for what is missing; a copy only where needed."""
     if type(data) is np.ndarray and data.dtype == np.float64:
         return data
+    data = on_host(data, argument)
     if isinstance(data, nw.Series):
         return data.cast(nw.Float64).to_numpy()
     if isinstance(data, np.ma.MaskedArray):

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
 
 from jaxts._engine import schedule
@@ -97,7 +96,8 @@ def over_chunks(
                 worker.chunk, worker.fleet = len(rows), -(-in_class[padded] // devices)
                 try:
                     results.append((rows, work(rows, padded)))
-                except jax.errors.JaxRuntimeError as error:
+                except (RuntimeError, ValueError) as error:
+                    # JAX reports a lack of memory under several types of exception.
                     if "RESOURCE_EXHAUSTED" not in str(error) or worker.shrink >= _MOST_SHRINK:
                         raise
                     worker.shrink *= 4

@@ -16,12 +16,22 @@ from jaxts._data.placing import Days
 from jaxts._data.time.frequency import Freq
 from jaxts._engine import Run
 from jaxts._results import checks
-from jaxts._results.status import PerSeries, warn_of_early_ends
+from jaxts._results.status import PerSeries, warn, warn_of_early_ends
 from jaxts._types import OnError, Optimizer, Regressors, Values
 
 Data: TypeAlias = Values | Panel
 
-DATA_OPTIONS = ("id_col", "time_col", "value_col", "freq", "absent", "end", "clock", "duplicates")
+DATA_OPTIONS = (
+    "id_col",
+    "time_col",
+    "value_col",
+    "freq",
+    "absent",
+    "end",
+    "clock",
+    "duplicates",
+    "time_axis",
+)
 
 # The functions that take no gaps, and the models that have no season for a fleet to share
 _DAYS: dict[str, Days] = {
@@ -44,6 +54,7 @@ class Options(TypedDict, total=False):
     end: End | None
     clock: str
     duplicates: str
+    time_axis: int | None
     errors: OnError
     dtype: DTypeLike
     devices: Any  # one of jax.devices(), or several
@@ -101,6 +112,8 @@ def open_job(
     )
     if not isinstance(data, Panel):
         warn_of_early_ends(panel, errors)
+        if given.get("clock") == "local":
+            _warn_of_unused_clock(panel)
         # Results are worked out lazily, so they must not see the user's later edits.
         panel = replace(panel, values=_private(panel.values), exog=_private(panel.exog))
     return Job(panel, run, errors)
@@ -133,6 +146,16 @@ def _public_caller() -> tuple[str, tuple[str, ...]]:
         frame = frame.f_back
     code = frame.f_code
     return code.co_name, code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+
+
+def _warn_of_unused_clock(panel: Panel) -> None:
+    """Days and longer steps keep to the local clock in any case."""
+    clock, frequency = panel.calendar.clock, panel.calendar.frequency
+    if not panel.local_clock and clock.kind == "datetime" and not frequency.counts_days(clock):
+        warn(
+            "clock='local' is not used here, since this function takes no gaps, and the hour that "
+            "the clocks skip would be one. Its steps count elapsed time. Leave the option out."
+        )
 
 
 def _private(array: Any) -> Any:

@@ -73,9 +73,11 @@ def time_axis(ax: Any, panel: Panel, positions: np.ndarray) -> np.ndarray:
         return np.asarray(stamps)
     from matplotlib import dates
 
+    from jaxts._results.date_labels import DateLabels
+
     locator = dates.AutoDateLocator(minticks=3, maxticks=9)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    ax.xaxis.set_major_formatter(DateLabels(locator))
     return stamps.tz_localize(None).to_numpy()
 
 

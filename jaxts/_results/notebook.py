@@ -38,6 +38,8 @@ def _row(tag: str, cells: Sequence[object]) -> str:
 
 
 def _text(cell: object) -> str:
+    if cell is None:  # as polars and pyarrow give a missing value
+        return "nan"
     if isinstance(cell, float):
         return f"{cell:.0f}" if 1e5 <= abs(cell) < 1e15 else f"{cell:.5g}"
     return shortened(cell, _LONGEST_CELL)

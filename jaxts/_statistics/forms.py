@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxts._data import Panel, as_panel, ragged
+from jaxts._data.foreign import on_host
 from jaxts._data.forms import find_stamps
 from jaxts._data.regressors import Regressors, by_stamp
 from jaxts._data.table import Table, as_floats, is_frame
@@ -17,7 +18,7 @@ from jaxts._results.status import Status, announce, reasons, warn
 from jaxts._types import Frame
 
 LikeData: TypeAlias = Any  # an array, a list, a dict or a frame: whichever the data came as
-_READING = ("id_col", "time_col", "value_col", "duplicates")
+_READING = ("id_col", "time_col", "value_col", "duplicates", "time_axis")
 
 
 def _points(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +37,7 @@ def handed_back(
         shown = zip(panel.ids[rows[:3]].tolist(), reasons(panel, codes)[rows], strict=False)
         listed = "; ".join(f"{id!r} ({reason})" for id, reason in shown)
         warn(f"Of {len(panel):,} series, {len(rows):,} got no result, among them {listed}.")
-    return _in_form_of(data, panel, values)
+    return _in_form_of(on_host(data, "data"), panel, values)
 
 
 def _in_form_of(data: Data | None, panel: Panel, flat: np.ndarray) -> LikeData:
@@ -52,6 +53,8 @@ def _in_form_of(data: Data | None, panel: Panel, flat: np.ndarray) -> LikeData:
         if panel.columns.time in data and panel.columns.value in data:
             return _in_form_of(pd.DataFrame(data), panel, flat)
         return dict(zip(data, _items(list(data.values()), panel, flat), strict=True))
+    if panel.time_first and not panel.single and not is_frame(data):
+        return panel.padded(slice(None), panel.lengths.max(), flat).T
     if isinstance(data, list | tuple) and not panel.single:
         return _items(list(data), panel, flat)
     return _frame(data, panel, flat) if is_frame(data) else panel.unflatten(flat)

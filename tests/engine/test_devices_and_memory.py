@@ -53,14 +53,14 @@ def test_devices_must_be_devices():
         jaxts.arima(FLEET, devices="gpu")
 
 
-def fail_while(monkeypatch, condition, message):
+def fail_while(monkeypatch, condition, message, kind=jax.errors.JaxRuntimeError):
     """Make each compiled program raise as XLA does, while `condition(worker)` holds."""
     compiled, failures = lanes.compiled, []
 
     def failing(*arguments):
         if condition(current_worker()):
             failures.append(message)
-            raise jax.errors.JaxRuntimeError(message)
+            raise kind(message)
         return compiled(*arguments)
 
     monkeypatch.setenv("JAXTS_THREADS", "1")
@@ -68,9 +68,10 @@ def fail_while(monkeypatch, condition, message):
     return failures
 
 
-def test_a_chunk_that_exhausts_memory_is_retried_smaller(expected, monkeypatch):
+@pytest.mark.parametrize("kind", [jax.errors.JaxRuntimeError, ValueError])
+def test_a_chunk_that_exhausts_memory_is_retried_smaller(expected, monkeypatch, kind):
     full = "RESOURCE_EXHAUSTED: Out of memory"
-    failures = fail_while(monkeypatch, lambda worker: worker.buffer_bytes > 2**21, full)
+    failures = fail_while(monkeypatch, lambda worker: worker.buffer_bytes > 2**21, full, kind)
     fit = jaxts.arima(FLEET, **MODEL)
     assert failures
     np.testing.assert_allclose(fit.loglik, expected.loglik, rtol=1e-9)

@@ -11,7 +11,7 @@ from jaxts._data import ragged
 from jaxts._data.time import codes, grid, zones
 from jaxts._data.time.clock import NO_STAMP, Clock
 from jaxts._data.time.frequency import Freq, Frequency, as_offset, can_spell, fixed
-from jaxts._data.time.inference import infer_frequency
+from jaxts._data.time.inference import infer_frequency, skips_days
 
 _SAMPLE_SERIES = 32
 _SAMPLE_POINTS = 2000
@@ -62,7 +62,14 @@ def fleet_frequency(ticks: np.ndarray, offsets: np.ndarray, clock: Clock) -> Fre
     votes: Counter[Frequency] = Counter()
     for series in sample:
         found = infer_frequency(series, clock)
-        votes[found if can_spell(clock, found) else _CODE_STEPS[clock.code]] += len(series)
+        # Mondays, Wednesdays and Fridays are content with the others' working week.
+        content = (
+            clock.kind == "datetime"
+            and found == fixed(clock.day, clock)
+            and skips_days(series, clock)
+        )
+        weight = 0 if content else len(series)
+        votes[found if can_spell(clock, found) else _CODE_STEPS[clock.code]] += weight
     if len(votes) == 1 and next(iter(votes)).scale != "business_day":
         return next(iter(votes))
     joined, bounds = np.concatenate(sample), ragged.offsets_of(np.array([len(s) for s in sample]))

@@ -183,9 +183,7 @@ def _of_offset(offset: pd.offsets.BaseOffset, clock: Clock) -> Frequency | None:
     if kind == "BusinessDay":
         return Frequency("business_day", offset.n)
     if kind == "CustomBusinessDay":
-        weekdays = sum(int(works) << day for day, works in enumerate(offset.calendar.weekmask))
-        holidays = tuple(offset.calendar.holidays.view(np.int64).tolist())
-        return Frequency("business_day", offset.n, weekdays, holidays)
+        return Frequency("business_day", offset.n, *_working_days(offset))
     if kind in ("SemiMonthBegin", "SemiMonthEnd"):
         other = 1 if kind == "SemiMonthBegin" else MONTH_END
         return Frequency(
@@ -198,7 +196,17 @@ def _of_offset(offset: pd.offsets.BaseOffset, clock: Clock) -> Frequency | None:
     scale = MONTH_SCALES[1 + at_end] if match[1] else "month"
     named_month = getattr(offset, "startingMonth", None) or getattr(offset, "month", 1)
     origin = named_month - 1 + at_end
-    return Frequency(scale, _MONTHS_IN[match[2]] * offset.n, origin=origin, at_end=at_end)
+    step = _MONTHS_IN[match[2]] * offset.n
+    return Frequency(scale, step, *_working_days(offset), origin=origin, at_end=at_end)
+
+
+def _working_days(offset: pd.offsets.BaseOffset) -> tuple[int, tuple[int, ...]]:
+    """The `weekdays` and `holidays` of an offset."""
+    calendar = getattr(offset, "calendar", None)
+    if calendar is None:
+        return MONDAY_TO_FRIDAY, ()
+    weekdays = sum(int(works) << day for day, works in enumerate(calendar.weekmask))
+    return weekdays, tuple(calendar.holidays.view(np.int64).tolist())
 
 
 def can_spell(clock: Clock, frequency: Frequency) -> bool:

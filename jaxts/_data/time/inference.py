@@ -45,6 +45,11 @@ def infer_frequency(ticks: np.ndarray, clock: Clock) -> Frequency:
     return Frequency("wall", step) if local else fixed(step, clock)
 
 
+def skips_days(ticks: np.ndarray, clock: Clock) -> bool:
+    """Whether increasing dates are mostly several days apart, as on some sets of weekdays."""
+    return _step(np.diff(_nearest_days(clock.wall(ticks), clock)), 1) > 1
+
+
 def working_week(days: np.ndarray) -> int | None:
     """The five weekdays of increasing days that leave out a weekend, as bits; None for others."""
     dates = days.view("M8[D]")
@@ -91,7 +96,20 @@ def _of_days(days: np.ndarray, clock: Clock) -> Frequency:
     if step < typical or step % 7:
         irregular = bool(step < typical or np.mean(gaps % step == 0) < _MOSTLY)
         step = _weeks_with_moved_days(days, irregular) or step
-    return fixed(step * clock.day, clock)
+    return fixed((1 if _on_set_weekdays(days, step) else step) * clock.day, clock)
+
+
+def _on_set_weekdays(days: np.ndarray, step: int) -> bool:
+    """Whether days that miss a step keep to two or more weekdays, as Tuesday and Saturday."""
+    if not (np.diff(days) % step).any():
+        return False
+    if step < 7:  # such a step would visit every weekday in turn, and none in the next week
+        earlier = days[days + 7 <= days[-1]]
+        return len(earlier) > 0 and bool(np.isin(earlier + 7, days).mean() >= 0.5)
+    # A weekly stamp that was moved leaves its own day empty.
+    usual = days[weekday_of(days) == np.bincount(weekday_of(days)).argmax()]
+    weeks = (np.setdiff1d(days, usual) - usual[0] + 3) // 7
+    return len(weeks) >= EVIDENCE and bool(np.isin(usual[0] + 7 * weeks, usual).mean() >= 0.5)
 
 
 def _step(gaps: np.ndarray, smallest: int | None) -> int:

@@ -6,10 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from jaxts._data.time.frequency import MONTH_END, MONTH_SCALES, Frequency
-from jaxts._data.time.inference import weekday_of, weekmask
+from jaxts._data.time.inference import weekmask
 
 _EPOCH = np.datetime64(0, "D")
-_TO_MONDAY, _TO_FRIDAY = np.array([0, 0, 0, 0, 0, 2, 1]), np.array([0, 0, 0, 0, 0, 1, 2])
 
 
 def months_of(days: np.ndarray) -> np.ndarray:
@@ -61,15 +60,19 @@ def days_at(
         return day_in(ordinals, month_day)
     if frequency.scale == "half_month":
         return day_in(ordinals // 2, np.array(frequency.month_days)[ordinals % 2])
-    if frequency.scale == "business_month_start":
-        first = first_day_of(ordinals)
-        return first + _TO_MONDAY[weekday_of(first)]
-    if frequency.scale == "business_month_end":
-        last = first_day_of(ordinals + 1) - 1
-        return last - _TO_FRIDAY[weekday_of(last)]
 
     def day(counts: np.ndarray, week: np.busdaycalendar) -> np.ndarray:
-        return np.busday_offset(_first_working_day(week), counts, busdaycal=week).view(np.int64)
+        if frequency.scale == "business_month_start":
+            found = np.busday_offset(
+                first_day_of(counts).view("M8[D]"), 0, "forward", busdaycal=week
+            )
+        elif frequency.scale == "business_month_end":
+            found = np.busday_offset(
+                first_day_of(counts + 1).view("M8[D]"), -1, "forward", busdaycal=week
+            )
+        else:
+            found = np.busday_offset(_first_working_day(week), counts, busdaycal=week)
+        return found.view(np.int64)
 
     return _by_week(day, ordinals, frequency, weekdays)
 

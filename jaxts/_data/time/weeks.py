@@ -31,7 +31,7 @@ def own_weeks(
         own, week = days[offsets[row] : offsets[row + 1]], int(seen[row])
         if (five := working_week(own)) and not week & ~five:
             weekdays[row] = five
-        elif any_week and week.bit_count() >= 4 and len(own) >= _WEEKS_OF_EVIDENCE * 6:
+        elif any_week and week.bit_count() >= 2 and len(own) >= _WEEKS_OF_EVIDENCE * 6:
             weekdays[row] = week
     if calendar.rounding is not None:
         weekdays[calendar.rounding > 0] = EVERY_DAY  # their stamps may be on the eve of their days
