@@ -1,15 +1,15 @@
 """A forked child has JAX's locks and queues but not its threads, so it would wait for ever."""
 
 import os
-import sys
+
+from jaxts._jax_internals import backends_started
 
 _inherited = False
 
 
 def _note_fork() -> None:
     global _inherited
-    # Not `backends_are_initialized`, whose lock another of the parent's threads may have held.
-    _inherited = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
+    _inherited = backends_started()
 
 
 def watch() -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "jaxts"
 LAYERS = [
+    ["_jax_internals"],
     ["_types", "_former_paths", "_forks", "_interrupts", "_lazy"],
     ["core", "_data"],
     ["_engine"],

@@ -80,6 +80,7 @@ def _survey() -> list[Any]:
     lines, devices = machine.describe(), []
     try:
         devices = jax.local_devices()
+        lines += machine.compiler_faults()
     except (RuntimeError, AssertionError) as error:
         lines.append(f"JAX cannot start: {error or 'none of its platforms is there'}")
     for device in devices:

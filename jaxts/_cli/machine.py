@@ -11,10 +11,13 @@ from pathlib import Path
 import jax
 
 import jaxts
-from jaxts._engine import schedule
+from jaxts import _jax_internals
+from jaxts._engine import cache, kernels, schedule
 
 _PACKAGES = re.compile(r"jax|jaxlib|jax-(cuda|rocm).*|numpy|scipy|pandas")
-_VARIABLES = re.compile(r"JAX_PLATFORM|JAX_NUM_CPU|JAXTS_(SCH|THR)|XLA_|CUDA_VISIBLE|LD_LIBRARY")
+_VARIABLES = re.compile(
+    r"JAX_PLATFORM|JAX_NUM_CPU|JAXTS_(SCH|THR|CAC)|XLA_|CUDA_VISIBLE|LD_LIBRARY"
+)
 
 
 def packages() -> dict[str, str]:
@@ -29,7 +32,26 @@ def describe() -> list[str]:
         ", ".join(f"{name} {version}" for name, version in packages().items()),
         f"CPU threads: {schedule.cores()}",
         f"Environment: {' '.join(sorted(settings)) or 'nothing set'}",
+        f"Compiled programs: {_programs()}",
+        *_jax_internals.fallbacks(),
     ]
+
+
+def _programs() -> str:
+    try:
+        folder = cache.programs_folder()
+    except (OSError, RuntimeError) as error:
+        return f"not kept. {error}"
+    if folder is None:
+        return "not kept, since JAXTS_CACHE is off"
+    return f"kept in {folder}" if os.access(folder, os.W_OK) else f"{folder} is read-only"
+
+
+def compiler_faults() -> list[str]:
+    if not (cpus := schedule.cpu_devices()):
+        return []
+    with jax.default_device(cpus[0]):
+        return [] if kernels.can_fuse() else [kernels.UNFUSED]
 
 
 def cards() -> tuple[list[str], str]:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from jaxts._data import ahead, axes, ragged, regressors, state
 from jaxts._data.foreign import on_host
+from jaxts._data.future import Future
 from jaxts._data.groups import Labels
 from jaxts._data.levels import Levels, column_names, indicator_names, with_blank
-from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns
 from jaxts._data.output import build_frame
 from jaxts._data.plans import Plan
@@ -228,16 +228,9 @@ class Panel:
         names, columns = self.exog_names, self.exog_columns
         if exog is None and not names:
             return np.empty((len(self), h, 0))
+        future = Future(self.ids, self.looking_ahead().calendar, self.lengths, h, wanted)
         if exog is None and self.plan is not None and len(self.plan.ticks):
-            rows, stamps = (
-                np.arange(len(self)),
-                {"ticks": self.plan.ticks, "clock": self.calendar.clock},
-            )
-            planned = np.arange(len(self.plan.offsets) - 1)
-            given = regressors.Regressors(
-                self.plan.values, names, planned, self.plan.offsets, stamps
-            )
-            return self._ahead_by_stamp(given, rows, h, wanted, "The data's later rows cover")
+            return future.planned(self.plan)
         if exog is None:
             raise ValueError(
                 f"exog is None, but the model has the regressors {list(columns)}. "
@@ -256,42 +249,11 @@ class Panel:
         given = regressors.read_regressors(
             exog, self.columns, columns, self.levels or {}, self.coded
         )
-        counts = np.full(len(self), h)
-        if self.single and given.ids is not None and len(given.ids) == 1:
-            given = replace(given, ids=self.ids)
-        undated = self.calendar.clock.kind == "integer"
-        if given.stamps is None or (undated and given.stamps["clock"].kind != "integer"):
-            # A table as long as the past most likely begins with the past.
-            most = np.maximum(self.lengths - 1, h)
-            most[self.lengths <= h] = MAX_LENGTH
-            flat = regressors.by_order(given, self.ids, counts, len(names), most)
-            return flat.reshape(len(self), h, len(names))
-        return self._ahead_by_stamp(
-            given.merged(self.duplicates), self.ids, h, wanted, "exog covers"
-        )
+        return future.given(given.merged(self.duplicates), len(names), self.single)
 
     def series_first(self, exog: object) -> object:
         """A user's regressors, with their axes in the usual order."""
         return axes.regressors_series_first(exog, len(self)) if self.time_first else exog
-
-    def _ahead_by_stamp(
-        self,
-        given: regressors.Regressors,
-        ids: np.ndarray,
-        h: int,
-        wanted: np.ndarray | None,
-        covers: str,
-    ) -> np.ndarray:
-        calendar, counts = self.looking_ahead().calendar, np.full(len(self), h)
-        flat, found = regressors.by_stamp(given, ids, calendar, self.lengths, counts)
-        found = found if wanted is None else found | ~wanted.ravel()
-        if not found.reshape(len(self), h).all(axis=1).any():
-            tick = calendar.ticks(np.zeros(1, np.int64), self.lengths[:1] + np.argmin(found))[0]
-            raise ValueError(
-                f"{covers} the next {h} steps of no series: {self.ids[:1].tolist()[0]!r} has "
-                f"no row for {self.calendar.clock.show(tick)}. Add the rows, or lower h."
-            )
-        return flat.reshape(len(self), h, len(self.exog_names))
 
     def revised_in(self, extended: "Panel", rows: np.ndarray) -> np.ndarray:
         """Whether the points of each of these series differ in an extension of this panel."""

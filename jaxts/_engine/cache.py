@@ -1,56 +1,67 @@
-"""The compilation cache on disk."""
+"""JAX's compilation cache on disk, and how it bears on jaxts's own."""
 
 import os
-import sys
 import traceback
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jax
-from jax._src import config
+
+from jaxts._engine import cache_folder
+from jaxts._jax_internals import raising_cache_errors
 
 _unwritable: set[str] = set()
-_private: set[str] = set()
+_enabled: set[str] = set()
 
 
 def enable_cache(path: str | os.PathLike[str] | None = None) -> Path:
-    """Keep compiled kernels on disk, so that later processes start quickly. Returns the folder.
+    """Turn on JAX's own compilation cache, and keep jaxts's programs beside it. Returns the folder.
 
-    This sets JAX's cache for the whole process. JAX runs what it finds there, so the folder must
-    be the user's own and closed to others. The default is `JAXTS_CACHE_DIR`, or `jaxts` in the
-    user's cache folder.
+    jaxts keeps its programs for a CPU on disk without this call. JAX's cache adds those for a GPU
+    and those that hold your own code, and it is set for the whole process. What the folder holds
+    is run, so it must be the user's own and closed to others. The default is `JAXTS_CACHE_DIR`, or
+    `jaxts` in the user's cache folder.
     """
-    folder = Path(path or os.environ.get("JAXTS_CACHE_DIR") or _user_cache() / "jaxts").expanduser()
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    info = folder.stat()
-    if hasattr(os, "geteuid") and (info.st_uid != os.geteuid() or info.st_mode & 0o022):
-        raise PermissionError(
-            f"Others can write to the cache folder {folder}, and what it holds is run as code. "
-            "Name a folder of your own, with mode 700."
-        )
     from jax.experimental.compilation_cache import compilation_cache
 
+    folder = Path(path).expanduser() if path else cache_folder.default_home()
+    cache_folder.made_private(folder)
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     compilation_cache.reset_cache()
-    _private.add(str(folder))
+    _enabled.add(str(folder))
     return folder
 
 
-def private_folder() -> Path | None:
-    """JAX's cache folder, if it is in use and `enable_cache` has found it closed to others."""
-    folder = config.compilation_cache_dir.value
-    return Path(folder) if folder in _private and config.enable_compilation_cache.value else None
+def jax_folder() -> str | None:
+    """JAX's cache folder, if it is in use."""
+    settings = jax.config.values
+    in_use = settings.get("jax_enable_compilation_cache", True)
+    return settings.get("jax_compilation_cache_dir") if in_use else None
+
+
+def enabled_folder() -> Path | None:
+    """JAX's cache folder, if `enable_cache` chose it."""
+    folder = jax_folder()
+    return Path(folder) if folder in _enabled else None
+
+
+def programs_folder() -> Path | None:
+    """Where jaxts keeps its own programs; None if that is off. Raises if it cannot be used."""
+    home = enabled_folder()
+    if home is None and cache_folder.is_off():
+        return None
+    return cache_folder.programs_in(home or cache_folder.default_home())
 
 
 def compile_and_heal(lowered: jax.stages.Lowered, options: Any = None) -> jax.stages.Compiled:
     """Compile, and replace a damaged entry of the cache, which JAX would warn about for ever."""
-    folder = config.compilation_cache_dir.value
+    folder = jax_folder()
     if not folder or folder in _unwritable:
         return lowered.compile(options)
     try:
-        with getattr(config, "raise_persistent_cache_errors", nullcontext)(True):
+        with raising_cache_errors():
             return lowered.compile(options)
     except Exception as error:
         key = _entry_at_fault(error)
@@ -70,10 +81,3 @@ def _entry_at_fault(error: Exception) -> str | None:
             if frame.f_code.co_name in ("_cache_read", "_cache_write"):
                 return frame.f_locals.get("cache_key")
     return None
-
-
-def _user_cache() -> Path:
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches"
-    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"
-    return Path(os.environ.get(variable) or Path.home() / ".cache")

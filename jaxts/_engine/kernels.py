@@ -16,8 +16,10 @@ from jax import Array, lax
 from jaxts._engine import stored_programs
 from jaxts._engine.cache import compile_and_heal
 from jaxts._engine.workers import Worker
+from jaxts._jax_internals import log_once
 from jaxts.core._numerics.lanes import for_accelerator, unrolled
 
+UNFUSED = "This JAX does not compile loops as one piece, so fits on a CPU are slower"
 _MOST_PROGRAMS = 384
 # Sums handed to a library cannot be part of a fused loop, and level 1 compiles sooner than 3 to
 # code as fast. (Level 2 unrolls the lanes instead of vectorising them, and is three times slower.)
@@ -97,7 +99,7 @@ def as_one_kernel(function: Callable[..., Any], fuse: bool = True) -> Callable[.
 
 
 @cache
-def _can_fuse() -> bool:
+def can_fuse() -> bool:
     """The request is an internal attribute of XLA's, so check that it still gives right answers."""
 
     def total(x: Array) -> Array:
@@ -105,9 +107,12 @@ def _can_fuse() -> bool:
 
     try:
         probe = compile_and_heal(jax.jit(as_one_kernel(total)).lower(1, np.ones(4)))
-        return bool(np.all(np.asarray(probe(1, np.ones(4))) == 15))
+        works = bool(np.all(np.asarray(probe(1, np.ones(4))) == 15))
     except Exception:
-        return False
+        works = False
+    if not works:
+        log_once(UNFUSED)
+    return works
 
 
 @dataclass
@@ -166,14 +171,14 @@ def compiled(
 
 def _compile(program: Program, fuse: bool, worker: Worker, entry: Path | None) -> Any:
     accelerated = worker.card is not None
-    fuse = fuse and not accelerated and _can_fuse()
+    fuse = fuse and not accelerated and can_fuse()
     options = _FUSED_OPTIONS if fuse else None
     try:
         # Unrolling changes no result, and on a simulated device would only slow the compiler.
         with _tracing_lock, for_accelerator(accelerated), unrolled(worker.device.platform != "cpu"):
             function = program.build(fuse)
             if entry:
-                function = stored_programs.renamed(function)
+                function = stored_programs.named(function)
             lowered = jax.jit(function, donate_argnums=program.donated).lower(*program.shapes)
         if worker.on_compile:
             worker.on_compile()

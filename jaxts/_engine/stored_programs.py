@@ -10,8 +10,9 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -20,13 +21,16 @@ from typing import Any
 import jax
 import jaxlib
 import numpy as np
-from jax._src import config
 
 from jaxts import _lazy
 from jaxts._data import atomic_file
-from jaxts._engine.cache import compile_and_heal, private_folder
+from jaxts._engine import cache_folder
+from jaxts._engine.cache import compile_and_heal, enabled_folder, jax_folder, programs_folder
+from jaxts._jax_internals import writing_no_cache
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_CACHING = re.compile("compilation_cache|persistent_cache")  # flags that change no program
+_MACHINE_CODE = (b"\x7fELF", b"\xcf\xfa\xed\xfe")  # how object files begin on Linux and macOS
 
 
 class _NotOurs(Exception):
@@ -35,57 +39,79 @@ class _NotOurs(Exception):
 
 def entry_for(recipe: object, device: jax.Device) -> Path | None:
     """The file for the program that `recipe` determines; None if it is not to be stored."""
-    if (folder := private_folder()) is None or device.platform != "cpu":
-        return None
-    if config.compilation_cache_max_size.value != -1:  # only JAX's own entries keep to a limit
+    if device.platform != "cpu":
         return None
     try:
-        process = (os.environ.get("XLA_FLAGS"), sorted(jax.config.values.items()))
+        if (folder := programs_folder()) is None:
+            return None
+        flags = sorted(item for item in jax.config.values.items() if not _CACHING.search(item[0]))
+        process = (os.environ.get("XLA_FLAGS"), flags)
         text = repr((_installation(), process, device.id, _described(recipe)))
-    except (_NotOurs, OSError):
+    except (_NotOurs, OSError, RuntimeError):  # the last for a user without a home
         return None
-    return folder / f"jaxts-{hashlib.sha256(text.encode()).hexdigest()}-cache"
+    return folder / (hashlib.sha256(text.encode()).hexdigest() + cache_folder.SUFFIX)
 
 
 def load(entry: Path, device: jax.Device) -> jax.stages.Compiled | None:
     """None if the entry is absent or damaged, so that it is made again."""
-    from jax.experimental.serialize_executable import deserialize_and_load
-
     with suppress(Exception):
+        from jax.experimental.serialize_executable import deserialize_and_load
+
         stored = entry.read_bytes()
         checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if hashlib.sha256(content).digest() == checksum:
-            code, arguments, results = pickle.loads(content)
+        if _checksum(entry, content) == checksum:
+            code, arguments, results, needs_lapack = pickle.loads(content)
+            if needs_lapack:
+                _load_lapack()
+            with suppress(OSError):
+                os.utime(entry)  # for eviction
             return deserialize_and_load(code, arguments, results, device.client, [device])
     return None
 
 
-def renamed(function: Callable[..., Any]) -> Callable[..., Any]:
+def named(function: Callable[..., Any]) -> Callable[..., Any]:
     """The function under the name that `compile_and_store` needs it to be lowered with."""
 
-    def stored_by_jaxts(*arguments: Any) -> Any:
+    def kept_by_jaxts(*arguments: Any) -> Any:
         return function(*arguments)
 
-    return stored_by_jaxts
+    return kept_by_jaxts if enabled_folder() else function
 
 
 def compile_and_store(
     lowered: jax.stages.Lowered, options: Any, entry: Path
 ) -> jax.stages.Compiled:
-    from jax.experimental.serialize_executable import serialize
-
-    # It is the lowering that loads a library such as LAPACK, and a call without that would crash.
-    if "custom_call" in lowered.as_text():
+    limit = cache_folder.size_limit()
+    calls = re.findall(r"custom_call @?(\S*)", lowered.as_text())
+    # It is the lowering that loads a library, and a call without that would crash.
+    if not all(call.startswith("lapack_") for call in calls):
         return compile_and_heal(lowered, options)
-    # A program read from JAX's cache serialises without its code. So these are kept out of that
-    # cache, and their name keeps them from matching what is in it.
-    with config.persistent_cache_min_compile_time_secs(float("inf")):
-        compiled = lowered.compile(options)
+    # A program read from JAX's cache serialises without its code. So these are kept out of the
+    # cache that `enable_cache` sets up, and their name keeps them from matching what is in it.
+    # A cache that the user set up may serve other machines, and is used as ever.
+    with writing_no_cache() if enabled_folder() else nullcontext():
+        compiled = compile_and_heal(lowered, options)
     with suppress(Exception):  # a full disk, or a program that JAX cannot serialise
-        content = pickle.dumps(serialize(compiled))
-        with atomic_file(entry) as file:
-            file.write(hashlib.sha256(content).digest() + content)
+        from jax.experimental.serialize_executable import serialize
+
+        code, arguments, results = serialize(compiled)
+        if not jax_folder() or any(mark in code for mark in _MACHINE_CODE):
+            content = pickle.dumps((code, arguments, results, bool(calls)))
+            with atomic_file(entry) as file:
+                file.write(_checksum(entry, content) + content)
+            cache_folder.evict(entry.parent, limit)
     return compiled
+
+
+def _checksum(entry: Path, content: bytes) -> bytes:
+    """With the name, so that one program cannot pass for another."""
+    return hashlib.sha256(entry.name.encode() + content).digest()
+
+
+@cache
+def _load_lapack() -> None:
+    matrix = jax.ShapeDtypeStruct((2, 2), np.float32)
+    jax.jit(jax.lax.linalg.cholesky).trace(matrix).lower(lowering_platforms=("cpu",))
 
 
 def _described(value: object) -> object:

@@ -71,7 +71,8 @@ def test_the_plain_fallback_agrees_with_fused_kernels(monkeypatch):
     y = np.random.default_rng(0).normal(size=(40, 50))
     fused = jaxts.arima(y, (1, 0, 0)).loglik
     monkeypatch.setattr(kernels, "programs", type(kernels.programs)())
-    monkeypatch.setattr(kernels, "_can_fuse", lambda: False)
+    monkeypatch.setattr(kernels, "can_fuse", lambda: False)
+    monkeypatch.setattr(kernels.stored_programs, "entry_for", lambda *_: None)
     assert_allclose(jaxts.arima(y, (1, 0, 0)).loglik, fused, rtol=1e-12)
 
 

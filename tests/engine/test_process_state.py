@@ -36,6 +36,7 @@ import sys, jax, numpy, jaxts
 jaxts.enable_cache(sys.argv[1])
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 jaxts.acf(numpy.arange(50.0), 3)
+jaxts._engine.cache.compile_and_heal(jax.jit(jax.numpy.sin).lower(1.0))
 """
 
 
@@ -64,7 +65,8 @@ def test_a_child_forked_after_a_fit_is_told_to_spawn():
 def test_a_truncated_cache_entry_is_replaced(tmp_path):
     command = [sys.executable, "-W", "error::UserWarning", "-c", CACHED, tmp_path / "cache"]
     subprocess.check_call(command)
-    sizes = {entry: entry.stat().st_size for entry in tmp_path.glob("cache/*-cache")}
+    sizes = {entry: entry.stat().st_size for entry in tmp_path.rglob("*") if entry.is_file()}
+    assert {entry.parent.name for entry in sizes} == {"cache", "programs"}
     for entry, size in sizes.items():
         os.truncate(entry, size // 2)
     subprocess.check_call(command)
