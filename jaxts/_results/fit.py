@@ -17,6 +17,7 @@ from jaxts._results import checks, notebook, plots, storage, tables, updating
 from jaxts._results.errors import KINDS
 from jaxts._results.family import Family
 from jaxts._results.forecast import Forecast
+from jaxts._results.monitoring import anomalies, health
 from jaxts._results.records import Estimates, Settings, from_plain, to_plain
 from jaxts._results.requests import ForecastRequest, SimulationRequest
 from jaxts._results.status import Status, announce, is_usable
@@ -246,13 +247,14 @@ class Fit(Family):
 
     def summary(self) -> str:
         """A table of estimates for one series, or an overview of a fleet."""
-        return tables.summary(self)
+        return tables.Text("\n".join([tables.summary(self), *health.health_lines(self)]))
 
     def plot(self, kind: str | None = None, ids: Ids = None) -> Figure:
         """Draw one series' fit, or an overview of a fleet. Returns a matplotlib Figure.
 
         Args:
-            kind: "fit", "residuals", "overview", or one of the family's own, such as "volatility".
+            kind: "fit", "residuals", "anomalies", "overview", or one of the family's own, such as
+                "volatility".
             ids: The series to draw; by default the first few.
         """
         return plots.plot_fit(self, kind, ids)
@@ -297,6 +299,55 @@ class Fit(Family):
         checks.one_of("errors", errors, ("warn", "raise", "ignore"))
         panel, news = extend(self._panel, new_data, exog, end)
         return updating.updated(self, panel, news, refit, errors)
+
+    def anomalies(
+        self, new_data: Values | None = None, rate: float = 0.001, exog: Regressors = None
+    ) -> Frame:
+        """Judge each point against what was expected just before it.
+
+        Returns a frame of unique_id, ds, y, expected, lo, hi, pvalue, score and alert. A point's
+        `pvalue` is below `rate` if it lies outside `lo` and `hi`. The `score` also sees shifts,
+        changes in spread, stuck values and new levels, and is 0 after an incident's first alert.
+        No later point changes an earlier row. The fit itself stays as it is.
+
+        Args:
+            new_data: Later observations, as for `update`. Without them the fit's own past is
+                judged, from all of which its parameters and effects were estimated.
+            rate: The share of ordinary points that may raise an alert. `alert` is true where
+                `score` is at least `-log10(rate)`.
+            exog: The regressors of the new observations, unless they are columns of `new_data`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import jaxts
+            >>> y = 50 + np.random.default_rng(0).normal(size=100)
+            >>> jaxts.ets(y, "ANN").anomalies([50.4, 75.0, 49.1])["alert"].tolist()
+            [False, True, False]
+        """
+        rate = checks.between("rate", rate, 0, 1)
+        if new_data is not None:
+            return anomalies.of_news(self, *extend(self._panel, new_data, exog), rate).to_frame()
+        if exog is not None:
+            raise ValueError("exog holds the regressors of new_data, which is None. Leave it out.")
+        return anomalies.of_past(self, rate).to_frame()
+
+    def health(self) -> Frame:
+        """The series that need a person, the worst first: unique_id, finding, since, detail.
+
+        The findings are "failed fit", "row far ahead", "no recent data", "stopped", "stuck",
+        "recent shift", "wild last value", "biased forecasts", "fallback fit" and "row set aside".
+        A healthy series has no row.
+
+        Examples:
+            >>> import numpy as np
+            >>> import jaxts
+            >>> y = 50 + np.random.default_rng(0).normal(size=(2, 100))
+            >>> y[1, -6:] = 50.5
+            >>> jaxts.ets(y, "ANN").health()[["unique_id", "finding", "since"]]
+               unique_id finding  since
+            0          1   stuck     94
+        """
+        return health.health_frame(self)
 
 
 def restore(saved: storage.Saved, source: object, progress: bool | None = None) -> Fit:

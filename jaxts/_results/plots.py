@@ -10,6 +10,7 @@ from jaxts._data import Panel
 from jaxts._results import checks, drawing
 from jaxts._results.drawing import DATA, MARK, MODEL
 from jaxts._results.family import Family
+from jaxts._results.monitoring import anomalies
 from jaxts._results.status import count_statuses, is_ok, is_usable
 from jaxts._types import Axes, Figure, Ids
 
@@ -130,7 +131,7 @@ def plot_fit(fit: Family, kind: str | None, ids: Ids) -> Figure:
     if kind == "residuals":
         return _residual_checks(views, unnamed)
     own = list(views[0].fit._curves())
-    checks.one_of("kind", kind, (None, "fit", "residuals", "overview", *own))
+    checks.one_of("kind", kind, (None, "fit", "residuals", "anomalies", "overview", *own))
     one = views[0].row == views[-1].row
     kinds = [kind] if kind else ["fit", *own] if one else ["fit"]
     # A system's own curves cover all of its variables in one plot.
@@ -139,6 +140,8 @@ def plot_fit(fit: Family, kind: str | None, ids: Ids) -> Figure:
     for (name, view), ax in zip(drawn, axes, strict=True):
         if name == "fit":
             _draw_fit(ax, view)
+        elif name == "anomalies":
+            _draw_anomalies(ax, view)
         else:
             view = view._replace(variable=None)
             _draw_curves(ax, view, name)
@@ -170,6 +173,15 @@ def _draw_fit(ax: Axes, view: _View) -> None:
     if view.usable:
         fitted = view.pick(view.fit._filtered.fitted)
         drawing.line(ax, x, fitted, color=MODEL, alpha=0.8, label="one step ahead")
+
+
+def _draw_anomalies(ax: Axes, view: _View) -> None:
+    found, panel = anomalies.of_past(view.fit, anomalies.DEFAULT_RATE), view.fit._panel
+    x = drawing.time_axis(ax, panel, found.points)
+    shade = {"color": MODEL, "alpha": 0.2, "linewidth": 0, "label": "expected range"}
+    ax.fill_between(x, found.judged.low, found.judged.high, **shade)
+    drawing.line(ax, x, panel.values, color=DATA, label="data")
+    ax.plot(x[found.alert], panel.values[found.alert], "o", color=MARK, markersize=5, label="alert")
 
 
 def _draw_curves(ax: Axes, view: _View, kind: str) -> None:

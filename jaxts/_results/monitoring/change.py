@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxts._results.family import Family
 from jaxts._results.monitoring import tables
+from jaxts._results.monitoring.expectations import spread_of
 from jaxts._results.records import Upkeep
 from jaxts._results.status import is_usable
 
@@ -38,12 +39,13 @@ def reach(fit: Family) -> int:
 
 def relative_errors(fit: Family) -> np.ndarray:
     """One-step errors, less the changes in their size that the model foresees."""
-    if (scaled := getattr(fit, "standardized_residuals", None)) is not None:
-        return fit._panel.flatten(scaled)
-    spread = fit._one_step_spread()
+    errors, spread = fit._filtered.residuals, spread_of(fit)
     if spread is None:
-        return fit._filtered.residuals
-    return fit._filtered.residuals / np.where(spread > 0, spread, np.nan)
+        return errors
+    # Relative to each series' largest, so that errors keep the data's units
+    spread, panel = np.where(spread > 0, spread, np.nan), fit._panel
+    last = np.minimum(panel.offsets[:-1], len(spread) - 1)
+    return errors * (np.fmax.reduceat(spread, last).repeat(panel.lengths, 0) / spread)
 
 
 def needing_estimation(fit: Family, upkeep: Upkeep) -> tuple[np.ndarray, np.ndarray]:
@@ -95,15 +97,21 @@ def _strongest_change(
     return Evidence(strength[best], width[best])
 
 
-def clipped(old: np.ndarray, new: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Both tables of errors in units of the old ones, whose series had these `values`."""
+def error_scale(errors: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The ordinary size of each row's errors, whose series had these `values`."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        scale = tables.quantile(np.abs(old), 0.9) / 1.645
-        # Where most values repeat, as in rare sales, the large errors are the ordinary ones.
-        repeats = np.count_nonzero(np.diff(values) == 0, 1) > tables.count(values) / 2
-        largest = np.fmax.reduce(np.abs(old), 1)
-        overall = largest * np.sqrt(tables.mean((old / largest[:, None]) ** 2))
-        scale = np.fmax(np.where(repeats, overall, scale), 1e-300)[:, None]
+        largest = np.fmax.reduce(np.abs(errors), 1)
+        overall = largest * np.sqrt(tables.mean((errors / largest[:, None]) ** 2))
+    # Where most values repeat, the large errors are the ordinary ones.
+    robust = tables.quantile(np.abs(errors), 0.9) / 1.645
+    rounding = np.fmax(1e-9 * tables.quantile(np.abs(values), 0.5), 1e-300)
+    return np.fmax(np.where(tables.mostly_repeat(values), overall, robust), rounding)
+
+
+def clipped(old: np.ndarray, new: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both tables of errors in units of the old ones."""
+    scale = error_scale(old, values)[:, None]
+    with np.errstate(over="ignore", invalid="ignore"):
         return np.clip(old / scale, -_CLIP, _CLIP), np.clip(new / scale, -_CLIP, _CLIP)
 
 

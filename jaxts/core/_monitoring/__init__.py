@@ -1,0 +1,1 @@
+"""Recursions that judge each point of a series by those before it."""
