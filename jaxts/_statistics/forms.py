@@ -71,10 +71,11 @@ def _items(given: list[Any], panel: Panel, flat: np.ndarray) -> list[Any]:
 
 
 def _index(given: pd.Index, panel: Panel) -> pd.Index:
-    """The given index, unless rows were added or put in order."""
+    """The given index, unless rows were added, combined or put in order."""
     length = panel.lengths.max()
     dated = given.name is not None or given.dtype.kind not in "iu"
-    if len(given) == length and (given.is_monotonic_increasing or not dated):
+    in_place = given.is_monotonic_increasing and panel.duplicates == "error"
+    if len(given) == length and (in_place or not dated):
         return given
     return pd.Index(panel.stamps(0, np.arange(length)), name=given.name)
 

@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jaxts
 from jaxts._data import Panel, as_panel
 from jaxts._data.extend import extend
 
@@ -83,6 +84,12 @@ def test_jitter_is_not_taken_for_two_rows_in_a_period():
     logged = pd.Series(np.arange(24.0), hours + pd.to_timedelta([2, -2, 0] * 8, "s"))
     panel = as_panel(pd.concat([logged, logged[5:7]]), freq="h", duplicates="mean")
     assert panel.values.tolist() == list(range(24)) and (stamps(panel) == hours).all()
+
+
+def test_a_transform_gives_the_stamps_of_the_combined_rows():
+    days = pd.date_range("2024-01-01", periods=4)
+    found = jaxts.fill_missing(pd.Series(1.0, days[[0, 1, 1, 3]]), duplicates="sum", absent="zero")
+    assert found.to_dict() == dict(zip(days, [1, 2, 0, 1], strict=True))
 
 
 def test_the_default_refuses_and_names_the_option():
