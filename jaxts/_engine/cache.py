@@ -36,9 +36,9 @@ def enable_cache(path: str | os.PathLike[str] | None = None) -> Path:
 
 def jax_folder() -> str | None:
     """JAX's cache folder, if it is in use."""
-    settings = jax.config.values
-    in_use = settings.get("jax_enable_compilation_cache", True)
-    return settings.get("jax_compilation_cache_dir") if in_use else None
+    flags = jax.config.values
+    in_use = flags.get("jax_enable_compilation_cache", True)
+    return flags.get("jax_compilation_cache_dir") if in_use else None
 
 
 def enabled_folder() -> Path | None:

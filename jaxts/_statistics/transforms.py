@@ -51,8 +51,8 @@ def undifference(
         periods, orders: As they were given to `difference`.
         start: Levels whose first values take the place of those that `difference` lost.
         history: Levels that `data` continues, as forecasts of differences do.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> jaxts.undifference(np.array([0.5, 0.5]), history=[9.0, 10.0])

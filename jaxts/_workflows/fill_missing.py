@@ -38,8 +38,8 @@ def fill_missing(
         method: Not for a fit. "median" (the default) or "spline" of four values on each side;
             "ar1" or "ar" for the one-step forecast of an autoregression on all earlier values.
         max_lag: The highest order that "ar" considers.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> jaxts.fill_missing(np.array([1.0, 4.0, np.nan, 16.0, 25.0]), "spline")

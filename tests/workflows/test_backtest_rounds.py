@@ -1,6 +1,5 @@
 """Which data reach which fit: own regressors, rare refits, and pooling."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -78,13 +77,9 @@ def test_under_pooling_nothing_after_a_cutoff_reaches_it_through_any_series(refi
 
 
 def test_pooling_that_the_backtest_cannot_see_is_refused():
-    @dataclass
-    class Pooled:
-        pool: bool = True
-
     def hidden(data, **options):
         fit = ARIMA(data, **options)
-        fit._settings = Pooled()
+        fit._pooled = True
         return fit
 
     with pytest.raises(ValueError, match="Give pool=True to cross_validate"):

@@ -37,8 +37,8 @@ def engle_granger(
         lags: The number of lagged differences of the residuals, or "aic", "bic" or "hqic".
         max_lags: The most that a criterion tries; by default 12 (n / 100)^(1/4), rounded up.
         deterministic: "none", "constant" or "trend", in the cointegrating regression.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> noise = np.random.default_rng(0).normal(size=(3, 120))
@@ -81,8 +81,8 @@ def engle_granger_pairs(
         data: Series, as for `adf`: (series, time), a list, a dict, or a long or wide frame.
         max_pvalue: Keep only the pairs with at most this p-value. The rest take no memory.
         lags, max_lags, deterministic: As for `engle_granger`.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> noise = np.random.default_rng(0).normal(size=(3, 120))
@@ -132,8 +132,8 @@ def johansen(
         exog: Unrestricted regressors. The p-values do not allow for them.
         significance: The p-value below which a rank is rejected, in choosing `.rank`.
         max_lags: The most that a criterion tries; by default it grows with the length.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> noise = np.random.default_rng(0).normal(size=(3, 120))

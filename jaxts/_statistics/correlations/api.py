@@ -26,8 +26,8 @@ def acf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Auto
     Args:
         data: One series or many. A missing value adds nothing to any sum.
         lags: By default 10 log10(n), for the longest series.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> shocks = np.random.default_rng(0).normal(size=101)
@@ -65,8 +65,8 @@ def ccf(
         data: One series or many. A peak at a positive lag means that they follow `other`.
         other: One series for all, one for each id, or the name of a column of `data`.
         lags: By default 10 log10(n), for the longest series.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> x = np.random.default_rng(0).normal(size=100)
@@ -127,8 +127,8 @@ def ljung_box(
         model_df: Fitted parameters, which each cost a degree of freedom: by default a fit's
             p + q + P + Q, else 0.
         box_pierce: Use Box and Pierce's statistic, which has no small-sample weights.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> shocks = np.random.default_rng(0).normal(size=101)

@@ -31,8 +31,8 @@ def adf(
         lags: The number of lagged differences, 0 for the plain test; or "aic", "bic" or "hqic".
         max_lags: The most that a criterion tries; by default 12 (n / 100)^(1/4), rounded up.
         deterministic: "none", "constant", or "trend" for a constant and a linear trend.
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> noise = np.random.default_rng(0).normal(size=120)
@@ -59,8 +59,8 @@ def kpss(
         data: One series or many, as arrays, a list, a dict, or a long or wide frame.
         lags: The autocovariances in the long-run variance, or "auto" to choose them from the data.
         deterministic: Stationarity about a "constant", or about a linear "trend".
-        **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
-            devices, progress.
+        **options: id_col, time_col, value_col, freq, absent, end, clock, duplicates, time_axis,
+            errors, dtype, devices, progress.
 
     Examples:
         >>> noise = np.random.default_rng(0).normal(size=120)

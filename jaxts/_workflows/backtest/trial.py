@@ -72,7 +72,7 @@ def _as_they_are(values: np.ndarray | list[np.ndarray] | None) -> _types.Regress
 def _checked(fit: object, by_date: bool) -> Fit:
     if not isinstance(fit, Fit):
         raise ValueError(f"model gave a {type(fit).__name__}. Use one that fits, as jaxts.arima.")
-    if getattr(fit._settings, "pool", False) and not by_date:
+    if getattr(fit, "_pooled", False) and not by_date:
         raise ValueError(
             "model pools its series, so later windows would teach earlier ones. Give pool=True to "
             "cross_validate or to functools.partial, where the backtest can see it."
