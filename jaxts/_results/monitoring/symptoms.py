@@ -63,8 +63,7 @@ def shift(recent: Recent, season: int) -> Symptom:
         usual *= 1 + 2 * width / tables.count(past)
         strength = np.nan_to_num((moves[:, -1] - trend) / usual)
         better = (np.abs(strength) > np.abs(found.strength)) & (tables.count(past) >= _FEWEST)
-        for part, new in zip(found, (strength, width, moves[:, -1]), strict=True):
-            part[...] = np.where(better, new, part)
+        found.strength[better], found.steps[better] = strength[better], width
 
     # What a regressor or an event explains has not surprised the model.
     errors = recent.errors / change.error_scale(recent.errors, recent.values)[:, None]
