@@ -1,11 +1,14 @@
 """The command's flags. Each one that is left out is None, so the library's default holds."""
 
 import argparse
+import sys
 from collections.abc import Callable, Iterable
+from itertools import zip_longest
 from typing import Any, NoReturn
 
 import jaxts
 from jaxts._data import MAX_HORIZON, MAX_SEASON
+from jaxts._data.duplicates import RULES
 from jaxts._results import checks
 
 # What `--model` names. A flag of MODEL reaches a function that has an argument of its name. Of
@@ -23,13 +26,14 @@ READ = (
     *("layout", "id_col", "time_col", "value_col", "exog", "dayfirst", "date_format"),
     *("decimal", "separator", "encoding", "sheet"),
 )
-GRID = ("freq", "absent", "clock")
+GRID = ("freq", "absent", "clock", "duplicates")
 SEARCH = ("critical", "delta", "kinds", "epsilon", "max_outliers")
 CHOICE = ("criterion", "combine")
 ARIMA = ("season", "order", "seasonal_order", "drift", "mean", "boxcox", "outliers", *CHOICE)
-MODEL = (*ARIMA, "form", "kind", "holidays")
+MODEL = (*ARIMA, "form", "kind", "holidays", "signs")
 GARCH = ("kind", "dist", "mean", "arch_lags", "garch_lags")
-_LOOK_AHEAD = ("forecast", "backtest")
+_NEEDED = {"forecast": " --horizon H", "backtest": " --horizon H", "watch": " --load FIT"}
+_REFITS = ("all", "auto")
 
 
 class UsageError(Exception):
@@ -39,6 +43,15 @@ class UsageError(Exception):
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message.rstrip('.')}. See `{self.prog} --help`.")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # A bare --refit must not take the FILE that follows it for its value.
+        words = list(sys.argv[1:] if args is None else args)
+        spelled = [
+            "--refit=all" if word == "--refit" and following not in _REFITS else word
+            for word, following in zip_longest(words, words[1:])
+        ]
+        return super().parse_known_args(spelled, namespace)
 
 
 def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -73,6 +86,15 @@ def _seasons(text: str) -> int | tuple[float, ...]:
     return tuple(map(_checked(float, "a number of steps"), text.rstrip(",").split(",")))
 
 
+def _sign(text: str) -> tuple[str, int]:
+    name, _, sign = text.rpartition("=")
+    if not name or sign not in ("+", "+1", "1", "-", "-1"):
+        raise ValueError
+    return name, -1 if "-" in sign else 1
+
+
+_SIGN = _checked(_sign, "a regressor and its sign, such as price=-1 or promo=+1")
+_RATE = _checked(lambda text: checks.between("", float(text), 0, 1), "a share such as 0.001")
 _LEVEL = _checked(lambda text: checks.levels(float(text))[0], "a percentage from 1 to below 100")
 _POWER = _checked(lambda text: text if text == "auto" else float(text), "a number or 'auto'")
 _SWITCH: Any = {"action": "store_const", "const": True}
@@ -89,6 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, purpose, groups in (
         ("forecast", "forecast with a new fit, or from a saved one", [_forecast, _model, _search]),
+        ("watch", "raise alerts on later observations, and update a saved fit", [_watch]),
         ("outliers", "find spikes, level shifts and passing changes", [_outliers, _search, _arima]),
         ("volatility", "fit GARCH models to returns", [_volatility]),
         ("backtest", "score forecasts from past cutoffs", [_backtest, _model, _search]),
@@ -97,7 +120,7 @@ def build_parser() -> argparse.ArgumentParser:
             name,
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}. Defaults are in parentheses.",
-            usage=f"jaxts {name} FILE{' --horizon H' * (name in _LOOK_AHEAD)} [options]",
+            usage=f"jaxts {name} FILE{_NEEDED.get(name, '')} [options]",
             allow_abbrev=False,
         )
         command.add_argument(
@@ -127,7 +150,7 @@ def _forecast(command: argparse.ArgumentParser) -> None:
     add("--bias-adjust", **_SWITCH, help="under Box-Cox, give means and not medians")
     add("--save", metavar="FIT", help="store the fit; give it as FILE to forecast from it later")
     add("--load", metavar="FIT", help="a saved fit, of which FILE holds the later observations")
-    add("--refit", **_SWITCH, help="with --load, estimate the parameters again")
+    _upkeep(add)
     add(
         "--scheduler",
         nargs="?",
@@ -136,6 +159,22 @@ def _forecast(command: argparse.ArgumentParser) -> None:
         help="run on Dask, from Parquet to the folder --out; without ADDRESS, on this machine",
     )
     add("--partition-rows", type=_whole(1), metavar="N", help="rows to a task (2,000,000)")
+
+
+def _upkeep(add: Callable[..., Any]) -> None:
+    refit = "with --load, estimate again: all series, or those that have changed (all)"
+    add("--refit", nargs="?", const="all", choices=_REFITS, help=refit)
+    add("--health", metavar="FILE", help="also write the series that need a person")
+
+
+def _watch(command: argparse.ArgumentParser) -> None:
+    command.epilog = "The exit code is 3 if there were alerts, and 0 if there were none."
+    add = command.add_argument_group("watch").add_argument
+    add("--load", required=True, metavar="FIT", help="the saved fit that FILE's rows follow")
+    add("--save", metavar="FIT", help="where to store the updated fit (in place of --load)")
+    add("--rate", type=_RATE, metavar="P", help="share of ordinary points that may alert (0.001)")
+    add("--all", **_SWITCH, help="write every new point, and not only the alerts")
+    _upkeep(add)
 
 
 def _outliers(command: argparse.ArgumentParser) -> None:
@@ -172,7 +211,10 @@ def _model(command: argparse.ArgumentParser) -> None:
     add("--model", **(_NAMES if several else {"metavar": "NAME"}), choices=MODELS, help=listed)
     add("--form", metavar="FORM", help="fix the form of ets, such as AAdA (chosen for each series)")
     add("--kind", metavar="KIND", help="the variant of a model, such as standard for theta")
-    add("--holidays", metavar="CODE", help="for auto: such as US or DE-BY, or a file of events")
+    holidays = "for auto: such as US or DE-BY, or a file of events; repeat it to combine them"
+    add("--holidays", action="append", metavar="CODE", help=holidays)
+    signs = _NAMES | {"type": _SIGN, "metavar": "NAME=SIGN"}
+    add("--signs", **signs, help="for auto: effects known to fall or rise, such as price=-1")
     _arima(command, add)
 
 
@@ -230,6 +272,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
     add("--absent", choices=("missing", "zero"), help="what an absent row means (missing)")
     add("--end", metavar="STAMP", help="run every series to this stamp, or to the file's `last`")
     add("--clock", choices=("elapsed", "local"), help="that seasons keep to (elapsed)")
+    add("--duplicates", choices=RULES, help="what to make of rows that share a stamp (error)")
 
 
 def _running(command: argparse.ArgumentParser) -> None:

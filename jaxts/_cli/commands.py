@@ -9,21 +9,24 @@ import numpy as np
 import pandas as pd
 
 import jaxts
-from jaxts._cli import files
-from jaxts._cli.arguments import GARCH, GRID, MODEL, READ, SEARCH, UsageError, given, refuse
+from jaxts._cli import files, saved
+from jaxts._cli.arguments import GARCH, GRID, READ, UsageError, given, refuse
 from jaxts._cli.doctor import examine
 from jaxts._cli.hints import suggest_auto
+from jaxts._cli.locks import alone_with
 from jaxts._cli.messages import say, tell, tell_statuses
 from jaxts._cli.models import chosen_model, chosen_models
-from jaxts._data import Panel, ends
+from jaxts._data import Panel
 from jaxts._data.prices import log_returns
 from jaxts._jobs.options import days_of
 from jaxts._results import checks, tables
 from jaxts._results.fit import Fit
+from jaxts._results.monitoring import anomalies
 from jaxts._results.status import describe_trouble, is_usable, reasons, status_names
 from jaxts._results.storage import is_saved_fit
 from jaxts._statistics.prices import warn_of_prices
 
+ALERTED = 3  # the exit code
 _COLUMNS = ("id_col", "time_col", "value_col", "exog")
 _AHEAD = ("level", "bias_adjust")
 
@@ -36,11 +39,36 @@ def forecast(args: Namespace) -> None:
         return
     refuse(args, ["partition_rows"], "needs --scheduler")
     files.check_outputs(args)
-    saved = args.load or is_saved_fit(args.file)
-    fit, future = _saved_fit(args) if saved else _new_fit(args)
-    _forecast_from(fit, future, args)
-    if not saved:
+    is_new = not (args.load or is_saved_fit(args.file))
+    with alone_with(args.save):
+        fit, future = _new_fit(args) if is_new else _saved_fit(args)
+        _forecast_from(fit, future, args)
+    if is_new:
         suggest_auto(fit._panel, args)
+
+
+def watch(args: Namespace) -> None:
+    args.save, rate = args.save or args.load, args.rate or anomalies.DEFAULT_RATE
+    files.check_outputs(args)
+    with alone_with(args.save):
+        fit = saved.load(args.load, args)
+        exog = list(fit._panel.exog_columns)
+        frame, names = files.read_data(args, exog)
+        frame = files.with_ids_of(fit._panel, frame)
+        frame = frame.rename(columns=dict(zip(names, exog, strict=True)))
+        frame = files.split_future(frame, fit._panel.id_index)[0] if exog else frame
+        later = saved.later(fit, frame, args)
+        found = anomalies.of_news(fit, later.panel, later.news, rate)
+        found = found.only(~anomalies.were_known(found, fit._panel))
+        fit = saved.updated(fit, later, args)
+        _report(fit, fit._codes, args)
+        # If the alerts cannot be written, the fit must not have seen their points.
+        files.emit((found if args.all else found.only(found.alert)).to_frame(), args.out)
+        fit.save(args.save)
+    if count := int(found.alert.sum()):
+        series = len(np.unique(found.rows[found.alert]))
+        say(f"{count:,} alert{'s' * (count > 1)} in {series:,} of {len(fit):,} series")
+        raise SystemExit(ALERTED)
 
 
 def doctor(args: Namespace) -> None:
@@ -134,30 +162,14 @@ def _new_fit(args: Namespace) -> tuple[Fit, Any]:
 
 
 def _saved_fit(args: Namespace) -> tuple[Fit, Any]:
-    refuse(
-        args,
-        ("model", *MODEL, *SEARCH, *GRID, "exog"),
-        "does not go with a saved fit, which has its own",
-    )
     if args.load is None:
         refuse(args, ["end"], "needs later observations: name the saved fit with --load")
-    fit = jaxts.load(args.load or args.file)
+    fit = saved.load(args.load or args.file, args)
     exog = list(fit._panel.exog_columns)
     if args.load:
-        from_prices = isinstance(fit, jaxts.GarchFit) and fit._settings.from_prices
-        if from_prices and fit._panel.first_prices is None:  # as the first format has it
-            raise ValueError(
-                f"{args.load} was fitted with --prices, and holds only their returns. "
-                "Run jaxts volatility again, on all the prices."
-            )
         frame, names, future = _read_with_future(args, exog, fit._panel)
         spelled = dict(zip(names, exog, strict=True))
-        files.check_same_fleet(fit._panel, frame, args)
-        values, regressors = files.continuing(fit._panel, frame.rename(columns=spelled))
-        fit = fit.update(
-            values, exog=regressors, end=args.end, refit=bool(args.refit), errors="ignore"
-        )
-        files.tell_of_early_ends(ends.stopping_early(fit._panel))
+        fit = saved.updated(fit, saved.later(fit, frame.rename(columns=spelled), args), args)
         future = None if future is None else future.rename(columns=spelled)
     elif bool(exog) != bool(args.future):
         raise ValueError(
@@ -177,20 +189,28 @@ def _forecast_from(fit: Fit, future: Any, args: Namespace) -> None:
 
 
 def _account_for(fit: Fit, codes: np.ndarray, args: Namespace) -> None:
-    """Report how each series fared, stop if that is a failure, and save the fit."""
+    _report(fit, codes, args)
+    if path := getattr(args, "save", None):
+        fit.save(path)
+
+
+def _report(fit: Fit, codes: np.ndarray, args: Namespace) -> None:
+    """Say how each series fared, and stop if that is a failure."""
+    if path := getattr(args, "health", None):
+        files.emit(fit.health(), path)
     if args.report:
         columns = tables.outcomes(fit, codes)
         numbers = {k: v for k, v in tables.columns(fit).items() if k not in columns}
         files.emit(fit._panel.frame(columns | numbers), args.report)
     tell_statuses(fit._panel, codes, args.strict, is_usable(codes).any())
-    if path := getattr(args, "save", None):
-        fit.save(path)
 
 
 def _forecast_on_cluster(args: Namespace) -> None:
     from jaxts import cluster
 
-    local_only = [name for name in (*READ, "save", "load", "report") if name not in _COLUMNS]
+    local_only = [
+        name for name in (*READ, "save", "load", "report", "health") if name not in _COLUMNS
+    ]
     refuse(args, local_only, "does not go with --scheduler, which runs from Parquet to Parquet")
     if args.out in (None, "-"):
         raise UsageError("--scheduler needs --out FOLDER, where the workers write.")

@@ -1,5 +1,6 @@
 """The command's input and output."""
 
+import io
 import os
 import sys
 from argparse import Namespace
@@ -13,8 +14,9 @@ from jaxts._cli.messages import say
 from jaxts._data import Panel, as_panel, ends, output_format, read, write
 from jaxts._data.files.names import key
 from jaxts._data.placing import Days
+from jaxts._results.storage import is_saved_fit
 
-_TABLES = ("out", "report", "scores", "cleaned")
+_TABLES = ("out", "report", "scores", "cleaned", "health")
 _KEYS = ["unique_id", "ds"]
 
 
@@ -22,6 +24,8 @@ def check_outputs(args: Namespace) -> None:
     """Refuse, before long work, what could not be written or would destroy another file."""
     inputs = given(args, ("file", "future", "load"))
     taken = {Path(path).expanduser().resolve(): name for name, path in inputs.items()}
+    for path in getattr(args, "holidays", None) or ():
+        taken[Path(path).expanduser().resolve()] = "holidays"
     for name, path in given(args, (*_TABLES, "save")).items():
         if path == "-" and name == "out":
             continue
@@ -54,13 +58,36 @@ def emit(frame: Any, path: str | None) -> None:
         sys.stdout.flush()
 
 
-def _read(path: str, options: dict[str, Any]) -> pd.DataFrame:
-    return read(sys.stdin if path == "-" else path, **options)
+def _read(path: str, options: dict[str, Any], duplicates: str | None) -> pd.DataFrame:
+    if is_saved_fit(path):
+        raise ValueError(
+            f"{path} is a saved fit, but a file of data is needed here. Name that file; a saved "
+            "fit goes with `jaxts forecast FIT` or with --load."
+        )
+    piped = getattr(sys.stdin, "buffer", sys.stdin).read() if path == "-" else None
+
+    def attempt(**more: Any) -> pd.DataFrame:
+        stream = io.StringIO(piped) if isinstance(piped, str) else io.BytesIO(piped or b"")
+        stream.name = "standard input"
+        return read(path if piped is None else stream, **options | more)
+
+    try:
+        return attempt()
+    except ValueError as error:
+        # To the reader, a stamp that repeats means that it has not found the ids.
+        if "duplicate time stamp" not in str(error):
+            raise
+        if duplicates in (None, "error"):
+            raise ValueError(f"{error} To combine such rows, fit with --duplicates.") from None
+        frame = attempt(layout="wide")
+        if len(frame.columns) > len(_KEYS) + 1 + len(options["exog"] or ()):
+            raise  # further columns, which may well tell series apart
+        return frame
 
 
 def read_data(args: Namespace, exog: Any) -> tuple[pd.DataFrame, list[str]]:
     """FILE as unique_id, ds, y and the regressors `exog`; and these as the file spells them."""
-    frame = _read(args.file, given(args, READ) | {"exog": exog or None})
+    frame = _read(args.file, given(args, READ) | {"exog": exog or None}, args.duplicates)
     wanted = [key(name) for name in args.value_col or ()]
     if len(wanted) > 1 and wanted == [key(name) for name in frame.columns[2 : 2 + len(wanted)]]:
         raise ValueError(f"--value-col names {len(wanted)} columns of a long file. Name one.")
@@ -96,7 +123,7 @@ def split_future(frame: pd.DataFrame, known: Any = ()) -> tuple[pd.DataFrame, pd
 def read_future(args: Namespace, names: list[str]) -> pd.DataFrame:
     """The file --future as a frame of ds, the regressors, and unique_id unless they are shared."""
     options = given(args, READ) | {"value_col": names, "exog": names, "layout": None, "sheet": None}
-    frame = _read(args.future, options)
+    frame = _read(args.future, options, args.duplicates)
     ids = frame["unique_id"].unique()
     if [key(id) for id in ids] == [key(name) for name in names]:  # each was read as a series
         columns = dict(zip(names, frame["y"].to_numpy().reshape(len(ids), -1), strict=True))

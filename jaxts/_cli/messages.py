@@ -25,6 +25,7 @@ _SAME_NAME = (
     *("critical", "delta", "kinds", "epsilon", "max_outliers", "arch_lags", "garch_lags"),
     *("id_col", "time_col", "value_col", "freq", "layout", "separator", "encoding", "sheet"),
     *("kind", "holidays", "combine", "input_size", "scheduler", "partition_rows"),
+    *("duplicates", "signs"),
 )
 _FLAGS = _RENAMED | {name: name.replace("_", "-") for name in _SAME_NAME} | {"target": "out"}
 _BOTH_SPELLINGS = re.compile(r"\b\w+=(?:'[^']*'|\w*) / (?=--)")

@@ -11,6 +11,8 @@ import pandas as pd
 
 import jaxts
 from jaxts._cli.arguments import CHOICE, MODEL, MODELS, SEARCH, UsageError, given, refuse
+from jaxts._cli.events import read_events
+from jaxts._data.files.names import key
 
 _RENAMED = {"season": "season_length", "form": "model"}
 _FIXED = ("order", "seasonal_order", "form")
@@ -54,8 +56,11 @@ def _values(args: Namespace) -> dict[str, Any]:
     """The model's flags that were given, as the library takes them."""
     values = given(args, (*MODEL, "exog"))
     values |= {flag: tuple(order) for flag, order in given(args, _FIXED[:2]).items()}
-    if Path(values.get("holidays", "")).suffix:
-        values["holidays"] = _events(values["holidays"])
+    if "holidays" in values:
+        calendars = [_holidays(word, args) for word in args.holidays]
+        values["holidays"] = calendars if len(calendars) > 1 else calendars[0]
+    if "signs" in values:
+        values["signs"] = _signs(args)
     if not args.outliers:
         refuse(args, SEARCH, "needs --outliers")
     elif search := given(args, SEARCH):
@@ -63,16 +68,21 @@ def _values(args: Namespace) -> dict[str, Any]:
     return values
 
 
-def _events(path: str) -> pd.DataFrame:
-    """A file with the columns ds and event. Ids stay as they are written, as the data's do."""
-    if not Path(path).is_file():
-        raise ValueError(f"--holidays {path} is neither a code, such as US, nor a file.")
-    if path.lower().endswith(".parquet"):
-        return pd.read_parquet(path)
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
-        separator = max(",;\t", key=file.readline().count)
-        file.seek(0)
-        return pd.read_csv(file, sep=separator, dtype=str, keep_default_na=False, na_values=[""])
+def _holidays(word: str, args: Namespace) -> str | pd.DataFrame:
+    if not Path(word).suffix:
+        return word
+    if not Path(word).expanduser().exists():
+        raise ValueError(f"--holidays {word} is neither a code, such as US, nor a file.")
+    return read_events(word, args)
+
+
+def _signs(args: Namespace) -> dict[str, int]:
+    """Under the names that --exog gives the regressors."""
+    spelled = {key(name): name for name in args.exog or ()}
+    for name, _ in args.signs:
+        if key(name) not in spelled:
+            raise UsageError(f"--signs names {name!r}, which --exog does not. Add it there.")
+    return {spelled[key(name)]: sign for name, sign in args.signs}
 
 
 def _taken(function: Callable[..., jaxts.Fit], values: dict[str, Any]) -> set[str]:

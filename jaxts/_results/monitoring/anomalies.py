@@ -77,6 +77,19 @@ def of_news(fit: Family, panel: Panel, news: News, rate: float) -> Anomalies:
     return _judged(fit, panel, np.flatnonzero(wanted), rate)
 
 
+def were_known(found: Anomalies, old: Panel) -> np.ndarray:
+    """Which of the points an earlier panel already had, with the same value."""
+    rows, panel = found.rows, found.panel
+    known = rows < len(old)
+    rows, points = rows[known], found.points[known]
+    ticks = panel.calendar.ticks(rows, points - panel.offsets[rows])
+    positions, same = old.calendar.locate(rows, ticks)
+    same &= (positions >= 0) & (positions < old.lengths[rows])
+    same[same] = old.values[(old.offsets[rows] + positions)[same]] == panel.values[points[same]]
+    known[known] = same
+    return known
+
+
 def _judged(fit: Family, panel: Panel, points: np.ndarray, rate: float) -> Anomalies:
     if panel.variables:
         raise ValueError(
