@@ -1,4 +1,4 @@
-"""The module paths by which pickles of the first release name their classes.
+"""The module paths by which pickles of earlier releases name their classes.
 
 Later pickles of fits name `jaxts._results.fit.unpickle` alone. Other results still pickle by their
 class's path, so a class that moves gets a line here.
@@ -27,6 +27,7 @@ _MOVED = {
         ("Autocorrelations", "Correlations", "PartialCorrelations"),
         "_statistics.correlations.results",
     ),
+    "_workflows.auto.outlook": {"Outlook": "_workflows.former_auto.outlook"},
     "_models.unit_roots.results": {"DifferencingOrder": "_workflows.differencing_order"},
 }
 _FORMER_FOLDERS = ("backtest", "box_jenkins", "cointegration", "outliers", "tools", "unit_roots")

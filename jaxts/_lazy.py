@@ -50,3 +50,4 @@ def import_families() -> None:
     """A family becomes known to `load` and to pickles by being imported."""
     with _importing:
         import_module("jaxts._public")
+        import_module("jaxts._workflows.former_auto.fit")

@@ -84,6 +84,9 @@ def forecast(
     recipe = {"model": bound.func.__name__, **bound.keywords, **reading, **forecasting}
     # A folder from before these existed can still be finished
     del recipe["days"]
+    recipe.pop("blank_is_level", None)
+    if not recipe.get("groups"):
+        recipe.pop("groups", None)
     for option, default in (("clock", "elapsed"), ("duplicates", "error")):
         if recipe[option] == default:
             del recipe[option]

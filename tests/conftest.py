@@ -50,6 +50,7 @@ def x64():
 @pytest.fixture(scope="session", autouse=True)
 def shared_compilation(tmp_path_factory):
     """Compiling is most of the tests' time, so their processes share what each has compiled."""
+    os.environ["JAXTS_CACHE_DIR"] = str(tmp_path_factory.mktemp("programs"))
     if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         import jaxts
 
@@ -57,4 +58,4 @@ def shared_compilation(tmp_path_factory):
         folder = jaxts.enable_cache(
             (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "kernels"
         )
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXTS_CACHE_DIR"] = str(folder)

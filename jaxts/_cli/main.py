@@ -3,11 +3,13 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from jaxts._cli import commands
 from jaxts._cli.arguments import UsageError, build_parser
 from jaxts._cli.messages import say
+from jaxts._engine import cache_folder
 from jaxts._engine.cache import enable_cache
 from jaxts._interrupts import INTERRUPTED, hand_back
 
@@ -33,9 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None) -> int:
     try:
         args = build_parser().parse_args(argv)
-        if not args.no_cache:
-            _use_cache()
-        getattr(commands, args.command)(args)
+        with _cache(not args.no_cache):
+            getattr(commands, args.command)(args)
     except SystemExit as finished:  # --help and --version
         return int(finished.code or 0)
     except BrokenPipeError:
@@ -49,6 +50,18 @@ def _run(argv: Sequence[str] | None) -> int:
         say(f"error: {_explained(error)}")
         return FAILED
     return 0
+
+
+@contextmanager
+def _cache(wanted: bool) -> Iterator[None]:
+    before = os.environ.get("JAXTS_CACHE", "")
+    os.environ["JAXTS_CACHE"] = before if wanted else "off"
+    try:
+        if not cache_folder.is_off():
+            _use_cache()
+        yield
+    finally:
+        os.environ["JAXTS_CACHE"] = before
 
 
 def _use_cache() -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import as_panel, regressors
+from jaxts._data.groups import group_names
 from jaxts._jobs.options import days_of, regressors_of
 from jaxts._results import checks
 
@@ -44,6 +45,8 @@ def split_arguments(model: Any, arguments: dict[str, Any]) -> tuple[partial, dic
     if reading["exog"] is not None and not names:
         raise ValueError("exog must name columns of source in a cluster run, such as ['price'].")
     reading |= {"exog": names or None, "multivariate": not isinstance(reading["value_col"], str)}
+    if bound.func.__name__ == "auto_fit":
+        reading |= {"groups": group_names(own.get("groups")) or None, "blank_is_level": True}
     return partial(bound.func, **own), reading | {"days": days_of(bound.func)}
 
 
@@ -54,6 +57,11 @@ def columns_read(reading: dict[str, Any]) -> list[tuple[str, str]]:
         *((option, reading[option]) for option in ("id_col", "time_col")),
         *(("value_col", name) for name in values),
         *(("exog", name) for name in reading["exog"] or ()),
+        *(
+            ("groups", name)
+            for name in reading.get("groups") or ()
+            if name not in (reading["exog"] or ())
+        ),
     ]
 
 

@@ -1,4 +1,4 @@
-"""What no partition can tell alone: the fleet's frequency, its last stamp and its levels."""
+"""What no partition can tell alone: the fleet's frequency, its last stamp, its levels and priors."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -56,6 +56,18 @@ def settled(task: Task, rows: np.ndarray, run_all: RunAll) -> tuple[Task, int]:
     if end is None:
         return task, sum(n for part in found for tick, n in part.next_ticks.items() if tick <= last)
     return _reading(task, end=ends.LastTick(last)), 0
+
+
+def with_lessons(task: Task, rows: np.ndarray, run_all: RunAll) -> Task:
+    """Under pooling, all partitions get the priors of the largest, which is a random sample."""
+    if not task.fit.keywords.get("pool"):
+        return task
+    (lessons,) = run_all(partial(_learn, task), [int(rows.argmax())], "pooling")
+    return replace(task, fit=partial(task.fit, pool=lessons))
+
+
+def _learn(task: Task, partition: int) -> object:
+    return task.fit(task.panel(partition))._settings.lessons  # type: ignore[attr-defined]
 
 
 def _reading(task: Task, **changes: object) -> Task:

@@ -1,7 +1,7 @@
 """What a worker does with one partition."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from jaxts._results.status import count_statuses
 class Task:
     """All that a partition needs beside its number."""
 
-    fit: Callable[[Panel], Fit]
+    fit: partial[Fit]
     reading: dict[str, Any]  # the arguments of `as_panel`
     forecasting: dict[str, Any]  # those of `Fit.forecast`
     folder: Folder

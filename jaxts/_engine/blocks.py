@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts._engine.kernels import Kernel, as_one_kernel, lanes_first, lanes_last
+from jaxts._engine.kernels import Kernel, lanes_first, lanes_last
 from jaxts._engine.packing import Packing
+from jaxts.core._numerics.fusing import as_one_kernel
 from jaxts.core._numerics.lanes import row
 from jaxts.core._numerics.solver import RUNNING
 

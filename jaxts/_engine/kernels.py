@@ -17,6 +17,7 @@ from jaxts._engine import stored_programs
 from jaxts._engine.cache import compile_and_heal
 from jaxts._engine.workers import Worker
 from jaxts._jax_internals import log_once
+from jaxts.core._numerics.fusing import as_one_kernel, fusing_parts
 from jaxts.core._numerics.lanes import for_accelerator, unrolled
 
 UNFUSED = "This JAX does not compile loops as one piece, so fits on a CPU are slower"
@@ -28,6 +29,9 @@ _FUSED_OPTIONS: Any = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it, a quarter less time
 }
+# A kernel that is fused in parts has hundreds of small operations, which the older emitters
+# compile in two thirds of the time.
+_PARTLY_FUSED_OPTIONS = _FUSED_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Kernel:
     spec: Hashable = None
     lanes_last: bool = False  # the function takes a trailing axis of lanes itself; else vmap
     fuse: bool = False  # compile a block's loops as one piece: elementwise work, small sums only
+    fuse_parts: bool = False  # likewise, but only the parts marked `one_piece`
     width: int = 32  # lanes in a block; LLVM does not vectorise 8, and more overflow the cache
 
     def on_lanes(self) -> Callable[..., Any]:
@@ -64,38 +69,6 @@ def lanes_last(tree: Any) -> Any:
 
 def lanes_first(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), tree)
-
-
-def as_one_kernel(function: Callable[..., Any], fuse: bool = True) -> Callable[..., Any]:
-    """Ask XLA to compile the function whole, which spares each loop its cost per operation.
-
-    The result takes a count first, which must be an argument of the program and never negative.
-    """
-    if not fuse:
-        return lambda count, *arguments: function(*arguments)
-    from jax.experimental.xla_metadata import set_xla_metadata
-
-    def marked(count: Array, *arguments: Any) -> Any:
-        leaves, structure = jax.tree.flatten(arguments)
-
-        @jax.jit
-        def whole(*filled: Array) -> Any:
-            # Without this, every jitted helper inside would become an unfusable call too.
-            with set_xla_metadata(xla_cpu_small_call="false", inlineable="true"):
-                given = iter(filled)
-                inside = [next(given) if x.size else jnp.zeros(x.shape, x.dtype) for x in leaves]
-                # XLA aborts the process over an argument that it finds unused, so use them all.
-                touched = sum(x.ravel()[0].astype(np.float32) for x in filled)
-                return function(*jax.tree.unflatten(structure, inside)), touched
-
-        with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
-            found, touched = whole(*(leaf for leaf in leaves if leaf.size))
-        results, shape = jax.tree.flatten(found)
-        at = next(i for i, result in enumerate(results) if result.size)
-        results[at] = jnp.where(count < 0, touched.astype(results[at].dtype), results[at])
-        return jax.tree.unflatten(shape, results)
-
-    return marked
 
 
 @cache
@@ -153,7 +126,9 @@ def compiled(
                 structure, [jax.ShapeDtypeStruct(*leaf) for leaf in signature]
             )
             programs[key] = Program(
-                lambda fuse: builder(kernel, width, fuse, *extra), shapes, (0,) * donate
+                lambda fuse: builder(kernel, width, fuse and kernel.fuse, *extra),
+                shapes,
+                (0,) * donate,
             )
             if len(programs) > _MOST_PROGRAMS:
                 programs.popitem(last=False)
@@ -165,17 +140,24 @@ def compiled(
             recipe = (builder, kernel, width, extra, accelerated, donate, structure, signature)
             entry = stored_programs.entry_for(recipe, worker.device)
             stored = stored_programs.load(entry, worker.device) if entry else None
-            program.executable = stored or _compile(program, kernel.fuse, worker, entry)
+            program.executable = stored or _compile(program, _ways(kernel, worker), worker, entry)
     return program.executable
 
 
-def _compile(program: Program, fuse: bool, worker: Worker, entry: Path | None) -> Any:
-    accelerated = worker.card is not None
-    fuse = fuse and not accelerated and can_fuse()
-    options = _FUSED_OPTIONS if fuse else None
+def _ways(kernel: Kernel, worker: Worker) -> list[Any]:
+    """The compiler's options, best first. None is plain compilation, which always works."""
+    if worker.card is not None or not (kernel.fuse or kernel.fuse_parts) or not can_fuse():
+        return [None]
+    return [_PARTLY_FUSED_OPTIONS] * kernel.fuse_parts + [_FUSED_OPTIONS, None]
+
+
+def _compile(program: Program, ways: list[Any], worker: Worker, entry: Path | None) -> Any:
+    accelerated, options = worker.card is not None, ways[0]
+    fuse = options is not None
     try:
         # Unrolling changes no result, and on a simulated device would only slow the compiler.
-        with _tracing_lock, for_accelerator(accelerated), unrolled(worker.device.platform != "cpu"):
+        on_card = worker.device.platform != "cpu"
+        with _tracing_lock, for_accelerator(accelerated), unrolled(on_card), fusing_parts(fuse):
             function = program.build(fuse)
             if entry:
                 function = stored_programs.named(function)
@@ -188,4 +170,4 @@ def _compile(program: Program, fuse: bool, worker: Worker, entry: Path | None) -
     except jax.errors.JaxRuntimeError:
         if not fuse:
             raise
-        return _compile(program, False, worker, entry)
+        return _compile(program, ways[1:], worker, entry)

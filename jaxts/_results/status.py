@@ -3,8 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import IntEnum
+from types import MappingProxyType
 from typing import Any, cast
 
 import numpy as np
@@ -29,10 +30,13 @@ class Status(IntEnum):
     EXACT = 2, "the model reproduces the series without error"
     DROPPED_REGRESSORS = 3, "constant or collinear regressors were dropped"
     OUTLIERS_SKIPPED = 4, "most values are equal, as in rare sales, so no outliers were looked for"
+    EXTRAPOLATED = 5, "a regressor lies far beyond its past range, where its effect is unknown"
     NOT_CONVERGED = 10, "the solver stopped before it converged"
     FALLBACK = 11, "no model could be chosen, so the last value is carried forward"
     OUTLIER_LIMIT = 12, "the outlier search reached its limit before it settled"
     DEGENERATE = 13, "the optimum found makes no sense as a model"
+    BORROWED = 14, "every value is missing, so the forecast comes from the series' groups"
+    INCOMPLETE = 15, "the sum leaves out series that have no forecast"
     NO_DATA = 20, "every value is missing"
     NON_FINITE = 21, "the series or its regressors contain infinity"
     TOO_SHORT = 22, "there are too few observations for the model"
@@ -183,6 +187,7 @@ class PerSeries:
 
     _panel: Panel
     _codes: np.ndarray
+    _particulars: Mapping[int, str] = MappingProxyType({})  # by row: a reason with more detail
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_"):
@@ -211,7 +216,10 @@ class PerSeries:
     @property
     def reason(self) -> BySeries:
         """Each status in words."""
-        return self._shaped(reasons(self._panel, self._codes))
+        texts = reasons(self._panel, self._codes)
+        for row, text in self._particulars.items():
+            texts[row] = text
+        return self._shaped(texts)
 
     @property
     def ok(self) -> BySeries:

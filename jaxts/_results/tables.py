@@ -67,10 +67,10 @@ def headline(fit: Family) -> str:
         model = f"{fit._labels()[0]}, " if is_usable(fit._codes)[0] else ""
         return f"Fit({model}{fit.status})"
     counts = ", ".join(f"{n:,} {status}" for status, n in count_statuses(fit._codes).items())
-    return f"Fit({fit._family}, {_size(fit._panel)}: {counts})"
+    return f"Fit({fit._family}, {size_of(fit._panel)}: {counts})"
 
 
-def _size(panel: Panel) -> str:
+def size_of(panel: Panel) -> str:
     """Shows up an array that was read with its axes the wrong way round."""
     ends = dict.fromkeys(f"{n:,}" for n in (panel.lengths.min(), panel.lengths.max()))
     return f"{len(panel):,} series of {' to '.join(ends)} points"
@@ -103,7 +103,7 @@ def _one_series(fit: Family) -> list[str]:
 
 
 def _fleet(fit: Family) -> list[str]:
-    lines = [_size(fit._panel), "", "Status"]
+    lines = [size_of(fit._panel), "", "Status"]
     for status, count in count_statuses(fit._codes).items():
         lines.append(f"{count:>10,}  {status}: {status.reason}")
     models = Counter(fit._labels()[is_usable(fit._codes)].tolist())

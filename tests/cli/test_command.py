@@ -204,6 +204,13 @@ def test_the_cache_is_on_unless_refused_or_unusable(run, monkeypatch):
     assert run(*FORECAST, "--no-cache") == ("", "")
 
 
+def test_no_cache_keeps_no_program_either(run, monkeypatch):
+    seen = []
+    monkeypatch.setattr(commands, "forecast", lambda _: seen.append(entry.cache_folder.is_off()))
+    run(*FORECAST, "--no-cache"), run(*FORECAST)
+    assert seen == [True, False]
+
+
 def start(*words, program=("-m", "jaxts")):
     pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
     environment = os.environ | {"JAXTS_CACHE_DIR": "cache"}

@@ -1,54 +1,100 @@
-"""The argument `holidays`: countries' public holidays, or the user's own events."""
+"""The argument `holidays`, checked and turned into rules."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
-from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+import datetime as dt
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
 
 from jaxts._data import Panel
-from jaxts._results.records import Settings
 from jaxts._results.status import warn
 from jaxts._types import Frame
+from jaxts._workflows.auto import public_holidays
+from jaxts._workflows.auto.state import EventRules
+from jaxts._workflows.auto.timeline import day_range
 
-Holidays: TypeAlias = str | Mapping[Any, str | None] | Frame | None
+OneCalendar: TypeAlias = str | Mapping[Any, Any] | Frame | None
+Holidays: TypeAlias = OneCalendar | Sequence[OneCalendar]
 
 _NAME_COLUMNS = ("event", "holiday", "name")
-_WEEKEND = (5, 6)
 _LONGEST_WINDOW = 366
 _NAMED_YEARS = 5  # some holidays come only with an election
-_OBSERVED = " (observed)"
+_LISTED_YEARS = 30  # after the data, for which an object's days are stored
 
 
-@dataclass(frozen=True, kw_only=True)
-class EventRules(Settings):
-    """Ids are held as text, and days are counted from 1970."""
-
-    code: str | None = None  # of every series
-    codes: tuple[tuple[str, str | None], ...] = ()  # (id, code)
-    own: tuple[tuple[str | None, str, int], ...] = ()  # (id or None for all, name, day)
-    # (code, name, a day on which it fell). Effects are stored by name, and later versions of the
-    # holidays package may have other names.
-    names: tuple[tuple[str, str, int], ...] = ()
+def id_text(id: Hashable) -> str:
+    """A column with blanks turns whole numbers into floats, so 7.0 is 7."""
+    whole = isinstance(id, float | np.floating) and float(id).is_integer()
+    return str(int(id)) if whole else str(id)  # type: ignore[call-overload]
 
 
-class Occasion(NamedTuple):
-    day: int
-    name: str
-    stands_for: str = ""  # the holiday that is observed on this day
+@dataclass
+class _Reader:
+    """Collects the parts of the argument."""
 
+    panel: Panel
+    years: range  # of the data
+    public: list[tuple[str | None, str]] = field(default_factory=list)
+    own: list[tuple[str | None, str, int]] = field(default_factory=list)
+    listed: list[tuple[str, str, int]] = field(default_factory=list)
+    objects: dict[int, str] = field(default_factory=dict)  # the code of each, by its identity
 
-class Diary(NamedTuple):
-    """The events that some series share."""
+    def read(self, given: Holidays, id: str | None = None) -> None:
+        from holidays import HolidayBase
 
-    rows: np.ndarray
-    occasions: tuple[Occasion, ...]
-    weekend: tuple[int, ...] = _WEEKEND  # from 0 for Monday
-    public: bool = False  # they are days off, and so have something in common
+        if isinstance(given, str):
+            public_holidays.year_range(given)
+            self.public.append((id, given))
+        elif isinstance(given, HolidayBase):
+            self.public.append((id, self._code_for(given)))
+        elif isinstance(given, list | tuple):
+            for part in given:
+                self.read(part, id)
+        elif isinstance(given, Mapping | pd.Series) and id is None:
+            self._read_mapping(dict(given.items()))
+        elif given is not None:
+            table = nw.from_native(given, eager_only=True, pass_through=True)
+            if not isinstance(table, nw.DataFrame) or id is not None:
+                raise ValueError(
+                    f"holidays={given!r} must be a code such as 'US' or 'DE-BY', an object of the "
+                    "holidays package, a mapping from ids to those, a frame of events with the "
+                    "columns ds and event, or a list of these."
+                )
+            self.own += _own_events(table, self.panel)
+
+    def _read_mapping(self, given: dict[Hashable, Any]) -> None:
+        if given and all(isinstance(key, dt.date) for key in given):
+            return self.read(pd.DataFrame({"ds": list(given), "event": list(given.values())}))
+        known = {id_text(id): calendar for id, calendar in given.items()}
+        for id, calendar in known.items():
+            try:
+                self.read(calendar, id)
+            except ValueError as error:
+                raise ValueError(
+                    f"{error} A mapping takes each id to a code or to None. Pass your own events "
+                    "as a frame with the columns ds and event."
+                ) from None
+        absent = [id for id in self.panel.ids.tolist() if id_text(id) not in known]
+        if absent and not np.isnan(self.panel.values).all():
+            warn(f"holidays has no code for {len(absent):,} series, such as {absent[0]!r}.")
+
+    def _code_for(self, calendar: Any) -> str:
+        """The plain code if the object is just that; otherwise its days are stored."""
+        if id(calendar) not in self.objects:
+            years = range(self.years.start - 1, self.years.stop + _LISTED_YEARS)
+            whole = public_holidays.filled(calendar, years)
+            code = public_holidays.code_of(calendar)
+            plain = code and public_holidays.filled(public_holidays.country(code), years)
+            inside = {date for date in whole if date.year in years}
+            if not plain or inside != {date for date in plain if date.year in years}:
+                code = f"{code}#{len(self.objects)}"
+                occasions = public_holidays.occasions_of(whole)
+                self.listed += [(code, name, day) for day, name, _ in occasions]
+            self.objects[id(calendar)] = code
+        return self.objects[id(calendar)]
 
 
 def event_rules(holidays: Holidays, panel: Panel) -> EventRules | None:
@@ -60,34 +106,54 @@ def event_rules(holidays: Holidays, panel: Panel) -> EventRules | None:
             "holidays needs dates, but the data have none. Pass a frame with time stamps, "
             "or give the events as regressors in exog."
         )
-    if isinstance(holidays, str):
-        _country(holidays, ())
-        return EventRules(code=holidays)
-    if isinstance(holidays, Mapping | pd.Series):
-        return _by_id(dict(holidays.items()), panel)
-    table = nw.from_native(holidays, eager_only=True, pass_through=True)
-    if not isinstance(table, nw.DataFrame):
-        raise ValueError(
-            f"holidays={holidays!r} must be a code such as 'US' or 'DE-BY', a mapping from ids "
-            "to codes, or a frame of events with the columns ds and event."
-        )
-    return EventRules(own=_own_events(table, panel))
+    has_data = bool(panel.lengths.any())
+    first, last = map(public_holidays.year_of, day_range(panel)) if has_data else (2000, 2030)
+    reader = _Reader(panel, range(first, last + 1))
+    reader.read(holidays)
+    codes = sorted({code for _, code in reader.public if "#" not in code}) if has_data else []
+    days = {
+        (code, occasion.name): occasion.day
+        for code in codes
+        for year in range(last - _NAMED_YEARS + 1, last + 1)
+        for occasion in public_holidays.public_year(code, year).occasions
+        if not occasion.stands_for
+    }
+    rules = EventRules(
+        public=tuple(dict.fromkeys(reader.public)),
+        own=tuple(dict.fromkeys(reader.own)),
+        listed=tuple(reader.listed),
+        names=tuple((*key, day) for key, day in days.items()),
+    )
+    if has_data:
+        _warn_of_regions(codes, last)
+        warn_of_missing_years(rules, first, last)
+    return rules
 
 
-def _by_id(codes: dict[Any, Any], panel: Panel) -> EventRules:
-    known = {str(id): code for id, code in codes.items()}
-    if not all(code is None or isinstance(code, str) for code in known.values()):
-        raise ValueError(
-            "holidays must map each id to a code such as 'US', or to None. "
-            "Pass your own events as a frame with the columns ds and event."
-        )
-    ids = panel.ids.tolist()
-    absent = [id for id in ids if str(id) not in known]
-    for code in set(known.values()) - {None}:
-        _country(code, ())
-    if absent and not np.isnan(panel.values).all():
-        warn(f"holidays has no code for {len(absent):,} series, such as {absent[0]!r}.")
-    return EventRules(codes=tuple(known.items()))
+def _warn_of_regions(codes: list[str], year: int) -> None:
+    for code in codes:
+        if missed := public_holidays.missed_without_region(code, year):
+            warn(
+                f"holidays={code!r} is incomplete without a region: it lacks {missed[0]}, which "
+                f"most regions keep. Name one, such as {missed[1]!r}."
+            )
+
+
+def warn_of_missing_years(rules: EventRules, first: int, last: int) -> None:
+    for code in sorted({code for _, code in rules.public}):
+        if "#" in code:
+            days = [day for own, _, day in rules.listed if own == code] or [0]
+            known = range(
+                public_holidays.year_of(min(days)), public_holidays.year_of(max(days)) + 1
+            )
+        else:
+            known = public_holidays.year_range(code)
+        if first not in known or last not in known:
+            warn(
+                f"The calendar {code.partition('#')[0] or 'in holidays'} has holidays from "
+                f"{known.start} to {known.stop - 1} only, and is needed from {first} to {last}. "
+                "The other years get none."
+            )
 
 
 def _own_events(table: nw.DataFrame, panel: Panel) -> tuple[tuple[str | None, str, int], ...]:
@@ -125,105 +191,5 @@ def _own_events(table: nw.DataFrame, panel: Panel) -> tuple[tuple[str | None, st
             )
         for offset in range(low, high + 1):
             label = f"{name} {offset:+d}" if offset else str(name)
-            events.add((None if pd.isna(id) else str(id), label, day + offset))
+            events.add((None if pd.isna(id) else id_text(id), label, day + offset))
     return tuple(sorted(events, key=lambda event: (event[0] or "", *event[1:])))
-
-
-def _country(code: str, years: tuple[int, ...]) -> Any:
-    import holidays
-
-    country, _, region = code.replace("_", "-").partition("-")
-    for name in dict.fromkeys((country, country.upper())):
-        try:
-            blank = holidays.country_holidays(name, subdiv=region or None)
-        except (NotImplementedError, TypeError, AttributeError):
-            continue
-        # Effects are stored by name, so names must not follow the computer's language.
-        english = "en_US" in blank.supported_languages
-        language = "en_US" if english else blank.default_language
-        return holidays.country_holidays(name, region or None, years, language=language)
-    raise ValueError(
-        f"holidays={code!r} is not a code of the holidays package. Use a country such as 'US', "
-        "or a country and region such as 'US-IL' or 'DE-BY'."
-    )
-
-
-@lru_cache(maxsize=256)
-def _public(code: str, first: int, last: int) -> tuple[tuple[Occasion, ...], tuple[int, ...]]:
-    calendar = _country(code, tuple(range(first, last + 1)))
-    occasions = []
-    for date in sorted(calendar):
-        day = int(np.datetime64(date, "D").astype(np.int64))
-        for name in calendar.get_list(date):
-            name = name.replace(", estimated)", ")").replace(" (estimated)", "")
-            moved = name.endswith(_OBSERVED)
-            occasions.append(Occasion(day, name, name.removesuffix(_OBSERVED) * moved))
-    return tuple(occasions), tuple(sorted(calendar.weekend))
-
-
-def _year(day: int) -> int:
-    return int(np.clip(np.datetime64(day, "D").astype("M8[Y]").astype(np.int64) + 1970, 1, 9998))
-
-
-def with_names(rules: EventRules, last_day: int) -> EventRules:
-    """Note what the holidays of the data's last years are called now."""
-    year = _year(last_day)
-    codes = [rules.code, *(code for _, code in rules.codes)]
-    days = {
-        (code, occasion.name): occasion.day
-        for code in sorted(set(filter(None, codes)))
-        for occasion in _public(code, max(year - _NAMED_YEARS + 1, 1), year)[0]
-        if not occasion.stands_for
-    }
-    return replace(rules, names=tuple((*key, day) for key, day in days.items()))
-
-
-def _former_names(rules: EventRules, code: str) -> dict[str, str]:
-    """The fit's name for each holiday that the package has renamed, found by its day."""
-    then = {name: day for own, name, day in rules.names if own == code}
-    if not then:
-        return {}
-    occasions = _public(code, _year(min(then.values())), _year(max(then.values())))[0]
-    gone = sorted(then.keys() - {occasion.name for occasion in occasions})
-    former: dict[str, str] = {}
-    for old in gone:
-        free = [
-            name
-            for day, name, stands_for in occasions
-            if day == then[old] and not stands_for and name not in then and name not in former
-        ]
-        former |= dict.fromkeys(get_close_matches(old, free, n=1, cutoff=0), old)
-    return former
-
-
-def _public_diary(rules: EventRules, code: str, rows: list[int], first: int, last: int) -> Diary:
-    occasions, weekend = _public(code, first, last)
-    former = _former_names(rules, code)
-    former |= {new + _OBSERVED: old + _OBSERVED for new, old in former.items()}
-    named = tuple(
-        Occasion(day, former.get(name, name), former.get(stands_for, stands_for))
-        for day, name, stands_for in occasions
-    )
-    return Diary(np.array(rows), named, weekend, public=True)
-
-
-def diaries(rules: EventRules, ids: np.ndarray, first_day: int, last_day: int) -> list[Diary]:
-    """The events of these series between two days, and a little beyond."""
-    names = [str(id) for id in ids.tolist()]
-    groups: dict[Any, list[int]] = {}
-    if rules.own:
-        by_id: dict[str | None, list[Occasion]] = {}
-        for id, name, day in rules.own:
-            by_id.setdefault(id, []).append(Occasion(day, name))
-        for row, id in enumerate(names):
-            groups.setdefault(tuple(by_id.get(None, []) + by_id.get(id, [])), []).append(row)
-        return [Diary(np.array(rows), events) for events, rows in groups.items() if events]
-    codes = dict(rules.codes)
-    for row, id in enumerate(names):
-        groups.setdefault(codes.get(id, rules.code), []).append(row)
-    first, last = _year(first_day - 31), _year(last_day + 31)
-    return [
-        _public_diary(rules, code, rows, first, last)
-        for code, rows in groups.items()
-        if code is not None
-    ]

@@ -2,68 +2,117 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._results.family import Family
+from jaxts._data import Panel
+from jaxts._results.family import Family, InSample
 from jaxts._results.status import Status, count_statuses, is_usable
 from jaxts._results.tables import Text
 from jaxts._types import Arrays
+from jaxts._workflows.auto import marks, regressors, transforms
 from jaxts._workflows.auto.members import MEMBERS, PLACES
-from jaxts._workflows.auto.predict import Fitted
-from jaxts._workflows.auto.stages import scales, windows
-from jaxts._workflows.auto.stages.timeline import Cycle
-from jaxts._workflows.auto.state import INTERMITTENT, KINDS, AutoEstimates
+from jaxts._workflows.auto.pooling.lessons import Share
+from jaxts._workflows.auto.series import MONTH, lasting, level_counts
+from jaxts._workflows.auto.state import INTERMITTENT, KINDS, Model
+from jaxts._workflows.auto.timeline import YEAR, Cycle, Timeline
+from jaxts._workflows.auto.zeros import CLOSED
 
 MODELS = (*(member.name for member in MEMBERS), "levels")
+_TEXTS = ("kind", "transform", "seasons", "clock", "regressors", "models")
 _COMMONEST = 5
+_TAKEN = 0.25  # of its groups' effect, for a series to count as sharing it
 
 
-def component_names(cycles: list[Cycle]) -> list[str]:
-    seasons = dict.fromkeys(f"season_{cycle.name}" for cycle in cycles)
-    return ["trend", *seasons, "holidays", "regressors", "outliers", "remainder"]
-
-
-def _listed(names: Iterable[str], flags: np.ndarray) -> np.ndarray:
+def listed(names: Iterable[str], flags: np.ndarray) -> np.ndarray:
     """The names whose flags are set in each row of (series, names)."""
+    if not flags.shape[1]:
+        return np.full(len(flags), "", object)
     names, (distinct, index) = list(names), np.unique(flags, axis=0, return_inverse=True)
     texts = [", ".join(n for n, flag in zip(names, row, strict=True) if flag) for row in distinct]
     return np.array(texts, object)[index.ravel()]
 
 
-def _has_model(found: AutoEstimates) -> np.ndarray:
-    sparse, present = found.scale.kind == INTERMITTENT, found.members.present
+def has_model(present: np.ndarray, sparse: np.ndarray) -> np.ndarray:
     return np.column_stack([present[:, m.place] & (sparse == m.sparse) for m in MEMBERS])
 
 
-def weights(found: AutoEstimates) -> np.ndarray:
+def first_weights(weights: np.ndarray, present: np.ndarray, sparse: np.ndarray) -> np.ndarray:
     """Of each of `MODELS`, one step ahead."""
-    first = found.mixture.weights[:, 0]
-    own = first[:, [member.place for member in MEMBERS]] * _has_model(found)
-    return np.column_stack([own, first[:, PLACES:].sum(1)])
+    own = weights[:, 0, [member.place for member in MEMBERS]] * has_model(present, sparse)
+    return np.column_stack([own, weights[:, 0, PLACES:].sum(1)])
 
 
-def choices(found: AutoEstimates, cycles: list[Cycle], regressors: tuple[str, ...]) -> Arrays:
-    scale, effects, usable = found.scale, found.effects, is_usable(found.status)
-    short = [cycle.name for cycle in cycles if cycle.kind != "harmonic"]
-    long = [cycle.name for cycle in cycles if cycle.kind == "harmonic"]
-    kept = np.hstack([effects.profiles.any(2), effects.harmonics.any((2, 3))])
-    names = list(dict.fromkeys(cycle.name for cycle in cycles))
-    seasons = kept @ np.equal.outer(np.array(short + long, object), np.array(names, object))
-    models = _listed((member.title for member in MEMBERS), _has_model(found))
-    texts = {
-        "kind": np.array(KINDS, object)[scale.kind],
-        "transform": np.where(scale.bent & (scale.kind != INTERMITTENT), "asinh", "none"),
-        "seasons": _listed(names, seasons.astype(bool)),
-        "clock": np.where(effects.elapsed, "elapsed", "wall"),
-        "regressors": _listed(regressors, effects.exog != 0),
-        "models": np.where(found.status == Status.FALLBACK, "last value", models),
-    }
-    return {name: np.where(usable, text, "").astype(object) for name, text in texts.items()} | {
-        "holiday_effects": (effects.event_key >= 0).sum(1),
-        "level_shifts": (effects.shift_start >= 0).sum(1),
-    }
+def parameters(model: Model | None, share: Share | None, panel: Panel) -> Arrays:
+    """A curve is given by its average slope, and a text's levels against the first."""
+    if model is None:
+        sizes = {"exog": len(panel.indicator_names), "weights": len(MODELS)}
+        return {name: np.zeros((len(panel), size)) for name, size in sizes.items()}
+    transform, whole = model.terms.transform, regressors.with_shared(model.terms, share)
+    slopes = iter(regressors.average_slopes(whole.familiar).T)
+    levels, columns = iter(whole.levels.swapaxes(0, 1)), [np.zeros((len(panel), 0))]
+    for name in panel.exog_names:
+        if count := len((panel.levels or {}).get(name, ())):
+            effects = next(levels)
+            columns.append(
+                effects[:, 1:count] - effects[:, :1]
+                if count > 1
+                else effects[:, :1] - effects[:, 1:2]
+            )
+        else:
+            columns.append(next(slopes)[:, None])
+    units = np.where(transforms.is_relative(transform), 1, transform.unit)[:, None]
+    sparse = transform.kind == INTERMITTENT
+    weights = first_weights(model.mixture.weights, model.members.present, sparse)
+    return {"exog": np.hstack(columns) * units, "weights": weights}
+
+
+def kept_seasons(model: Model, share: Share | None, panel: Panel, cycles: list[Cycle]) -> Arrays:
+    """Which series have each season, by its name."""
+    effects = model.terms.effects
+    kept = effects.seasons.any(2) | (share.effects.seasons.any(2) if share else False)
+    short = [place for place, cycle in enumerate(cycles) if cycle.kind != "harmonic"]
+    kept[:, short] |= model.habits.drift_shares.any(2) | (model.terms.zeros.times == CLOSED).any(2)
+    kinds = np.where(effects.marked != 0, marks.kind_of(effects.marked_key), marks.EVENT)
+    if (place := lasting(panel, cycles, MONTH)) is not None:
+        kept[:, place] |= (kinds == marks.MONTH).any(1)
+    if (place := lasting(panel, cycles, YEAR)) is not None:
+        kept[:, place] |= (kinds == marks.YEAR).any(1) | effects.step_size.any(1)
+    names = [cycle.name for cycle in cycles]
+    return {name: kept[:, np.equal(np.array(names, object), name)].any(1) for name in names}
+
+
+def choices(
+    model: Model | None, share: Share | None, codes: np.ndarray, panel: Panel, cycles: list[Cycle]
+) -> Arrays:
+    if model is None:
+        blank, none = np.full(len(codes), "", object), np.zeros(len(codes), np.int64)
+        return dict.fromkeys(_TEXTS, blank) | {"holiday_effects": none, "level_shifts": none}
+    transform, effects = model.terms.transform, model.terms.effects
+    seasons = kept_seasons(model, share, panel, cycles)
+    present = has_model(model.members.present, transform.kind == INTERMITTENT)
+    models = listed((member.title for member in MEMBERS), present)
+    texts = (
+        np.array(KINDS, object)[transform.kind],
+        np.where(transform.logged, "asinh", "none"),
+        listed(seasons, np.array(list(seasons.values()), bool).reshape(-1, len(codes)).T),
+        np.where(effects.elapsed, "elapsed", "wall"),
+        listed(panel.exog_names, regressors.used(model.terms, share, level_counts(panel))),
+        np.where(codes == Status.FALLBACK, "last value", models),
+    )
+    events = (effects.marked != 0) & (marks.kind_of(effects.marked_key) == marks.EVENT)
+    named = dict(zip(_TEXTS, texts, strict=True))
+    if share:
+        parts = (
+            share.effects.seasons.any((1, 2)),
+            share.effects.marked.any(1),
+            share.familiar.curve.any((1, 2)) | share.effects.levels.any((1, 2)),
+        )
+        taken = np.column_stack(parts) & (model.terms.borrowed > _TAKEN)
+        named["shared"] = listed(("seasons", "events", "regressors"), taken)
+    return {
+        name: np.where(is_usable(codes), text, "").astype(object) for name, text in named.items()
+    } | {"holiday_effects": events.sum(1), "level_shifts": (effects.shift_start >= 0).sum(1)}
 
 
 def labels(chosen: Arrays) -> np.ndarray:
@@ -75,7 +124,7 @@ def labels(chosen: Arrays) -> np.ndarray:
     return np.array([label(*row) for row in zip(*columns, strict=True)], object)
 
 
-def summary(fit: Family, chosen: Arrays) -> Text:
+def summary(fit: Family, chosen: Arrays, heading: str) -> Text:
     usable = is_usable(fit._codes)
     titles = {name: name.replace("_", " ").capitalize() for name in chosen}
     if fit._panel.single:
@@ -88,11 +137,13 @@ def summary(fit: Family, chosen: Arrays) -> Text:
                 pairs = zip(fit._parameter_names(name, values.shape), values, strict=True)
                 lines += [f"{label:16} {value:.4g}" for label, value in pairs if value]
         return Text("\n".join(lines))
-    lines = [f"{len(fit):,} series", "", "Status"]
+    lines = [heading, "", "Status"]
     lines += [
         f"{n:>10,}  {status}: {status.reason}" for status, n in count_statuses(fit._codes).items()
     ]
-    for name in ("kind", "transform", "seasons", "models") if usable.any() else ():
+    for name in ("kind", "transform", "seasons", "shared", "models"):
+        if name not in chosen or not usable.any():
+            continue
         counts = Counter(chosen[name][usable].tolist()).most_common()
         lines += ["", titles[name]]
         lines += [f"{count:>10,}  {text or 'none'}" for text, count in counts[:_COMMONEST]]
@@ -104,46 +155,22 @@ def summary(fit: Family, chosen: Arrays) -> Text:
     return Text("\n".join(lines))
 
 
-class Breaks(NamedTuple):
-    """An entry for each spike and level shift."""
-
-    row: np.ndarray
-    position: np.ndarray
-    kind: np.ndarray
-    effect: np.ndarray
-    tstat: np.ndarray
+def extrapolations(panel: Panel, unfamiliar: np.ndarray) -> dict[int, str]:
+    """The reason of each series that has any such regressor."""
+    some = np.flatnonzero(unfamiliar.any(1))
+    pairs = zip(some.tolist(), listed(panel.exog_names, unfamiliar[some]), strict=True)
+    return {row: f"{Status.EXTRAPOLATED.reason}: {names}" for row, names in pairs}
 
 
-def breaks(part: Fitted) -> Breaks:
-    parts, line, effects = part.parts, part.series.line, part.estimates.effects
-    noise = windows.robust_sigma(parts.cleaned - windows.lagged(parts.cleaned, 1)) / np.sqrt(2)
-    rows, columns = np.nonzero(parts.spikes)
-    spikes = Breaks(
-        line.rows[rows],
-        line.positions[rows, columns],
-        np.full(len(rows), "AO", object),
-        part.spikes[rows, columns],
-        parts.spikes[rows, columns] / noise[rows],
-    )
-    starts = effects.shift_start - line.positions[:, :1]
-    level = windows.at(windows.interpolated(windows.moving_mean(parts.cleaned, 7)), starts)
-    after, before = (windows.at(parts.shifts, starts - back) for back in (0, 1))
-    sizes = scales.restore(parts.scale, level, after) - scales.restore(parts.scale, level, before)
-    changes = effects.shift_size * np.where(parts.scale.divides[:, None], level, 1)
-    found = np.nonzero(effects.shift_start >= 0)
-    shifts = Breaks(
-        line.rows[found[0]],
-        effects.shift_start[found],
-        np.full(len(found[0]), "LS", object),
-        sizes[found],
-        changes[found] / noise[found[0]],
-    )
-    return joined([spikes, shifts])
-
-
-def joined(parts: list[Breaks]) -> Breaks:
-    """In the order of the series, and then of time."""
-    none = Breaks(*(np.zeros(0, kind) for kind in (np.int64, np.int64, object, float, float)))
-    whole = Breaks(*map(np.concatenate, zip(none, *parts, strict=True)))
-    order = np.lexsort((whole.position, whole.row))
-    return Breaks(*(array[order] for array in whole))
+def write_errors(
+    whole: InSample, line: Timeline, y: np.ndarray, fitted: np.ndarray, unit: np.ndarray
+) -> None:
+    """With the likelihood of normal errors of one size."""
+    errors = y - fitted
+    line.scatter(fitted, whole.fitted)
+    line.scatter(errors, whole.residuals)
+    count = (~np.isnan(errors)).sum(1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance = np.nansum((errors / unit[:, None]) ** 2, 1) / count
+        each = (1 + np.log(2 * np.pi * variance)) / 2 + np.log(unit)
+        whole.loglik[line.rows], whole.nobs[line.rows] = -count * each, count

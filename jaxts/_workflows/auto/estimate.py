@@ -1,122 +1,133 @@
 """From a panel and settings to the estimates of an automatic fit, one chunk at a time."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._engine import Run, report
-from jaxts._jobs.chunks import Chunk, over_blank
+from jaxts._engine import Kernel, Run, apply_in_double, report
+from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._models.shared.closures import OpenTimes
 from jaxts._results.status import Status, first_status, screen
-from jaxts._workflows.auto import decomposition, members, mixture
-from jaxts._workflows.auto.series import Series, choose_clock, choose_scale
-from jaxts._workflows.auto.stages import harmonics, profiles, scales, windows
-from jaxts._workflows.auto.stages.timeline import Timeline, candidate_cycles
-from jaxts._workflows.auto.state import (
-    INTERMITTENT,
-    AutoEstimates,
-    AutoSettings,
-    Effects,
-    Members,
-    Mixture,
-    Scale,
-)
+from jaxts._workflows.auto import additive, rows, transforms, zeros
+from jaxts._workflows.auto.evaluated import Evaluated
+from jaxts._workflows.auto.members import Committee, Outputs
+from jaxts._workflows.auto.pooling import newcomers
+from jaxts._workflows.auto.remainder import Followed
+from jaxts._workflows.auto.series import Series, Setting, choose_clock
+from jaxts._workflows.auto.state import AutoEstimates, AutoSettings, Mixture, Model
+from jaxts._workflows.auto.timeline import Timeline
 from jaxts._workflows.auto.working_weeks import closed_weekdays, over_weeks
+from jaxts.core._additive import combination, constants
+from jaxts.core._additive.constants import HORIZONS
 
-WEIGHT = 4  # the stages hold some dozens of copies of a chunk, and are quickest on a small one
+T = TypeVar("T")
+WEIGHT = 4  # a chunk's arrays are some dozens of times its data
+_EXACT = 1e-7  # of errors that are only the penalties' and rounding's
+
+
+def past_of(chunk: Chunk, setting: Setting) -> Series:
+    return Series(Timeline(chunk.panel, chunk.rows, chunk.padded), setting)
+
+
+def over_fleet(
+    work: Callable[[Chunk], T],
+    panel: Panel,
+    settings: AutoSettings,
+    codes: np.ndarray,
+    run: Run,
+    label: str,
+) -> tuple[list[tuple[np.ndarray, T]], np.ndarray | None]:
+    """The results for chunks of the usable series, and the weekdays on which each is closed."""
+    # Lengths that are given count the steps of the fleet's own calendar.
+    closed = closed_weekdays(panel) if settings.season_lengths is None else None
+    weight = WEIGHT + len(panel.exog_names)
+    return over_weeks(
+        work, OpenTimes(panel, closed), codes, run, label, weight=weight, fewest=16
+    ), closed
 
 
 def estimate(
     panel: Panel, settings: AutoSettings, run: Run, previous: AutoEstimates | None = None
 ) -> AutoEstimates:
     """Every choice is made afresh, so there is no use for `previous`."""
+    setting, codes = Setting(settings), screen(panel)
 
     def work(chunk: Chunk) -> AutoEstimates:
-        return _fit(Series(Timeline.of(chunk.panel, chunk.rows), settings), run)
+        return _fit(past_of(chunk, setting), run)
 
-    # Lengths that are given count the steps of the fleet's own calendar.
-    closed = closed_weekdays(panel) if settings.season_lengths is None else None
-    times, unfitted = OpenTimes(panel, closed), _unfitted(panel, settings)
-    weight = WEIGHT + len(panel.exog_names)
-    parts = over_weeks(work, times, unfitted.status, run, "auto_fit", weight=weight, fewest=16)
-    return replace(over_blank(unfitted, parts).blank_failures().unscored(), closed=closed)
+    def borrow(chunk: Chunk) -> AutoEstimates:
+        status = np.full(len(chunk), Status.BORROWED)
+        return AutoEstimates.unfitted(status, model=newcomers.model_of(past_of(chunk, setting)))
+
+    parts, closed = over_fleet(work, panel, settings, codes, run, "auto_fit")
+    if setting.teacher and (new := codes == Status.NO_DATA).any():
+        parts += over_series(borrow, panel, np.where(new, 0, Status.NO_DATA), run, "auto_fit")
+    found = over_blank(AutoEstimates.unfitted(codes), parts)
+    return replace(found.blank_failures().unscored(), closed=closed)
 
 
 def _fit(series: Series, run: Run) -> AutoEstimates:
     series = series.following(choose_clock(series))
-    parts = decomposition.decompose(series, choose_scale(series))
-    line, scale, effects = series.line, parts.scale, parts.effects
-    report(0.3)
-    sparse, start = scale.kind == INTERMITTENT, members.window_starts(parts.cleaned, line.positions)
-    committee = members.Committee(parts.cleaned, line.lengths, start, sparse, run)
+    found_zeros = zeros.find(series)
+    demand = zeros.demand(series, found_zeros)
+    terms, (freedom, _) = additive.estimate(series, found_zeros, demand)
+    followed = Followed(Evaluated(series, terms), demand)
+    cleaned, sparse, start = followed.found.cleaned, followed.sparse, followed.window_starts()
+    report(0.5)
+    committee = Committee(cleaned, series.line.lengths, start, sparse, run)
     fitted = committee.estimate()
-    report(0.8)
-    outputs = committee.outputs(fitted, 0, mixture.HORIZONS[-1])
-    candidates = mixture.Candidates(parts.cleaned, parts.spread, sparse, outputs)
-    factor = scales.factor(scale, parts.total)
-    mixed = mixture.calibrate(candidates, parts.spikes, factor, _flattery(series, effects))
+    report(0.9)
+    mixture = _calibrated(followed, committee.outputs(fitted, 0, HORIZONS[-1]), freedom)
 
+    exact = np.where(sparse, ~(cleaned > 0).any(1), mixture.size[:, 0] <= _EXACT)
     outcomes = {
-        Status.FAILED: ~np.isfinite(mixed.size).all(1),
+        Status.FAILED: ~np.isfinite(mixture.size).all(1),
         Status.FALLBACK: ~fitted.present.any(1),
-        Status.DROPPED_REGRESSORS: (effects.exog == 0).any(1) & (mixed.size[:, 0] > windows.TINY),
-        Status.EXACT: np.where(
-            sparse, ~(parts.cleaned > 0).any(1), mixed.size[:, 0] <= windows.TINY
-        ),
+        Status.DROPPED_REGRESSORS: ~followed.effects.used.all(1) & ~exact,
+        Status.EXACT: exact,
     }
-    terms = [effects.event_value, effects.exog, effects.shift_size]
-    terms += [effects.profiles, effects.harmonics]
-    counted = sum((array != 0).reshape(len(start), -1).sum(1) for array in terms)
-    return AutoEstimates.unfitted(
-        first_status(outcomes),
-        n_params=counted + committee.parameter_counts(fitted),
-        scale=scale,
-        effects=effects,
+    model = Model(
+        terms=terms,
+        habits=followed.habits(),
+        latest=followed.latest(start),
         members=fitted,
-        mixture=mixed,
+        mixture=mixture,
     )
+    n_params = np.round(rows.zeroed(freedom)).astype(np.int64) + committee.parameter_counts(fitted)
+    return AutoEstimates.unfitted(first_status(outcomes), n_params=n_params, model=model)
 
 
-def _flattery(series: Series, effects: Effects) -> np.ndarray:
-    """A long season is fitted to the very turns that it is judged on, and there are few."""
-    steps = np.array([cycle.steps for cycle in series.long])
-    return effects.harmonics.any((2, 3)) @ steps / (~np.isnan(series.y)).sum(1)
+def _calibrated(followed: Followed, models: Outputs, freedom: np.ndarray) -> Mixture:
+    found, transform = followed.found, followed.effects.terms.transform
+    last, observed = rows.last_seen(found.cleaned), rows.observed(found.cleaned)
+    width = constants.JUDGED if found.cleaned.shape[1] > 128 else 128
 
+    def latest(values: np.ndarray, axis: int = 1) -> np.ndarray:
+        return rows.ending_at(values, last, width, axis)
 
-def _unfitted(panel: Panel, settings: AutoSettings) -> AutoEstimates:
-    def zeros(*shape: int, dtype: type = float) -> np.ndarray:
-        return np.zeros((len(panel), *shape), dtype)
-
-    cycles = candidate_cycles(panel, settings.season_lengths)
-    long = sum(cycle.kind == "harmonic" for cycle in cycles)
-    horizons, regressors = len(mixture.HORIZONS), len(panel.exog_names)
-    return AutoEstimates.unfitted(
-        screen(panel),
-        scale=Scale(
-            kind=zeros(dtype=np.int8),
-            bent=zeros(dtype=bool),
-            divides=zeros(dtype=bool),
-            born=zeros(dtype=np.int64),
-            **{name: zeros() for name in ("offset", "unit", "grain", "gain")},
-        ),
-        effects=Effects(
-            elapsed=zeros(dtype=bool),
-            profiles=zeros(len(cycles) - long, len(profiles.MEMORIES)),
-            harmonics=zeros(long, harmonics.ORDERS, 2),
-            event_key=zeros(0, dtype=np.int64),
-            event_value=zeros(0),
-            exog=zeros(regressors),
-            exog_centre=zeros(regressors),
-            shift_start=zeros(0, dtype=np.int64),
-            shift_size=zeros(0),
-            spread=zeros(len(profiles.MEMORIES)),
-        ),
-        members=Members(start=zeros(dtype=np.int64), present=zeros(members.PLACES, dtype=bool)),
-        mixture=Mixture(
-            weights=zeros(horizons, mixture.CANDIDATES),
-            size=zeros(horizons),
-            shape=zeros(horizons, len(mixture.SCORES)),
-            usual=zeros(),
-        ),
+    past = combination.Past(
+        actual=latest(found.cleaned),
+        fitted=latest(models.fitted, 2),
+        levels=latest(found.levels),
+        spread=latest(found.spread),
+        unrest=latest(found.unrest),
+        spikes=latest(found.spikes * ~followed.sparse[:, None]),
+        factor=transforms.factor(transform, latest(followed.total)),
+    )
+    growth = models.growth
+    facts = combination.Facts(
+        present=models.present,
+        responses=models.responses,
+        growth=growth[:, HORIZONS - 1] / growth[:, (HORIZONS - 1) // 2],
+        sparse=followed.sparse,
+        observed=1.0 * observed,
+        flattery=2 * freedom / np.maximum(observed - freedom, observed / 4 + 1),
+    )
+    return Mixture(
+        **apply_in_double(
+            Kernel(combination.calibrate, fuse_parts=True, width=1), past, facts
+        )._asdict()
     )

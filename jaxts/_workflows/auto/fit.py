@@ -1,7 +1,9 @@
 """The result of `auto_fit`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import TypeVar
 
 import numpy as np
@@ -10,122 +12,188 @@ from jaxts._data import Panel, ragged
 from jaxts._data.ahead import at_steps
 from jaxts._jobs.chunks import Chunk
 from jaxts._models.shared.open_fit import OpenFit
-from jaxts._results import checks, tables
+from jaxts._results import checks, storage, tables
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample
 from jaxts._results.fit import Fit
 from jaxts._results.forecast import Forecast
+from jaxts._results.monitoring import health
 from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
-from jaxts._results.status import Status, is_usable
-from jaxts._types import Arrays, Figure, Frame, Ids, Regressors
-from jaxts._workflows.auto import describe, drawing
-from jaxts._workflows.auto.estimate import WEIGHT, estimate
-from jaxts._workflows.auto.outlook import Outlook
-from jaxts._workflows.auto.predict import Fitted
-from jaxts._workflows.auto.series import Series
-from jaxts._workflows.auto.stages import rough, scales
-from jaxts._workflows.auto.stages.timeline import Cycle, Timeline, candidate_cycles
-from jaxts._workflows.auto.state import INTERMITTENT, AutoEstimates, AutoSettings
+from jaxts._results.status import Status, is_ok, is_usable
+from jaxts._types import Arrays, Figure, Frame, Ids, Levels, Regressors
+from jaxts._workflows.auto import calendars, describe, drawing, effects, regressors, totals, upkeep
+from jaxts._workflows.auto.design import shortest_turn
+from jaxts._workflows.auto.distribution import Predictive
+from jaxts._workflows.auto.estimate import WEIGHT, estimate, past_of
+from jaxts._workflows.auto.history import Breaks, History, joined
+from jaxts._workflows.auto.pooling.lessons import Share
+from jaxts._workflows.auto.predict import Ahead, future_of
+from jaxts._workflows.auto.public_holidays import year_of
+from jaxts._workflows.auto.series import Setting, cycles_of, level_counts
+from jaxts._workflows.auto.state import AutoEstimates, AutoSettings, Latest, Model
+from jaxts._workflows.auto.timeline import Cycle, day_range
 from jaxts._workflows.auto.working_weeks import over_weeks
 
 T = TypeVar("T")
+_PLOTS = (None, "components", "effects", "anomalies", "fit", "residuals", "overview")
 
 
 class AutoFit(OpenFit):
-    """Each series' scale, seasons, events and breaks, and a combination of models of the rest."""
+    """An additive model of each series, and a combination of models of what it leaves."""
 
-    _family = "auto"
+    _family = "auto_fit"
     _estimate = staticmethod(estimate)
+    _follows_change = True
+    _provisional = (*OpenFit._provisional, Status.BORROWED)
     _settings: AutoSettings
     _estimates: AutoEstimates
 
-    def _over(
+    # Chunks of series with their model
+
+    @cached_property
+    def _setting(self) -> Setting:
+        return Setting(self._settings)
+
+    def _over_chunks(
         self,
-        work: Callable[[Fitted], T],
+        work: Callable[[Chunk], T],
         label: str,
-        future: np.ndarray | None = None,
-        paths: int = 0,
+        extra: float = 0,
+        codes: np.ndarray | None = None,
     ) -> list[tuple[np.ndarray, T]]:
-        """Run `work` on the series that have a fit, with the regressors of the steps to come."""
-        h = 0 if future is None else future.shape[1]
-        if future is not None:
-            future = self._times.open_first(future.swapaxes(1, 2)).swapaxes(1, 2)
+        weight, codes = (
+            WEIGHT + len(self._panel.exog_names) + extra,
+            self._codes if codes is None else codes,
+        )
+        return over_weeks(work, self._times, codes, self._run, label, weight=weight, fewest=64)
 
-        def with_fit(chunk: Chunk) -> T:
-            rows, found = chunk.rows, self._estimates.take(chunk.rows)
-            line = Timeline.of(chunk.panel, rows, h).following(found.effects.elapsed)
-            series = Series(line, self._settings, None if future is None else future[rows])
-            return work(Fitted(series, found, self._run))
+    def _history(self, chunk: Chunk, model: Model | None) -> History:
+        assert model is not None
+        own = model.take(chunk.rows)
+        series = past_of(chunk, self._setting).following(own.terms.effects.elapsed)
+        return History(series, own, self._run)
 
+    def _ahead(self, chunk: Chunk, future: np.ndarray) -> Ahead:
+        assert self._model is not None
+        own = self._model.take(chunk.rows)
+        series = future_of(chunk.panel, chunk.rows, self._setting, future[chunk.rows])
+        return Ahead(series.following(own.terms.effects.elapsed), own, self._run)
+
+    def _over_past(self, work: Callable[[History], T], label: str) -> list[T]:
+        model = self._estimates.model
+        return [
+            part for _, part in self._over_chunks(lambda c: work(self._history(c, model)), label)
+        ]
+
+    def _over_future(
+        self, work: Callable[[Chunk, Ahead], T], label: str, exog: np.ndarray, paths: int = 0
+    ) -> list[tuple[np.ndarray, T]]:
+        h, future = exog.shape[1], self._times.open_first(exog.swapaxes(1, 2)).swapaxes(1, 2)
         longest = max(self._panel.lengths.max(initial=0), 128)
-        weight = (WEIGHT + len(self._panel.exog_names)) * (1 + h / longest) + paths * h / 32
-        return over_weeks(
-            with_fit, self._times, self._codes, self._run, label, weight=weight, fewest=64
+        extra = (WEIGHT + exog.shape[2]) * h / longest + paths * h / 32
+        if self._model is None:  # which is also worked out before the threads need it
+            return []
+        return self._over_chunks(
+            lambda chunk: work(chunk, self._ahead(chunk, future)), label, extra
         )
 
     @cached_property
-    def _cycles(self) -> list[Cycle]:
-        return candidate_cycles(self._panel, self._settings.season_lengths)
+    def _model(self) -> Model | None:
+        """With its state at the end of the data, which an update may have moved."""
+        if (model := self._estimates.model) is None:
+            return None
+        behind = model.latest.length != self._times.panel.lengths
 
-    def _season(self) -> int:
-        return rough.shortest_turn(self._cycles)
+        def catch_up(chunk: Chunk) -> Latest:
+            return upkeep.moved_on(self._history(chunk, model))
 
-    def _regressors_used(self) -> np.ndarray:
-        return self._estimates.effects.exog != 0
+        codes = np.where(behind, self._codes, Status.NO_DATA)
+        return upkeep.with_moves(model, self._over_chunks(catch_up, "update", codes=codes))
 
-    def _steps_wanted(self, h: int) -> np.ndarray:
-        """Not the times that were never observed either, such as a shop's nights."""
-        wanted = super()._steps_wanted(h)
-        if not self._panel.exog_names:
-            return wanted
-        unseen = np.zeros(wanted.shape)
-
-        def work(part: Fitted) -> None:
-            unseen[part.series.line.rows] = part.series.unseen[:, part.past :]
-
-        self._over(work, "forecast", np.zeros((*wanted.shape, len(self._panel.exog_names))))
-        return wanted & (self._times.future_on_calendar(unseen) == 0)
+    def _to_stored(self) -> storage.Saved:
+        arrays = replace(self._estimates, model=self._model).to_stored()
+        return super()._to_stored()._replace(arrays=arrays)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         """Also those with a revised past, and those that the new data show to be another kind."""
-        everyone, scale = np.arange(len(self)), self._estimates.scale
-        outdated = super()._outdated(panel) | self._panel.revised_in(panel, everyone)
+        outdated = super()._outdated(panel) | self._panel.revised_in(panel, np.arange(len(self)))
+        if (model := self._estimates.model) is None:
+            return outdated
 
-        def changed(chunk: Chunk) -> None:
-            series = Series(Timeline.of(chunk.panel, chunk.rows), self._settings)
-            own = scale.take(chunk.rows)
-            outdated[chunk.rows] |= scales.has_changed(own, series.since(own.born))
+        def check(chunk: Chunk) -> None:
+            terms = model.terms.take(chunk.rows)
+            series = past_of(chunk, self._setting).following(terms.effects.elapsed)
+            outdated[chunk.rows] |= upkeep.has_changed(series, terms)
 
         codes = np.full(len(panel), Status.NO_DATA)
-        codes[: len(self)] = np.where(outdated, Status.NO_DATA, self._codes)
-        codes[: len(self)][panel.lengths[: len(self)] == self._panel.lengths] = Status.NO_DATA
+        grown = ~outdated & (panel.lengths[: len(self)] != self._panel.lengths)
+        codes[: len(self)] = np.where(grown, self._codes, Status.NO_DATA)
         codes[~is_usable(self._screen(panel))] = Status.NO_DATA
-        times = self._times_of(panel)
-        over_weeks(changed, times, codes, self._run, "update", weight=WEIGHT, fewest=256)
+        over_weeks(
+            check, self._times_of(panel), codes, self._run, "update", weight=WEIGHT, fewest=256
+        )
         return outdated
 
     # What was chosen
+
+    @cached_property
+    def _cycles(self) -> list[Cycle]:
+        return cycles_of(self._panel, self._settings.season_lengths)
+
+    @property
+    def _pooled(self) -> bool:
+        return self._settings.lessons is not None
+
+    @cached_property
+    def _share(self) -> Share | None:
+        model, everyone = self._estimates.model, np.arange(len(self))
+        return model and self._setting.share(self._panel, everyone, model.terms.familiar.knots)
+
+    def _season(self) -> int:
+        return shortest_turn(self._cycles)
+
+    @property
+    def season_length(self) -> int:
+        """The steps in the shortest season that was tried, the month apart; 1 for none.
+
+        The column `seasons` of `to_frame` lists those that each series kept.
+        """
+        return next((cycle.window for cycle in self._cycles if cycle.name != "month"), 1)
+
+    def _regressors_used(self) -> np.ndarray:
+        if (model := self._estimates.model) is None:
+            return super()._regressors_used()
+        return regressors.used(model.terms, self._share, level_counts(self._panel))
 
     def _labels(self) -> np.ndarray:
         return describe.labels(self._choices)
 
     @cached_property
     def _choices(self) -> Arrays:
-        return describe.choices(self._estimates, self._cycles, self._panel.exog_names)
+        return describe.choices(
+            self._estimates.model, self._share, self._codes, self._panel, self._cycles
+        )
 
     def _parameters(self) -> Arrays:
-        found = self._estimates
-        scale, failed = found.scale, ~is_usable(self._codes)[:, None]
-        units = np.where(
-            scale.bent, np.where(scale.kind == INTERMITTENT, scale.gain, 1), scale.unit
+        named, failed = (
+            describe.parameters(self._estimates.model, self._share, self._panel),
+            ~is_usable(self._codes),
         )
-        named = {"exog": found.effects.exog * units[:, None], "weights": describe.weights(found)}
-        return {name: np.where(failed, np.nan, array) for name, array in named.items()}
+        return {name: np.where(failed[:, None], np.nan, array) for name, array in named.items()}
+
+    @property
+    def _particulars(self) -> dict[int, str]:
+        dropped = np.flatnonzero(self._codes == Status.DROPPED_REGRESSORS)
+        names = describe.listed(self._panel.exog_names, ~self._regressors_used()[dropped])
+        return {
+            row: f"constant regressors were dropped: {text}"
+            for row, text in zip(dropped.tolist(), names, strict=True)
+        }
 
     def _parameter_names(self, name: str, shape: tuple[int, ...]) -> list[str]:
         if name == "weights":
             return [f"weight_{model}" for model in describe.MODELS]
-        return super()._parameter_names(name, shape)
+        return [f"exog_{column}" for column in self._panel.indicator_names]
 
     def to_frame(self) -> Frame:
         """A row for each series: its status, what was chosen for it, scores and parameters."""
@@ -135,7 +203,13 @@ class AutoFit(OpenFit):
 
     def summary(self) -> str:
         """What was chosen for one series, or how often each thing was chosen in a fleet."""
-        return describe.summary(self, self._described)
+        heading, last_lines = self._summary_parts()
+        return tables.Text(
+            "\n".join([describe.summary(self, self._described, heading), *last_lines])
+        )
+
+    def _summary_parts(self) -> tuple[str, list[str]]:
+        return tables.size_of(self._panel), health.health_lines(self)
 
     @property
     def _described(self) -> Arrays:
@@ -144,8 +218,8 @@ class AutoFit(OpenFit):
         return {name: array.copy() for name, array in self._choices.items()} | {"spikes": spikes}
 
     @cached_property
-    def _breaks(self) -> describe.Breaks:
-        found = describe.joined([part for _, part in self._over(describe.breaks, "outliers")])
+    def _breaks(self) -> Breaks:
+        found = joined(self._over_past(History.breaks, "outliers"))
         return found._replace(position=self._times.position(found.row, found.position))
 
     @property
@@ -158,24 +232,78 @@ class AutoFit(OpenFit):
         columns = {name: array.copy() for name, array in found._asdict().items() if name != "row"}
         return self._panel.frame(columns, found.row, found.position)
 
+    def effects(self, level: float = 95) -> Frame:
+        """A frame of unique_id, effect, at, change, change-lo-95, change-hi-95.
+
+        A regressor has rows across its past range. `change` is what holding it `at` that value
+        does, against its past median, in the data's units at the series' latest level. A text's
+        level is named as in "promo[radio]", and is measured against the commonest one. An event
+        has a row for each day around it, and `at` is that offset. A pooled fit adds `shared`, the
+        part of `change` that comes from the series' groups.
+
+        Args:
+            level: Of the intervals, in percent.
+        """
+        (level,) = checks.levels([level])
+        score, model = NormalDist().inv_cdf(0.5 + level / 200), self._model
+        parts = self._over_chunks(
+            lambda c: effects.table(self._history(c, model), score), "effects"
+        )
+        return effects.frame(self._panel, [part for _, part in parts], level, self._pooled)
+
     # The past
 
     @cached_property
-    def _filtered(self) -> InSample:
+    def _one_step(self) -> tuple[InSample, np.ndarray]:
+        """The fitted values, and the size that each one's error was expected to have."""
         whole = InSample.blank(self._times.panel)
+        sizes = np.full(whole.fitted.shape, np.nan)
 
-        def work(part: Fitted) -> None:
-            line, errors = part.series.line, part.series.y - part.fitted
-            line.scatter(part.fitted, whole.fitted)
-            line.scatter(errors, whole.residuals)
-            unit, count = part.estimates.scale.unit, (~np.isnan(errors)).sum(1)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                variance = np.nansum((errors / unit[:, None]) ** 2, 1) / count
-                each = (1 + np.log(2 * np.pi * variance)) / 2 + np.log(unit)
-            whole.loglik[line.rows], whole.nobs[line.rows] = -count * each, count
+        def work(part: History) -> None:
+            line = part.series.line
+            line.scatter(part.error_size, sizes)
+            describe.write_errors(
+                whole, line, part.series.y, part.fitted, part.model.terms.transform.unit
+            )
 
-        self._over(work, "residuals")
-        return self._on_calendar(whole)
+        self._over_past(work, "residuals")
+        return self._on_calendar(whole), self._times.on_calendar(sizes)
+
+    @cached_property
+    def _filtered(self) -> InSample:
+        return self._one_step[0]
+
+    def _one_step_spread(self) -> np.ndarray | None:
+        return self._one_step[1]
+
+    def _component_names(self) -> list[str]:
+        model, names = self._estimates.model, dict.fromkeys(cycle.name for cycle in self._cycles)
+        if "month" in names and not (
+            model
+            and describe.kept_seasons(model, self._share, self._panel, self._cycles)["month"].any()
+        ):
+            del names["month"]
+        return [
+            "trend",
+            *(f"season_{name}" for name in names),
+            "holidays",
+            "regressors",
+            "outliers",
+            "remainder",
+        ]
+
+    def _each_components(
+        self, use: Callable[[np.ndarray, Arrays], None], future: np.ndarray
+    ) -> None:
+        """Call `use` on the rows of each chunk and on their tables, which end with the future."""
+
+        def work(chunk: Chunk, ahead: Ahead) -> None:
+            use(
+                chunk.rows,
+                self._history(chunk, self._model).components(ahead if future.shape[1] else None),
+            )
+
+        self._over_future(work, "components", future)
 
     def _components(self, h: int, exog: Regressors) -> Arrays:
         """Flat arrays in which each series' past is followed by the grid's points for `h` steps."""
@@ -188,20 +316,20 @@ class AutoFit(OpenFit):
         else:
             future = np.zeros((len(self), 0, len(self._panel.exog_names)))
         lengths = self._panel.lengths + future.shape[1]
-        rows, names = ragged.rows_of(lengths), describe.component_names(self._cycles)
-        whole = {name: np.full(len(rows), np.nan) for name in names}
-        open_places = np.flatnonzero(self._times.is_open(rows, ragged.ranges(0, lengths)))
-        counts = np.bincount(rows[open_places], minlength=len(self))
-        offsets = ragged.offsets_of(counts)
+        owners = ragged.rows_of(lengths)
+        whole = {name: np.full(len(owners), np.nan) for name in self._component_names()}
+        open_places = np.flatnonzero(self._times.is_open(owners, ragged.ranges(0, lengths)))
+        counts = np.bincount(owners[open_places], minlength=len(self))
+        offsets, past = ragged.offsets_of(counts), self._times.panel.lengths
 
-        def work(part: Fitted) -> None:
-            line = part.series.line
-            places = open_places[ragged.ranges(offsets[line.rows], counts[line.rows])]
-            wanted = (line.positions >= 0) & (line.positions < counts[line.rows, None])
-            for name, table in part.components().items():
-                whole[name][places] = table[wanted]
+        def write(rows: np.ndarray, found: Arrays) -> None:
+            places = open_places[ragged.ranges(offsets[rows], counts[rows])]
+            positions = np.arange(-found["trend"].shape[1], 0) + past[rows, None] + future.shape[1]
+            wanted = (positions >= 0) & (positions < counts[rows, None])
+            for name in whole:
+                whole[name][places] = found[name][wanted]
 
-        self._over(work, "components", future)
+        self._each_components(write, future)
         return whole
 
     def components(self, h: int = 0, exog: Regressors = None) -> Frame:
@@ -225,16 +353,16 @@ class AutoFit(OpenFit):
         """Draw one series' fit, or an overview of a fleet. Returns a matplotlib Figure.
 
         Args:
-            kind: "components", "fit", "residuals" or "overview".
-            ids: The series to draw; by default the first few, or for components the first.
+            kind: "components", "effects", "anomalies", "fit", "residuals" or "overview".
+            ids: The series to draw; by default the first few, or the first for components and effects.
             h: With "components", the number of future steps to include.
             exog: The regressors of those steps, if the fit has any.
         """
-        checks.one_of("kind", kind, (None, "components", "fit", "residuals", "overview"))
+        checks.one_of("kind", kind, _PLOTS)
         if kind != "components":
             if h or exog is not None:
                 raise ValueError("h and exog go with kind='components' only. Leave them out.")
-            return super().plot(kind, ids)
+            return drawing.plot_effects(self, ids) if kind == "effects" else super().plot(kind, ids)
         future = self._future(exog, h)[0] if checks.whole("h", h) else None
 
         def parts_of(row: int) -> tuple[Fit, Arrays]:
@@ -246,28 +374,96 @@ class AutoFit(OpenFit):
 
     # The future
 
+    def _steps_wanted(self, h: int) -> np.ndarray:
+        """Not the times that were never observed either, such as a shop's nights."""
+        wanted, model = super()._steps_wanted(h), self._estimates.model
+        if not (self._panel.exog_names and model and upkeep.has_unseen_times(model)):
+            return wanted
+        unseen = np.zeros(wanted.shape)
+
+        def work(chunk: Chunk, ahead: Ahead) -> None:
+            unseen[chunk.rows] = np.isnan(ahead.gate)
+
+        self._over_future(work, "forecast", np.zeros((*wanted.shape, len(self._panel.exog_names))))
+        return wanted & (self._times.future_on_calendar(unseen) == 0)
+
     def _forecast(self, request: ForecastRequest) -> Forecast:
         mean, std = np.full((2, len(self), request.h), np.nan)
+        unfamiliar = np.zeros((len(self), len(self._panel.exog_names)), bool)
 
-        def work(part: Fitted) -> Outlook:
-            rows, found = part.series.line.rows, part.outlook
+        def work(chunk: Chunk, ahead: Ahead) -> Predictive:
+            rows, found = chunk.rows, ahead.predictive
             expectation, std[rows] = found.moments()
             mean[rows] = expectation if request.bias_adjust else found.bounded(found.point)
-            return found
+            unfamiliar[rows] = ahead.unfamiliar()
+            return replace(found)  # without what it has cached
 
-        parts = self._over(work, "forecast", request.exog)
-        outlook = Outlook.merge(parts, len(self)) if parts else Normal(mean, std)
-        distribution = self._times.distribution_on_calendar(outlook, request.h)
+        parts = self._over_future(work, "forecast", request.exog)
+        if parts and (rules := self._settings.holidays):
+            last = year_of(day_range(self._panel)[1])
+            calendars.warn_of_missing_years(
+                rules, last, year_of(day_range(self._panel, request.h)[1])
+            )
+        whole = Predictive.merge(parts, len(self)) if parts else Normal(mean, std)
+        distribution = self._times.distribution_on_calendar(whole, request.h)
         mean, std = map(self._times.future_on_calendar, (mean, std))
-        return Forecast._of(self, request, mean, std, distribution)
+        far = unfamiliar.any(1) & is_ok(request.codes)
+        request = replace(request, codes=np.where(far, np.int8(Status.EXTRAPOLATED), request.codes))
+        forecast = Forecast._of(self, request, mean, std, distribution)
+        unchanged = {
+            r: text for r, text in self._particulars.items() if request.codes[r] == self._codes[r]
+        }
+        forecast._particulars = unchanged | describe.extrapolations(
+            self._panel, unfamiliar & far[:, None]
+        )
+        return forecast
+
+    def totals(
+        self,
+        h: int,
+        by: str | Sequence[str] | None = None,
+        level: Levels = (80, 95),
+        exog: Regressors = None,
+    ) -> Forecast:
+        """Forecasts of the sum over all series, or over those with each value of `by`.
+
+        The mean is the sum of the series' expectations, so all levels agree. The intervals allow
+        for errors that move together. A series without a forecast is named in a warning and in
+        the reason of its sum, whose status is then INCOMPLETE.
+
+        Args:
+            h: The number of steps after the fleet's last stamp.
+            by: One or more of the fit's `groups`. The ids of several are joined by "/".
+            level: The levels of the intervals, in percent.
+            exog: The regressors of those steps, if the fit has any.
+        """
+        levels, behind = checks.levels(level), totals.steps_behind(self._panel)[:, None]
+        totals.grouping(self._panel, by)
+        steps = checks.horizon(checks.horizon(h, len(self)) + int(behind.max()), len(self))
+        if not behind.any():
+            each = self.forecast(h, [], exog, bias_adjust=True)
+        else:
+            counted = (np.arange(steps) >= behind) & (np.arange(steps) < behind + h)
+            wanted = counted & self._steps_wanted(steps)
+            future = self._panel.future_exog(exog, steps, wanted)
+            lacking = (
+                (~np.isfinite(future) & wanted[..., None]).any(1) & self._regressors_used()
+            ).any(1)
+            codes = np.where(
+                lacking & is_usable(self._codes), np.int8(Status.MISSING_REGRESSORS), self._codes
+            )
+            future = np.where(np.isfinite(future), future, np.nan)
+            each = self._forecast(
+                ForecastRequest(h=steps, exog=future, codes=codes, levels=[], bias_adjust=True)
+            )
+        return totals.totals(self, self._model, self._times, each, by, levels)
 
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         result = np.full((len(self), request.paths, request.h), np.nan)
 
-        def work(part: Fitted) -> None:
-            rows = part.series.line.rows
-            draws = list(generators(self._panel, rows, request.seed))
-            result[rows] = part.simulate(draws, request.paths)
+        def work(chunk: Chunk, ahead: Ahead) -> None:
+            draws = list(generators(self._panel, chunk.rows, request.seed))
+            result[chunk.rows] = ahead.simulate(draws, request.paths)
 
-        self._over(work, "simulate", request.exog, request.paths)
+        self._over_future(work, "simulate", request.exog, request.paths)
         return self._times.future_on_calendar(result)

@@ -21,10 +21,10 @@ from jaxts._results.fit import Fit
 from jaxts._results.records import Estimates, Settings
 from jaxts._results.requests import ForecastRequest
 from jaxts._results.status import Status, is_usable
-from jaxts._workflows.auto.stages import windows
+from jaxts._workflows.auto.rows import last_seen, ratio
 from jaxts._workflows.auto.state import Members
+from jaxts.core._additive.constants import WINDOW
 
-WINDOW = 512  # the models see so many of the latest steps, so their cost has a limit
 PLACES = 3  # models for each series
 FEWEST = 4  # observations
 
@@ -119,12 +119,22 @@ class Outputs:
     responses: np.ndarray
     forecasts: np.ndarray
 
+    @property
+    def mean_responses(self) -> np.ndarray:
+        """Of the models' average to an error, from lag 0; without models, a random walk's."""
+        return ratio(self.responses.sum(1), self.present.sum(1, keepdims=True), 1.0)
+
+    @property
+    def growth(self) -> np.ndarray:
+        """Of the errors' size from step 1 on, if the models are right."""
+        return np.sqrt(np.cumsum(self.mean_responses**2, 1))
+
 
 def window_starts(cleaned: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The position of the first observation among the latest `WINDOW` steps that have any."""
-    last = windows.span(cleaned)[1][:, None]
+    last = last_seen(cleaned)[:, None]
     inside = ~np.isnan(cleaned) & (np.arange(cleaned.shape[1]) > last - WINDOW)
-    return windows.at(positions, inside.argmax(1)[:, None])[:, 0]
+    return positions[np.arange(len(cleaned)), inside.argmax(1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,14 +188,15 @@ class Committee:
             counts[rows] += fit._estimates.n_params
         return counts
 
-    def outputs(self, members: Members, h: int, lags: int) -> Outputs:
+    def outputs(self, members: Members, h: int, lags: int, past: bool = True) -> Outputs:
         count, width = self.cleaned.shape
-        fitted = np.full((count, PLACES, width), np.nan)
+        fitted = np.full((count, PLACES, width * past), np.nan)
         responses, forecasts = np.zeros((count, PLACES, lags)), np.zeros((count, PLACES, h))
         for member, rows, fit in self.fits(members):
-            table = np.full((len(rows), width), np.nan)
-            table[self._inside(rows)] = fit._filtered.fitted
-            fitted[rows, member.place] = table
+            if past:
+                table = np.full((len(rows), width), np.nan)
+                table[self._inside(rows)] = fit._filtered.fitted
+                fitted[rows, member.place] = table
             responses[rows, member.place] = member.responses(fit._estimates, lags)
             if h:
                 exog = np.zeros((len(rows), h, 0))

@@ -1,178 +1,207 @@
-"""From an automatic fit's estimates to fitted values, forecasts, paths and components."""
+"""From an automatic fit's estimates to its forecasts and paths. The past is not read again."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from jaxts._engine import Run
+from jaxts._data import Panel
+from jaxts._engine import Run, size_class
 from jaxts._types import Arrays
-from jaxts._workflows.auto.decomposition import Parts, decompose
-from jaxts._workflows.auto.members import Committee
-from jaxts._workflows.auto.mixture import HORIZONS, Candidates, at_horizons
-from jaxts._workflows.auto.outlook import Outlook
-from jaxts._workflows.auto.series import Series
-from jaxts._workflows.auto.stages import rough, scales, windows
-from jaxts._workflows.auto.state import INTERMITTENT, AutoEstimates
+from jaxts._workflows.auto import regressors, rows, transforms
+from jaxts._workflows.auto.distribution import Predictive, at_horizons
+from jaxts._workflows.auto.evaluated import Evaluated, signals
+from jaxts._workflows.auto.members import Committee, Outputs
+from jaxts._workflows.auto.remainder import spread_place
+from jaxts._workflows.auto.series import Series, Setting
+from jaxts._workflows.auto.state import INTERMITTENT, Model
+from jaxts._workflows.auto.timeline import DAY, Timeline, step_seconds
+from jaxts.core._additive import constants
+from jaxts.core._additive.constants import HORIZONS
+from jaxts.core._additive.terms.regressors import Curves
 
-_MEAN_ERROR = 0.8  # the mean absolute error over the standard deviation
-_MOST_LIFT = 0.9  # of the noise that lifts a median; beyond it, spikes are doing the lifting
-_EVENT_DOUBT = 0.15  # the standard deviation of an event's effect, as a share of it
+MEAN_ERROR = 0.8  # the mean absolute error over the standard deviation
+
+
+def future_of(panel: Panel, chosen: np.ndarray, setting: Setting, exog: np.ndarray) -> Series:
+    """The steps to come, after as much of the past as the regressors' delays need."""
+    h, per_day = exog.shape[1], max(int(DAY / (step_seconds(panel) or DAY)), 1)
+    memory = Curves(per_day, 0).memory if exog.shape[2] else 1
+    memory = min(memory, int(panel.lengths[chosen].max()))
+    return Series(Timeline(panel, chosen, size_class(memory + h, 128) - h, h), setting, exog)
+
+
+def bounds_of(model: Model, setting: Setting) -> np.ndarray:
+    never_negative, given = model.terms.transform.never_negative, setting.options.bounds
+    bounds = np.tile([-np.inf, np.inf], (len(never_negative), 1))
+    if isinstance(given, str):
+        bounds[never_negative, 0] = 0
+    else:
+        for side, bound in enumerate(given):
+            bounds[:, side] = bounds[:, side] if bound is None else bound
+    return bounds
+
+
+def expected(model: Model, rest: np.ndarray, effect: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """On the data's scale, where the noise has this size against its usual one.
+
+    Undoing a transform gives a median, which this lifts to the mean of ordinary noise, though not
+    of spikes or of the level's own uncertainty.
+    """
+    transform = model.terms.transform
+    sigma = (model.mixture.size[:, 0] * (transform.logged & ~transform.multiplies))[:, None]
+    lift = np.cosh(np.minimum(sigma * noise / MEAN_ERROR, constants.MOST_LIFT))
+    return transforms.restore(transform, rest, effect) * lift
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """Some series with their estimates, up to the end of their timeline."""
+class Ahead:
+    """Some series with their model, over the steps to come."""
 
     series: Series
-    estimates: AutoEstimates
+    model: Model
     run: Run
 
-    @property
-    def past(self) -> int:
-        return self.series.line.past
+    def _future(self, values: np.ndarray) -> np.ndarray:
+        return values[:, self.series.line.past :]
 
     @cached_property
-    def parts(self) -> Parts:
-        return decompose(self.series, self.estimates.scale, self.estimates.effects)
+    def effects(self) -> Evaluated:
+        return Evaluated(self.series, self.model.terms)
 
     @cached_property
-    def candidates(self) -> Candidates:
-        line, found, cleaned = self.series.line, self.estimates.members, self.parts.cleaned
-        sparse = self.estimates.scale.kind == INTERMITTENT
-        committee = Committee(cleaned, line.lengths, found.start, sparse, self.run)
-        outputs = committee.outputs(found, line.h, max(line.h + self._idle.max(), HORIZONS[-1]))
-        return Candidates(cleaned, self.parts.spread[:, : self.past], sparse, outputs)
+    def gate(self) -> np.ndarray:
+        return self._future(self.effects.gate)
 
     @cached_property
-    def _idle(self) -> np.ndarray:
-        """The steps since each series' last observation."""
-        return self.past - 1 - windows.span(self.parts.cleaned)[1]
+    def _steps(self) -> np.ndarray:
+        return self.model.latest.idle[:, None] + np.arange(1, self.series.line.h + 1)
 
     @cached_property
-    def _bounds(self) -> np.ndarray:
-        y, given = self.series.y, self.series.settings.bounds
-        bounds = np.tile([-np.inf, np.inf], (len(y), 1))
-        if isinstance(given, str):
-            bounds[~(y < 0).any(1), 0] = 0
-        else:
-            for side, bound in enumerate(given):
-                bounds[:, side] = bounds[:, side] if bound is None else bound
-        return bounds
+    def models(self) -> Outputs:
+        latest, members = self.model.latest, self.model.members
+        seen = latest.length - members.start
+        width, sparse = max(int(seen.max()), 1), self.model.terms.transform.kind == INTERMITTENT
+        window = rows.ending_at(rows.widened(latest.remainder, width, fill=np.nan), seen - 1, width)
+        committee = Committee(window, latest.length, members.start, sparse, self.run)
+        lags = max(int(self._steps.max()), HORIZONS[-1])
+        return committee.outputs(members, self.series.line.h, lags, past=False)
+
+    def _by_slot(self, table: np.ndarray, place: int, fill: float) -> np.ndarray:
+        slots = self.series.line.slots(self.series.short[place])
+        table = rows.widened(table, slots.size, fill=fill)
+        return np.take_along_axis(table, self._future(slots.slot), 1)
 
     @cached_property
-    def _gate(self) -> np.ndarray:
-        unborn = self.series.line.positions < self.estimates.scale.born[:, None]
-        return np.where(self.series.unseen, np.nan, 1.0 * ~(self.series.closed | unborn))
-
-    def _expected(self, rest: np.ndarray, effect: np.ndarray, first: int = 0) -> np.ndarray:
-        """On the data's scale. Undoing a transform gives a median, which this lifts to the mean of
-        ordinary noise, though not of spikes or of the level's own uncertainty."""
-        scale, columns = self.estimates.scale, slice(first, first + rest.shape[1])
-        noise = self.estimates.mixture.size[:, :1] * (scale.bent & ~scale.divides)[:, None]
-        noise = noise * self._unrest[:, columns] * self.parts.spread[:, columns] / _MEAN_ERROR
-        return scales.restore(scale, rest, effect) * np.cosh(np.minimum(noise, _MOST_LIFT))
+    def drift(self) -> Arrays:
+        """By the name of the season."""
+        found: Arrays = {}
+        for place in np.flatnonzero(self.model.latest.profiles.any((0, 2))):
+            name = self.series.short[place].name
+            found[name] = found.get(name, 0) + self._by_slot(
+                self.model.latest.profiles[:, place], place, 0
+            )
+        return found
 
     @cached_property
-    def _unrest(self) -> np.ndarray:
-        """In each column, as known before it."""
-        unrest = self.candidates.unrest(self.estimates.mixture.usual)
-        unrest = np.pad(unrest, ((0, 0), (1, 0)), constant_values=1.0)
-        return windows.at(unrest, np.arange(self.series.line.shape[1])[None])
+    def noise(self) -> np.ndarray:
+        """The size of the noise against its usual one."""
+        place, spread = spread_place(self.series), self.model.habits.spread
+        varies = place is not None and (spread != 1).any()
+        by_step = self._by_slot(spread, place or 0, 1) if varies else np.ones(self._steps.shape)
+        return by_step * self.model.latest.unrest[:, None]
 
     @cached_property
-    def fitted(self) -> np.ndarray:
-        weights = self.estimates.mixture.weights[:, 0]
-        rest = np.einsum("sc,sct->st", weights, self.candidates.one_step)
-        gate, bounds = self._gate[:, : self.past], self._bounds
-        values = self._expected(rest, self.parts.total[:, : self.past])
-        return np.clip(np.where(gate == 0, 0, values * gate), bounds[:, :1], bounds[:, 1:])
-
-    @cached_property
-    def outlook(self) -> Outlook:
-        past, parts, found = self.past, self.parts, self.candidates
-        scale, mixture = self.estimates.scale, self.estimates.mixture
-        steps = self._idle[:, None] + np.arange(1, self.series.line.h + 1)
-        centre = np.einsum("shc,sch->sh", at_horizons(mixture.weights, steps), found.forecasts)
+    def centre(self) -> np.ndarray:
+        latest, forecasts = self.model.latest, self.models.forecasts
+        flat = np.repeat(latest.levels[..., None], forecasts.shape[2], 2)
+        weights = at_horizons(self.model.mixture.weights, self._steps)
+        centre = np.einsum("shc,sch->sh", weights, np.concatenate([forecasts, flat], 1))
         # An item that has stopped selling must not be held up by what it once sold.
-        stopped = found.sparse & (scales.closing_zeros(parts.cleaned) > 0)
-        centre[stopped] = np.minimum(centre, found.recent_level[:, None])[stopped]
+        stopped = self.model.terms.zeros.stopped & (self.model.terms.transform.kind == INTERMITTENT)
+        centre[stopped] = np.minimum(centre, latest.levels[:, 2:3])[stopped]
+        return centre
 
-        size = at_horizons(mixture.size, steps)
-        growth = found.growth
-        beyond = windows.at(growth, steps - 1) / growth[:, HORIZONS[-1] - 1, None]
-        noise = size * np.where(steps > HORIZONS[-1], beyond, 1)
-        noise = noise * self._unrest[:, past:] * parts.spread[:, past:]
-        doubt = np.sqrt(parts.drift + (_EVENT_DOUBT * parts.holidays[:, past:]) ** 2)
-        doubt = doubt * np.where(scale.divides[:, None], centre, 1)
-        effect = parts.total[:, past:]
-        return Outlook(
-            scale=scale,
-            point=self._expected(centre, effect, past),
-            centre=centre,
-            size=np.where(found.sparse[:, None], size, np.hypot(noise, _MEAN_ERROR * doubt)),
-            shape=mixture.shape,
-            steps=steps,
-            ceiling=self._ceiling(centre, steps),
+    @cached_property
+    def _effect_variance(self) -> np.ndarray:
+        series, found, terms = self.series, self.effects.found, self.model.terms
+        level = np.where(terms.transform.multiplies, np.abs(self.model.latest.levels[:, -1]), 1)
+        noise = np.minimum(rows.ratio(self.model.mixture.size[:, 0], level) / MEAN_ERROR, 1)
+        total = regressors.variance(series, terms.familiar, transforms.is_relative(terms.transform), noise)
+        total += self._future(found.marked_variance)
+        total += (constants.EVENT_VARIATION * self._future(self.effects.holidays)) ** 2
+        if shared := self.effects.shared:
+            # A young series has not shown that it follows its groups.
+            longest = max((cycle.steps for cycle in series.cycles), default=1)
+            unproven = np.maximum(1 - self.model.latest.length / longest, 0)[:, None]
+            total += (
+                unproven * (constants.SHARED_VARIATION * self._future(signals(shared).sum(2))) ** 2
+            )
+        for cycle, each in zip(series.short, self.model.latest.drift_variance.T, strict=True):
+            total += np.outer(each, np.arange(series.line.h) // cycle.window)
+        return total
+
+    def _size(self, point: np.ndarray) -> np.ndarray:
+        transform, steps = self.model.terms.transform, self._steps
+        size, variance = at_horizons(self.model.mixture.size, steps), self._effect_variance
+        growth = self.models.growth
+        beyond = np.take_along_axis(growth, steps - 1, 1) / growth[:, HORIZONS[-1] - 1, None]
+        noise = size * np.where(steps > HORIZONS[-1], beyond, 1) * self.noise
+        doubt = np.sqrt(variance) * np.where(transform.multiplies[:, None], self.centre, 1)
+        of_counts = size + np.minimum(variance, 1) * point / transform.unit[:, None]
+        sparse = transform.kind[:, None] == INTERMITTENT
+        return np.where(sparse, of_counts, np.hypot(noise, MEAN_ERROR * doubt))
+
+    def _ceiling(self) -> np.ndarray:
+        """Undoing a logarithm would blow a long tail up, far beyond what the series has done."""
+        transform, (lowest, highest) = (
+            self.model.terms.transform,
+            self.model.latest.extremes.T[..., None],
+        )
+        reach = (
+            np.sqrt(np.maximum(8 * self._steps / self.model.latest.length.clip(1)[:, None], 1)) / 2
+        )
+        doubt = 3 * np.sqrt(np.minimum(self._effect_variance, constants.MOST_LOG_DOUBT**2))
+        ceiling = np.maximum(self.centre, highest) + np.maximum(reach * (highest - lowest), doubt)
+        return np.where((transform.logged & ~transform.multiplies)[:, None], ceiling, np.inf)
+
+    @cached_property
+    def predictive(self) -> Predictive:
+        lacking = np.isnan(self._future(self.series.exog)) & self.effects.used[:, None]
+        effect = sum(self.drift.values(), self._future(self.effects.total))
+        point = expected(self.model, self.centre, effect, self.noise)
+        return Predictive(
+            transform=self.model.terms.transform,
+            point=point,
+            centre=self.centre,
+            size=self._size(point),
+            shape=self.model.mixture.shape,
+            steps=self._steps,
+            ceiling=self._ceiling(),
             effect=effect,
-            gate=self._gate[:, past:],
-            bounds=self._bounds,
+            gate=np.where(lacking.any(2) & (self.gate != 0), np.nan, self.gate),
+            bounds=bounds_of(self.model, self.series.setting),
         )
 
-    def _ceiling(self, centre: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Undoing a logarithm would blow a long tail up, far beyond what the series has done."""
-        scale, rest = self.estimates.scale, self.parts.rest
-        highest, lowest = np.fmax.reduce(rest, 1)[:, None], np.fmin.reduce(rest, 1)[:, None]
-        reach = np.sqrt(np.maximum(8 * steps / self.series.line.lengths[:, None], 1)) / 2
-        ceiling = np.maximum(centre, highest) + reach * (highest - lowest)
-        return np.where((scale.bent & ~scale.divides)[:, None], ceiling, np.inf)
+    def unfamiliar(self) -> np.ndarray:
+        """Which regressors lie far beyond their past range, as (series, regressors)."""
+        found = np.zeros((len(self.series), len(self.series.level_counts)), bool)
+        knots = regressors.with_shared(self.model.terms, self.effects.share).familiar.knots
+        found[:, self.series.level_counts == 0] = regressors.far_beyond(
+            self.series, knots, self.gate == 1
+        )
+        return found
 
     def simulate(self, draws: list[np.random.Generator], paths: int) -> np.ndarray:
         """Each step has the forecast's distribution, and steps hang together as in the models."""
         from scipy.signal import fftconvolve
 
-        h, found = self.series.line.h, self.candidates
+        h, responses, growth = self.series.line.h, self.models.mean_responses, self.models.growth
         scores = np.empty((len(draws), paths, h))
-        for row, (draw, idle) in enumerate(zip(draws, self._idle.tolist(), strict=True)):
+        for row, (draw, idle) in enumerate(
+            zip(draws, self.model.latest.idle.tolist(), strict=True)
+        ):
             shocks = draw.standard_normal((paths, idle + h))
-            errors = fftconvolve(shocks, found.responses[row, None, : idle + h], axes=1)
-            scores[row] = errors[:, idle : idle + h] / found.growth[row, idle : idle + h]
-        return self.outlook.paths(scores, draws)
-
-    @cached_property
-    def spikes(self) -> np.ndarray:
-        """Over the past, on the data's scale."""
-        parts = self.parts
-        without = scales.restore(parts.scale, parts.cleaned, parts.total[:, : self.past])
-        return np.where(parts.spikes != 0, self.series.y - without, 0.0)
-
-    @cached_property
-    def level(self) -> np.ndarray:
-        """Of what remains, in every column: smoothed in the past, and forecast after it."""
-        cleaned, window = self.parts.cleaned, rough.level_window(self.series.cycles)
-        smooth = windows.interpolated(
-            np.where(np.isnan(cleaned), np.nan, windows.trend(cleaned, window))
-        )
-        smooth = np.where(self.candidates.sparse[:, None], np.maximum(smooth, 0), smooth)
-        return np.hstack([smooth, self.outlook.centre])
-
-    def components(self) -> Arrays:
-        """On the data's scale: each is what its effect adds to those before it."""
-        parts, series, gate = self.parts, self.series, self._gate
-        seasons = {f"season_{name}": season for name, season in reversed(parts.seasons.items())}
-        effects = {"trend": parts.shifts, **seasons}
-        effects |= {"holidays": parts.holidays, "regressors": parts.regressors}
-        # Closed times belong to the longest of the short seasons.
-        gated = f"season_{series.short[-1].name}" if series.short else None
-        begun = series.line.positions >= parts.scale.born[:, None]
-        found, passing = {}, 1.0 * begun
-        effect = before = np.zeros(begun.shape)
-        for name, own in effects.items():
-            effect, passing = effect + own, windows.zeroed(gate) if name == gated else passing
-            after = self._expected(self.level, effect) * passing
-            found[name], before = after - before, after
-        found["outliers"] = np.pad(self.spikes, ((0, 0), (0, series.line.h)))
-        whole = np.hstack([series.y, self.outlook.bounded(self.outlook.point)])
-        found["remainder"] = whole - windows.zeroed(before) - found["outliers"]
-        found["regressors"][:, : self.past] = windows.zeroed(found["regressors"][:, : self.past])
-        return found
+            errors = fftconvolve(shocks, responses[row, None, : idle + h], axes=1)
+            scores[row] = errors[:, idle : idle + h] / growth[row, idle : idle + h]
+        return self.predictive.paths(scores, draws)

@@ -1,4 +1,4 @@
-"""Series on their timeline, and the first choices: their clock and their scale."""
+"""Some series on their timeline, with what is known of each time before anything is estimated."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,114 +6,191 @@ from typing import Self
 
 import numpy as np
 
-from jaxts._workflows.auto.stages import profiles, regressors, rough, scales, windows
-from jaxts._workflows.auto.stages.events import Events
-from jaxts._workflows.auto.stages.profiles import Table
-from jaxts._workflows.auto.stages.timeline import HOUR, Cycle, Timeline, candidate_cycles
-from jaxts._workflows.auto.state import AutoSettings, Scale
+from jaxts._data import Panel
+from jaxts._workflows.auto import rows
+from jaxts._workflows.auto.diaries import Diaries, Diary, Source
+from jaxts._workflows.auto.pooling.lessons import Share, Teacher
+from jaxts._workflows.auto.state import AutoSettings, EventRules
+from jaxts._workflows.auto.timeline import (
+    HOUR,
+    WEEK,
+    YEAR,
+    Cycle,
+    Timeline,
+    candidate_cycles,
+    step_seconds,
+)
+
+MONTH = YEAR / 12
+
+
+def cycles_of(panel: Panel, given: tuple[float, ...] | None) -> list[Cycle]:
+    """The candidate cycles, with the month where the dates suggest one."""
+    cycles, step = candidate_cycles(panel, given), step_seconds(panel)
+    if given is None and step and step <= WEEK:
+        cycles.insert(-1, Cycle("month", MONTH / step, 0, "harmonic"))
+    return cycles
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all the series of a job share."""
+
+    options: AutoSettings
+
+    @cached_property
+    def diaries(self) -> Diaries:
+        return Diaries(self.options.holidays or EventRules())
+
+    @cached_property
+    def teacher(self) -> Teacher | None:
+        lessons = self.options.lessons
+        return Teacher(lessons) if lessons and lessons.parts else None
+
+    def signs(self, panel: Panel) -> np.ndarray:
+        """Of each numeric regressor; 0 where none is known."""
+        given = dict(self.options.signs)
+        return np.array([given.get(name, 0) for name in panel.exog_names], float)[
+            level_counts(panel) == 0
+        ]
+
+    def share(self, panel: Panel, chosen: np.ndarray, knots: np.ndarray) -> Share | None:
+        """What these series borrow, given the knots of their own regressors."""
+        if self.teacher is None:
+            return None
+        return Share(self.teacher.lessons, self.teacher.of(panel, chosen), knots, self.signs(panel))
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Some series on their timeline, and what is known of them before anything is chosen."""
-
-    line: Timeline
-    settings: AutoSettings
+    plain_line: Timeline
+    setting: Setting
     future_exog: np.ndarray | None = None
 
     def following(self, elapsed: np.ndarray) -> Self:
-        return replace(self, line=self.line.following(elapsed)) if elapsed.any() else self
+        return (
+            replace(self, plain_line=self.plain_line.following(elapsed)) if elapsed.any() else self
+        )
+
+    def latest(self, steps: int) -> Self:
+        line = self.plain_line
+        return self if steps >= line.past else replace(self, plain_line=replace(line, past=steps))
+
+    @property
+    def panel(self) -> Panel:
+        return self.plain_line.panel
+
+    def __len__(self) -> int:
+        return len(self.plain_line.rows)
+
+    @cached_property
+    def diaries(self) -> list[tuple[np.ndarray, Diary]]:
+        """The series that share their dates and their events, and those events."""
+        line, diaries = self.plain_line, self.setting.diaries
+        if line.step is None:
+            return []
+        groups: dict[tuple[Source, int, int, int], list[int]] = {}
+        ends = (line.seconds[:, 0].tolist(), line.seconds[:, -1].tolist(), line.lengths.tolist())
+        for row, key in enumerate(
+            zip(diaries.sources(line.panel.ids[line.rows]), *ends, strict=True)
+        ):
+            groups.setdefault(key, []).append(row)
+        reach = int(line.step // 86_400)
+        return [
+            (
+                np.array(places),
+                diaries.diary(source, *map(int, line.days[places[0], [0, -1]] + [-reach, reach])),
+            )
+            for (source, *_), places in groups.items()
+        ]
+
+    @cached_property
+    def line(self) -> Timeline:
+        """On which a weekend day that is worked acts as a working day, and the other way round."""
+        line = self.plain_line
+        if not self.setting.options.holidays or (line.step or WEEK) > WEEK / 5:
+            return line
+        changed = [
+            (places, diary) for places, diary in self.diaries if diary.worked or diary.rested
+        ]
+        shift = np.zeros(line.shape, np.int64)
+        for places, diary in changed:
+            days, weekdays, first = line.days[places[0]], line.weekdays[places[0]], diary.weekend[0]
+            acts_as = np.where(np.isin(days, diary.worked), (first - 3) % 7, weekdays)
+            shift[places] = np.where(np.isin(days, diary.rested), first, acts_as) - weekdays
+        return replace(line, weekday_shift=shift) if changed else line
 
     @cached_property
     def y(self) -> np.ndarray:
-        return self.line.gather(self.line.panel.values)
+        return self.plain_line.gather(self.panel.values)
 
     @cached_property
     def exog(self) -> np.ndarray:
         """(series, columns, regressors)"""
-        if self.line.panel.exog is None:
-            return np.zeros((*self.line.shape, 0))
-        past = self.line.gather(self.line.panel.exog)
+        if self.panel.exog is None:
+            return np.zeros((*self.plain_line.shape, 0))
+        past = self.plain_line.gather(self.panel.exog)
         return past if self.future_exog is None else np.hstack([past, self.future_exog])
 
     @cached_property
+    def level_counts(self) -> np.ndarray:
+        """Of each regressor; 0 for one that holds numbers."""
+        return level_counts(self.panel)
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """(series, columns, numeric regressors)"""
+        return self.exog[..., self.level_counts == 0]
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """(series, text regressors, columns), with -1 where one is missing."""
+        codes = np.nan_to_num(self.exog[..., self.level_counts > 0], nan=-1)
+        return codes.astype(np.int32).swapaxes(1, 2)
+
+    @cached_property
+    def signs(self) -> np.ndarray:
+        return self.setting.signs(self.panel)
+
+    def share(self, knots: np.ndarray) -> Share | None:
+        return self.setting.share(self.panel, self.plain_line.rows, knots)
+
+    @cached_property
     def cycles(self) -> list[Cycle]:
-        return candidate_cycles(self.line.panel, self.settings.season_lengths)
+        return cycles_of(self.panel, self.setting.options.season_lengths)
 
     @property
     def short(self) -> list[Cycle]:
         return [cycle for cycle in self.cycles if cycle.kind != "harmonic"]
 
-    @property
-    def long(self) -> list[Cycle]:
-        return [cycle for cycle in self.cycles if cycle.kind == "harmonic"]
-
-    @cached_property
-    def events(self) -> Events | None:
-        return Events(self.line, self.settings.holidays) if self.settings.holidays else None
-
-    @property
-    def ordinary(self) -> np.ndarray | float:
-        return self.events.ordinary if self.events else 1.0
-
-    def _slots_that_are(self, state: profiles.SlotTest) -> np.ndarray:
-        found = np.zeros(self.line.shape, bool)
-        for cycle in self.short:
-            if (enough := rough.has_turns(self.y, cycle, 2)).any():
-                found |= state(self.line.slots(cycle), self.y) & enough[:, None]
-        return found
-
-    @cached_property
-    def closed(self) -> np.ndarray:
-        none = np.zeros(self.line.shape, bool)
-        return self._slots_that_are(profiles.closed) if (self.y == 0).any() else none
-
-    @cached_property
-    def unseen(self) -> np.ndarray:
-        gaps = (~np.isnan(self.y)).sum() < self.line.lengths.sum()
-        return self._slots_that_are(profiles.unseen) if gaps else np.zeros(self.line.shape, bool)
-
-    @cached_property
-    def open(self) -> np.ndarray:
-        """The data, without the zeros of closed times and the points that lack a regressor."""
-        past = self.line.past
-        lacking = np.isnan(self.exog[:, :past]).any(2)
-        lacking &= (~lacking & ~np.isnan(self.y)).any(1, keepdims=True)
-        return np.where(self.closed[:, :past] & (self.y == 0) | lacking, np.nan, self.y)
-
-    def since(self, born: np.ndarray) -> np.ndarray:
-        return np.where(self.line.positions[:, : self.line.past] < born[:, None], np.nan, self.open)
-
-    def without_seasons(self, values: np.ndarray) -> np.ndarray:
-        return rough.split(values, self.line, self.cycles, self.ordinary).residuals
-
-    def regression(self, values: np.ndarray) -> np.ndarray:
-        return regressors.estimate(values, self.exog, self.without_seasons, self.ordinary)
-
-    def noise(self, values: np.ndarray) -> np.ndarray:
-        effect = regressors.effect(self.exog, self.regression(values), self.exog_centres)
-        return self.without_seasons(values - effect[:, : self.line.past])
-
-    @cached_property
-    def exog_centres(self) -> np.ndarray:
-        return regressors.centres(self.exog)
+    def lasting(self, seconds: float) -> int | None:
+        return lasting(self.panel, self.cycles, seconds)
 
 
-def choose_scale(series: Series) -> Scale:
-    first = scales.opening_zeros(series.open)[:, None]
-    born = np.maximum(windows.at(series.line.positions, first)[:, 0], 0)
-    return scales.choose(series.since(born), born, series.noise)
+def lasting(panel: Panel, cycles: list[Cycle], seconds: float) -> int | None:
+    """The place of the smooth cycle that is a month or a year of dates, if there is one."""
+    step = step_seconds(panel) or 0
+    smooth = [(place, cycle) for place, cycle in enumerate(cycles) if cycle.kind == "harmonic"]
+    return next((i for i, cycle in smooth if abs(cycle.steps * step / seconds - 1) < 0.005), None)
+
+
+def level_counts(panel: Panel) -> np.ndarray:
+    return np.array([len(panel.level_names(name)) for name in panel.exog_names], np.int64)
 
 
 def choose_clock(series: Series) -> np.ndarray:
     """Which series' daily pattern is steadier in elapsed time than on the wall clock."""
-    count = len(series.y)
+    count, line = len(series), series.plain_line
     daily = next((cycle for cycle in series.short if cycle.seconds > HOUR), None)
-    if daily is None or not series.line.clocks_change:
+    if daily is None or not line.clocks_change:
         return np.zeros(count, bool)
-    values = series.y - windows.trend(series.y, daily.window)
-    errors = []
-    for line in (series.line, series.line.following(np.ones(count, bool))):
-        season = Table(line.slots(daily), values).rough(57)
-        errors.append(windows.mean(np.abs(values - season)))
+    changes, errors = np.diff(series.y, prepend=np.nan), []
+    for clock in (line, line.following(np.ones(count, bool))):
+        slots = clock.slots(daily)
+        sums, seen = (
+            rows.sums_by(slots.slot, v, slots.size)
+            for v in (rows.zeroed(changes), ~np.isnan(changes))
+        )
+        usual = np.take_along_axis(rows.ratio(sums, seen), slots.slot, 1)
+        errors.append(rows.mean(np.abs(changes - usual)))
     return errors[1] < 0.9999 * errors[0]

@@ -156,28 +156,3 @@ def interpolated(values: np.ndarray) -> np.ndarray:
     after = np.minimum.accumulate(np.where(known, columns, last)[:, ::-1], 1)[:, ::-1]
     low, high = at(values, before), at(values, after)
     return low + ratio(1.0 * (columns - before), after - before) * (high - low)
-
-
-def autocorrelation(values: np.ndarray) -> np.ndarray:
-    """At lag one, about zero."""
-    filled = zeroed(values)
-    return ratio((filled[:, 1:] * filled[:, :-1]).sum(1), (filled**2).sum(1))
-
-
-def blend(products: np.ndarray, allowed: np.ndarray, ridge: float) -> np.ndarray:
-    """Weights, none negative and adding up to one, that give candidates a small joint error.
-
-    `products` is (series, candidates, candidates): the mean products of their errors. `ridge`
-    draws the weights towards those that independent errors would get.
-    """
-    count, eye = products.shape[1], np.eye(products.shape[1])
-    variances = np.einsum("scc->sc", products)
-    products = products + (ridge * variances + TINY**2)[:, None] * eye
-    weights, active, rows = np.zeros(allowed.shape), allowed.copy(), np.arange(len(allowed))
-    for _ in range(count):
-        pairs = active[rows, :, None] & active[rows, None]
-        system = np.where(pairs, products[rows], eye)
-        weights[rows] = np.linalg.solve(system, 1.0 * active[rows, :, None])[..., 0]
-        rows = rows[weights[rows].min(1) < 0]
-        active[rows, weights[rows].argmin(1)] = False
-    return ratio(weights, weights.sum(1, keepdims=True))

@@ -10,16 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxts._workflows.auto.stages import windows
-from jaxts._workflows.auto.stages.timeline import Slots
-from jaxts._workflows.auto.stages.windows import ratio, zeroed
+from jaxts._workflows.auto.timeline import Slots
+from jaxts._workflows.former_auto import windows
+from jaxts._workflows.former_auto.windows import ratio, zeroed
 
 # The half-life in turns, and the share of a turn over which neighbouring slots are averaged
 MEMORIES = ((np.inf, 0.0), (16, 0.0), (4, 0.0), (1.2, 0.0), (0.25, 0.0), (32, 0.12), (4, 0.12))
-_EVIDENCE = (2.5, 3.2)  # the z statistic that a season must pass, with 8 turns and with 50
 _ROUGH_TURNS = 21
 _RECENT_TURNS = 8
-_SCORED_HALF_LIFE = 50  # turns
 
 SlotTest = Callable[[Slots, np.ndarray], np.ndarray]
 
@@ -118,40 +116,6 @@ def _averaged_around(tables: np.ndarray, share: float) -> np.ndarray:
     wrapped = np.concatenate([tables[..., -half - 1 :], tables, tables[..., : half + 1]], -1)
     twice = windows.moving_sum(windows.moving_sum(wrapped, half + 1), half + 1)
     return twice[..., half + 1 : -half - 1]
-
-
-def choose(
-    table: Table, window: int, drifting: bool = True, lumpy: np.ndarray | bool = False
-) -> np.ndarray:
-    """Weights for `MEMORIES`. Their sum is below one to shrink a season, and 0 for none.
-
-    In a `lumpy` series a few coincidences could pass for a season, so it must show many.
-    """
-    values, past = table.values, table.values.shape[1]
-    usable = np.array([not share or _half_width(table.slots.size, share) for _, share in MEMORIES])
-    usable = usable * np.array([drifting or half_life > 4 for half_life, _ in MEMORIES])
-    age = windows.span(values)[1][:, None] - np.arange(past)
-    weights = ~np.isnan(values) * 0.5 ** (np.maximum(age, 0) / (_SCORED_HALF_LIFE * window))
-    root = np.sqrt(ratio(weights, weights.sum(1, keepdims=True)))
-    errors = np.repeat((zeroed(values) * root)[:, None], len(MEMORIES) + 1, 1)
-    for place, estimate in table.from_other_turns(usable):
-        errors[:, place] -= table.spread(estimate)[:, :past] * root
-    allowed = np.tile(np.append(usable > 0, True), (len(values), 1))
-    shares = windows.blend(errors @ errors.swapaxes(1, 2), allowed, 1e-4)
-
-    actual, left = errors[:, -1], np.einsum("sc,sct->st", shares, errors)
-    season = actual - left
-    sizes = np.sqrt((actual**2).sum(1) * (season**2).sum(1))
-    correlation = ratio((actual * season).sum(1), sizes * (sizes > windows.TINY**2))
-    # Neighbouring points that move together are less evidence than their number suggests.
-    shared = np.clip(windows.autocorrelation(left) * windows.autocorrelation(season), 0, 0.99)
-    points = ratio(weights.sum(1) ** 2, (weights**2).sum(1)) * (1 - shared) / (1 + shared)
-    evidence = correlation * np.sqrt(points / np.maximum(1 - correlation**2, 1e-12))
-    hits = actual * season
-    breadth = ratio(hits.sum(1), np.sqrt((hits**2).sum(1)))
-    evidence = np.where(lumpy, np.minimum(evidence, breadth), evidence)
-    needed = np.interp((~np.isnan(values)).sum(1) / window, (8, 50), _EVIDENCE)
-    return shares[:, :-1] * (evidence > needed)[:, None]
 
 
 def season(table: Table, shares: np.ndarray) -> np.ndarray:

@@ -1,12 +1,7 @@
-"""The effects of holidays and other events, and of the days around them.
-
-Terms are estimated in turn, from the most general (any holiday is like a Sunday) to the most
-particular (two days before Christmas, on a working day). Each takes a share of what the others
-left, which is smaller the fewer and the less alike its examples are.
-"""
+"""The effects of holidays and other events, and of the days around them."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,22 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxts._data import ragged
-from jaxts._workflows.auto.calendars import Diary, EventRules, diaries
-from jaxts._workflows.auto.stages import windows
-from jaxts._workflows.auto.stages.timeline import DAY, WEEK, Timeline
-from jaxts._workflows.auto.stages.windows import ratio
+from jaxts._workflows.auto.timeline import DAY, WEEK, Timeline
+from jaxts._workflows.former_auto import windows
+from jaxts._workflows.former_auto.calendars import Diary, EventRules, diaries
 
 _AROUND = (-1, 1, -2, 2, -3, 3)
-_DOUBT_ON_DAY, _DOUBT_AROUND = 1.5, 3.0  # the squared t statistic below which a term is 0
-_DOUBT_COARSE = 5.0  # a day is a small part of a week or a month
-_SWEEPS, _MONTHLY_SWEEPS = 2, 12  # the days of Easter mostly share a month, and part slowly
 _BUSY_WEIGHT = 0.02
 
 
 class Term(NamedTuple):
     key: int  # stands for its name in stored fits
     points: np.ndarray  # indices into the flattened timeline
-    doubt: float
     like_sunday: bool = False  # a share of the difference from a day off; else a constant
 
 
@@ -81,64 +71,6 @@ class Events:
             back = np.where(line.positions[rows] < back, back - 7 * line.steps_per_day, back)
             gap[rows] = windows.at(weekly[rows], columns - back) - weekly[rows]
         return gap
-
-    def _column(
-        self,
-        term: Term,
-        left: np.ndarray,
-        gap: np.ndarray,
-        without_seasons: Callable[[np.ndarray], np.ndarray],
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The points that tell of a term, and its regressor there."""
-        if not self.monthly:
-            points = term.points[~np.isnan(left[term.points])]
-            return points, gap.ravel()[points] if term.like_sunday else np.ones(len(points))
-        # The season has taken part of Easter, so an April without it tells as much as one with it.
-        line, marks = self.timeline, 0 * left
-        marks[term.points] += 1
-        x = without_seasons(marks.reshape(line.shape)[:, : line.past])
-        x = np.pad(x, ((0, 0), (0, line.h)), constant_values=np.nan).ravel()
-        points = np.flatnonzero(np.abs(x) > 1e-6)
-        return points, x[points]
-
-    def estimate(
-        self,
-        residuals: np.ndarray,
-        gap: np.ndarray,
-        lumpy: np.ndarray,
-        without_seasons: Callable[[np.ndarray], np.ndarray],
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The keys (-1 for none) and values of each series' terms that are not 0.
-
-        In a `lumpy` series one example is no evidence, however large.
-        """
-        (count, width), per_day = self.timeline.shape, self.timeline.steps_per_day
-        quiet = np.where(self.ordinary < 1, np.nan, residuals)
-        quiet = np.where((~np.isnan(quiet)).sum(1, keepdims=True) < 20, residuals, quiet)
-        of_point = windows.robust_sigma(quiet) ** 2
-        of_day = windows.robust_sigma(windows.moving_mean(quiet, per_day)) ** 2
-        left = np.pad(residuals, ((0, 0), (0, self.timeline.h)), constant_values=np.nan).ravel()
-        values = np.zeros((count, len(self.terms)))
-        columns = [self._column(term, left, gap, without_seasons) for term in self.terms]
-        for _ in range(_MONTHLY_SWEEPS if self.monthly else _SWEEPS):
-            for place, (term, (points, x)) in enumerate(zip(self.terms, columns, strict=True)):
-                rows = points // width
-                y = left[points] + values[rows, place] * x
-                n, xx, xy, yy = (np.bincount(rows, v, count) for v in (None, x * x, x * y, y * y))
-                plain = ratio(xy, xx * (xx > windows.TINY))
-                scatter = ratio(yy - plain * xy, n - per_day * 1.0)
-                variance = per_day * (of_day + np.maximum(scatter - of_point, 0))
-                examples = xx if self.monthly else n / per_day
-                variance = np.maximum(variance, lumpy * ratio(yy, examples))
-                kept = np.maximum(1 - term.doubt * ratio(variance, plain * xy, np.inf), 0)
-                values[:, place] = (
-                    np.clip(plain * kept, 0, 1.5) if term.like_sunday else plain * kept
-                )
-                left[points] = y - values[rows, place] * x
-        order = np.argsort(values == 0, 1, stable=True)[:, : (values != 0).sum(1).max()]
-        keys = np.array([term.key for term in self.terms], np.int64)[order]
-        values = np.take_along_axis(values, order, 1)
-        return np.where(values != 0, keys, -1), values
 
     def effect(self, keys: np.ndarray, values: np.ndarray, gap: np.ndarray) -> np.ndarray:
         """The sum of the terms in every column."""
@@ -194,31 +126,31 @@ class _Finder:
             yield from self._coarse({n: days for n, days in days_of.items() if n not in moved})
             return
         if self.diary.public:
-            yield Term(_key("day off"), self.on(every), _DOUBT_ON_DAY, True)
+            yield Term(_key("day off"), self.on(every), True)
         for name, days in days_of.items():
             taken = np.union1d(days, np.array(observed.get(name, []), np.int64))
             if self.diary.public or len(days) > 1:
-                yield Term(_key(name, "day off"), self.on(taken), _DOUBT_AROUND, True)
-            yield from self._by_kind_of_day(name, 0, days, taken, _DOUBT_ON_DAY)
+                yield Term(_key(name, "day off"), self.on(taken), True)
+            yield from self._by_kind_of_day(name, 0, days, taken)
         if self.diary.public:
             beside = np.setdiff1d(np.union1d(every - 1, every + 1), every)
             resting = [np.isin(beside + n, every) | ~self.working(beside + n) for n in (-1, 1)]
             bridges = beside[self.working(beside) & resting[0] & resting[1]]
-            yield Term(_key("bridge"), self.on(bridges), _DOUBT_AROUND, True)
+            yield Term(_key("bridge"), self.on(bridges), True)
         for offset in _AROUND:
             for name in (name for name in days_of if name not in moved):
                 days = np.setdiff1d(days_of[name] + offset, every)
-                yield from self._by_kind_of_day(name, offset, days, days, _DOUBT_AROUND)
+                yield from self._by_kind_of_day(name, offset, days, days)
 
     def _by_kind_of_day(
-        self, name: str, offset: int, days: np.ndarray, taken: np.ndarray, doubt: float
+        self, name: str, offset: int, days: np.ndarray, taken: np.ndarray
     ) -> Iterator[Term]:
-        yield Term(_key(name, offset), self.on(days), doubt)
-        yield Term(_key(name, offset, "work"), self.on(taken[self.working(taken)]), _DOUBT_AROUND)
-        yield Term(_key(name, offset, "rest"), self.on(days[~self.working(days)]), _DOUBT_AROUND)
+        yield Term(_key(name, offset), self.on(days))
+        yield Term(_key(name, offset, "work"), self.on(taken[self.working(taken)]))
+        yield Term(_key(name, offset, "rest"), self.on(days[~self.working(days)]))
 
     def _coarse(self, days_of: dict[str, np.ndarray]) -> Iterator[Term]:
         """For weeks and months: the period of each event, and the week before."""
         for offset in (0,) if self.monthly else (0, -7):
             for name, days in days_of.items():
-                yield Term(_key(name, offset), self.on(days + offset), _DOUBT_COARSE)
+                yield Term(_key(name, offset), self.on(days + offset))

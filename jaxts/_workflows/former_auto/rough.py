@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxts._workflows.auto.stages import windows
-from jaxts._workflows.auto.stages.profiles import Table
-from jaxts._workflows.auto.stages.timeline import Cycle, Timeline
-from jaxts._workflows.auto.stages.windows import zeroed
+from jaxts._workflows.auto.timeline import Cycle, Timeline
+from jaxts._workflows.former_auto import windows
+from jaxts._workflows.former_auto.profiles import Table
+from jaxts._workflows.former_auto.windows import zeroed
 
 _CLIP = 4.0  # standard deviations
 _SHORTEST_WINDOW = 12

@@ -89,13 +89,15 @@ def _natural_cycles(panel: Panel) -> list[Cycle]:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Series that end in the same column, `past - 1`, and the steps that follow."""
+    """The latest `past` steps of some series, which end in one column, and `h` that follow."""
 
     panel: Panel
     rows: np.ndarray
     past: int
     h: int = 0
     elapsed: np.ndarray | None = None  # which series ignore the changes of the clocks
+    # By column, the days from its weekday to the one that it acts as: a Sunday may be worked
+    weekday_shift: np.ndarray | None = None
 
     @classmethod
     def of(cls, panel: Panel, rows: np.ndarray, h: int = 0) -> Self:
@@ -137,7 +139,8 @@ class Timeline:
 
     @property
     def _places(self) -> np.ndarray:
-        return ragged.ranges(self.panel.offsets[self.rows], self.lengths)
+        shown = np.minimum(self.lengths, self.past)
+        return ragged.ranges(self.panel.offsets[self.rows + 1] - shown, shown)
 
     @property
     def clocks_change(self) -> bool:
@@ -169,7 +172,7 @@ class Timeline:
     @cached_property
     def weekdays(self) -> np.ndarray:
         """From 0 for Monday."""
-        return self.seconds // DAY % 7
+        return self.seconds // DAY % 7 + (0 if self.weekday_shift is None else self.weekday_shift)
 
     def slots(self, cycle: Cycle) -> Slots:
         if cycle not in self._slots:
@@ -186,15 +189,21 @@ class Timeline:
             return Slots(turn, slot, cycle.window)
         skips_days = self.panel.calendar.frequency.scale == "business_day"
         count = 7 if skips_days else cycle.window
-        turn, slot = np.divmod(self.seconds // (cycle.seconds // count), count)
+        seconds = self.seconds
+        if self.weekday_shift is not None:
+            seconds = seconds + self.weekday_shift * DAY * (cycle.seconds == WEEK)
+        turn, slot = np.divmod(seconds // (cycle.seconds // count), count)
         if cycle.kind == "workday":
             slot = slot % (count // 7) + count // 7 * (self.weekdays >= _SATURDAY)
             count = 2 * count // 7
         return Slots(turn - turn[:, :1], slot, count)
 
 
-def last_day(panel: Panel) -> int:
-    """Of the latest point in a panel that has any, since 1970."""
+def day_range(panel: Panel, h: int = 0) -> tuple[int, int]:
+    """The first and the last day, since 1970, of a panel that has points and of `h` more steps."""
     rows = np.flatnonzero(panel.lengths)
+    earliest = rows[[panel.calendar.ticks(rows, np.zeros_like(rows)).argmin()]]
     latest = rows[[panel.calendar.ticks(rows, panel.lengths[rows] - 1).argmax()]]
-    return int(Timeline.of(panel, latest).days.max())
+    return int(Timeline.of(panel, earliest).days.min()), int(
+        Timeline(panel, latest, 1, h).days.max()
+    )

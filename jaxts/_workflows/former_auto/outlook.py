@@ -10,10 +10,12 @@ import numpy as np
 from jaxts._models.intermittent.distribution import Demand, draw_counts
 from jaxts._results.distributions import Distribution
 from jaxts._results.records import Column, Record
-from jaxts._workflows.auto.mixture import SCORES, at_horizons
-from jaxts._workflows.auto.stages import scales
-from jaxts._workflows.auto.stages.windows import ratio
-from jaxts._workflows.auto.state import COUNT, INTERMITTENT, Scale
+from jaxts._workflows.auto.distribution import at_horizons
+from jaxts._workflows.auto.state import COUNT, INTERMITTENT
+from jaxts._workflows.former_auto import scales
+from jaxts._workflows.former_auto.mixture import SCORES
+from jaxts._workflows.former_auto.state import Scale
+from jaxts._workflows.former_auto.windows import ratio
 
 _NODES = np.linspace(-3, 3, 25)  # normal scores, over which moments are summed
 

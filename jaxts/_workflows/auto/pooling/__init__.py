@@ -1,0 +1,1 @@
+"""What the series of a fleet teach each other."""

@@ -1,0 +1,99 @@
+"""The model of a series that has no value yet, which is all borrowed."""
+
+import numpy as np
+
+from jaxts._workflows.auto import members, regressors, zeros
+from jaxts._workflows.auto.series import Series
+from jaxts._workflows.auto.state import (
+    CONTINUOUS,
+    Effects,
+    Familiar,
+    Habits,
+    Latest,
+    Members,
+    Mixture,
+    Model,
+    Terms,
+    Transform,
+    Zeros,
+)
+from jaxts.core._additive import constants
+from jaxts.core._additive.constants import HORIZONS, SCORES
+
+_LOG_UNIT = 1e-3  # of the level: small enough to make asinh a logarithm
+_MEAN_ERROR = np.sqrt(2 / np.pi)
+
+
+def model_of(series: Series) -> Model:
+    """Log-normal around its groups' level, as wide as the series of a group differ."""
+    count, cycles, short = len(series), len(series.cycles), len(series.short)
+    knots = regressors.knots_of(series, np.ones(series.line.shape, bool))
+    share = series.share(knots)
+    assert share is not None
+    level, noise = np.exp(share.parts["size"]).T
+    texts = series.level_counts[series.level_counts > 0]
+
+    def none(*shape: int, dtype: type = float) -> np.ndarray:
+        return np.zeros((count, *shape), dtype)
+
+    blank = Zeros(
+        stand_in=none(),
+        launch=none(dtype=np.int64),
+        stopped=none(dtype=bool),
+        times=none(short, 0, dtype=np.int8),
+        switches=none(len(series.level_counts), 2, dtype=np.int8),
+    )
+    by_level = (len(texts), texts.max(initial=0))
+    terms = Terms(
+        zeros=zeros.with_borrowed(series, blank, share),
+        transform=Transform(
+            kind=np.full(count, CONTINUOUS, np.int8),
+            logged=~none(dtype=bool),
+            offset=none(),
+            unit=_LOG_UNIT * level,
+            pack=none(),
+            multiplies=none(dtype=bool),
+            never_negative=~none(dtype=bool),
+        ),
+        effects=Effects.none(count, cycles, knots.shape[1], by_level),
+        familiar=Familiar(
+            knots=knots,
+            curve=0 * knots,
+            curve_variance=0 * knots,
+            shrunk_variance=0 * knots,
+            reach=none(knots.shape[1]),
+            level_count=none(*by_level, dtype=np.int64),
+            level_variance=none(*by_level),
+        ),
+        borrowed=none(constants.BORROWED_SIGNALS) + 1,
+    )
+    levels = 1 + len(constants.HALF_LIVES)
+    centre, sigma = np.arcsinh(1 / _LOG_UNIT), np.sqrt(share.lessons.level_variance + noise**2)
+    weights = none(len(HORIZONS), members.PLACES + levels)
+    weights[..., members.PLACES] = 1
+    return Model(
+        terms=terms,
+        habits=Habits(
+            drift_shares=none(short, len(constants.MEMORIES)),
+            drift_sigma=none(short),
+            spread=none(0),
+            slopes=none(2),
+            **dict.fromkeys(("spike_sigma", "usual_change", "large_sale"), none()),
+        ),
+        latest=Latest(
+            length=series.line.lengths,
+            idle=none(dtype=np.int64),
+            remainder=none(0),
+            levels=none(levels) + centre,
+            unrest=none() + 1,
+            extremes=centre + 3 * np.outer(sigma, [-1, 1]),
+            profiles=none(short, 0),
+            drift_variance=none(short),
+        ),
+        members=Members(start=series.line.lengths, present=none(members.PLACES, dtype=bool)),
+        mixture=Mixture(
+            weights=weights,
+            size=none(len(HORIZONS)) + _MEAN_ERROR * sigma[:, None],
+            shape=none(len(HORIZONS), len(SCORES)) + SCORES / _MEAN_ERROR,
+        ),
+    )

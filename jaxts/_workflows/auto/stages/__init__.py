@@ -1,1 +1,0 @@
-"""The stages that take a series apart. Their arrays are (series, time), and end together."""

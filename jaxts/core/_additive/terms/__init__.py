@@ -1,0 +1,1 @@
+"""The terms of the additive model: each is a basis and a penalty."""
