@@ -1,5 +1,6 @@
 """The public names of `jaxts.core`. A new one needs its import and its line in `__all__`."""
 
+from jaxts.core._arma.arima import arima_forecast, arima_loglik
 from jaxts.core._arma.fit import arma_fit
 from jaxts.core._arma.functions import (
     arma_acf,
@@ -12,6 +13,7 @@ from jaxts.core._arma.functions import (
 )
 from jaxts.core._ets.functions import ets_filter, ets_forecast, ets_loglik, ets_simulate
 from jaxts.core._garch.functions import garch_fit, garch_loglik, garch_variance
+from jaxts.core._garch.whole import garch_filter
 from jaxts.core._intermittent.functions import intermittent_mean, negbin_loglik
 from jaxts.core._markov.filter import markov_loglik
 from jaxts.core._mgarch.functions import mgarch_loglik
@@ -27,9 +29,12 @@ from jaxts.core._numerics.polynomials import (
 )
 from jaxts.core._theta.functions import theta_forecast, theta_loglik
 from jaxts.core._threshold.functions import star_loglik, tar_loglik
+from jaxts.core._unconstrained import constrain, unconstrain
 
 __all__ = [
     "ar_to_pacf",
+    "arima_forecast",
+    "arima_loglik",
     "arma_acf",
     "arma_autocovariance",
     "arma_css_loglik",
@@ -38,12 +43,14 @@ __all__ = [
     "arma_loglik",
     "arma_pacf",
     "arma_simulate",
+    "constrain",
     "ets_filter",
     "ets_forecast",
     "ets_loglik",
     "ets_simulate",
     "expand_ar",
     "expand_ma",
+    "garch_filter",
     "garch_fit",
     "garch_loglik",
     "garch_variance",
@@ -60,4 +67,5 @@ __all__ = [
     "tar_loglik",
     "theta_forecast",
     "theta_loglik",
+    "unconstrain",
 ]

@@ -43,6 +43,8 @@ def with_filter(y: Array, function: Callable[[str], Any]) -> Any:
 def arma_loglik(y: ArrayLike, ar: ArrayLike, ma: ArrayLike, sigma2: ArrayLike) -> Array:
     """The exact Gaussian log-likelihood. NaN in `y` is missing; a non-stationary `ar` gives NaN.
 
+    Use float64 near a seasonal unit root: in float32 the result can be off by several units there.
+
     >>> round(float(arma_loglik([0.0, 1.0], [0.5], [], 1.0)), 4)
     -2.4817
     """

@@ -1,5 +1,6 @@
 """Predictions from an ARIMA model at unit shock variance: in sample, ahead, and at random."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -38,29 +39,31 @@ def one_step(kind: str, model: Model, columns: Array, length: Array) -> tuple[Ar
     return over_time(record, start, length, len(columns), unroll=1)[2:]
 
 
-def _final_state(kind: str, model: Model, y: Array, length: Array) -> tuple[Any, Array]:
+def _final_state(
+    kind: str, model: Model, y: Array, length: Array, reversible: bool = False
+) -> tuple[Any, Array]:
     def until_end(time: Array, carried: tuple) -> tuple:
         moved = _take_in(kind, model, carried, time, row(y, time)[None])[:2]
         keep = lambda new, old: lax.select(jnp.broadcast_to(time < length, new.shape), new, old)  # noqa: E731
         return jax.tree.map(keep, moved, carried)
 
     start = _start(kind, model, y[:, None])
-    if isinstance(length, int):
-        return lax.fori_loop(0, length, until_end, start)
+    if reversible or isinstance(length, int):
+        return lax.fori_loop(0, len(y) if reversible else length, until_end, start)
     return over_time(until_end, start, length, len(y), unroll=1)
 
 
 def project(
-    spec: tuple[str, int], model: Model, y: Array, length: Any
+    spec: tuple[str, int], model: Model, y: Array, length: Any, reversible: bool = False
 ) -> tuple[Array, Array, Array]:
     """Forecasts for `spec = (kind, horizon)`, with two sequences that give their exact variance.
 
     Without gaps it is `cumsum(first^2 - second^2)`. That still holds after both are integrated,
     so the caller can undo differences. With gaps the model is on levels and `first` is the
-    variance itself.
+    variance itself. `reversible` loops over all of `y`, as reverse mode needs.
     """
     kind, horizon = spec
-    state, ahead = _final_state(kind, model, y, length)
+    state, ahead = _final_state(kind, model, y, length, reversible)
     if kind == "exact":
         column, decay = state
         scale = lax.rsqrt(column[:1])
@@ -91,6 +94,20 @@ def continue_paths(kind: str, model: Model, y: Array, length: Any, shocks: Array
     return lax.scan(draw, (state, paths), shocks)[1]
 
 
+def seasonal_model(
+    parts: Sequence[Array], season_length: int, size: int, differences: Array | None
+) -> Model:
+    """The polynomials of this length, from the coefficients ar, ma, sar and sma."""
+    ar, ma, sar, sma = parts
+
+    def expand(start: Array, tail: Array, seasonal: Array) -> Array:
+        return times_monic(times_monic(start, tail), seasonal, season_length)
+
+    one = resize(jnp.ones(1, ar.dtype), size)
+    integrated = expand(one if differences is None else differences, -ar, -sar)
+    return Model(expand(one, -ar, -sar), expand(one, ma, sma), integrated, differences)
+
+
 class Layout(NamedTuple):
     """How a vector holds ar, ma, sar, sma, regression coefficients and, last, sigma2."""
 
@@ -104,19 +121,9 @@ def arima_information(layout: Layout, x: Array, data: Any) -> tuple[Array, Array
     """The information matrices of one series, in the parameters that are reported."""
 
     def terms(x: Array) -> Array:
-        ar, ma, sar, sma, beta = jnp.split(x[:-1], np.cumsum(layout.orders))
-
-        def expand(start: Array, tail: Array, seasonal: Array) -> Array:
-            return times_monic(times_monic(start, tail), seasonal, layout.season_length)
-
-        one = resize(jnp.ones_like(x[:1]), layout.size)
-        model = Model(
-            expand(one, -ar, -sar),
-            expand(one, ma, sma),
-            expand(one if data.differences is None else data.differences, -ar, -sar),
-            data.differences,
-            data.orders[0] + layout.season_length * data.orders[2],
-        )
+        *parts, beta = jnp.split(x[:-1], np.cumsum(layout.orders))
+        model = seasonal_model(parts, layout.season_length, layout.size, data.differences)
+        model = model._replace(skipped=data.orders[0] + layout.season_length * data.orders[2])
         errors, variances, counts = innovations(layout.kind, model, data.y - data.columns @ beta)
         counts &= jnp.arange(len(errors)) < data.length
         return gaussian_terms(errors, variances * x[-1], counts)

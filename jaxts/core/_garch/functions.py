@@ -87,8 +87,8 @@ def garch_fit(
     It runs inside `jit` and `vmap`, and its results can be differentiated with respect to `y`.
     Terms that the model lacks are None. `converged` is false for a degenerate optimum too.
     """
-    _check_name("kind", kind, KINDS)
-    _check_name("dist", dist, DISTRIBUTIONS)
+    check_name("kind", kind, KINDS)
+    check_name("dist", dist, DISTRIBUTIONS)
     if arch_lags < 1 or garch_lags < (kind == "igarch"):
         raise ValueError(
             f"arch_lags={arch_lags} must be at least 1, and garch_lags={garch_lags} at least 0 "
@@ -98,7 +98,7 @@ def garch_fit(
     return _fit(spec, kind, *as_floats(y))
 
 
-def _check_name(name: str, value: str, allowed: tuple[str, ...]) -> None:
+def check_name(name: str, value: str, allowed: tuple[str, ...]) -> None:
     if value not in allowed:
         raise ValueError(f"{name}={value!r} is not known. Use one of {allowed}")
 
@@ -107,13 +107,13 @@ def _series(y: Array) -> Series:
     if y.ndim != 1:
         raise ValueError(f"y must be a vector, not of shape {y.shape}; use jax.vmap for a batch")
     # The recursion starts at the first observation. Gaps after the last one change nothing.
-    y = jnp.roll(y, -_first_observed(y))
+    y = jnp.roll(y, -first_observed(y))
     return Series(
         y, jnp.zeros((len(y), 0), y.dtype), jnp.int32(len(y)), jnp.full_like(y[0], np.nan)
     )
 
 
-def _first_observed(y: Array) -> Array:
+def first_observed(y: Array) -> Array:
     # The barrier stops XLA from working this out, slowly, while it compiles a closure over data.
     return jnp.argmin(lax.optimization_barrier(jnp.isnan(y)))
 
@@ -128,7 +128,7 @@ def _path(
     skew: ArrayLike | None,
     kind: str,
 ) -> Path:
-    _check_name("kind", kind, KINDS)
+    check_name("kind", kind, KINDS)
     if skew is not None and nu is None:
         raise ValueError("skew belongs to the skewed t. Pass nu too")
     given = {"omega": omega, "alpha": alpha, "beta": beta, "gamma": gamma, "nu": nu, "skew": skew}
@@ -146,7 +146,7 @@ def _path(
 
 @partial(jax.jit, static_argnums=0)
 def _filter(spec: Spec, params: Params, y: Array) -> Path:
-    path, first = run_filter(spec, params, _series(y)), _first_observed(y)
+    path, first = run_filter(spec, params, _series(y)), first_observed(y)
     started = jnp.arange(len(y), dtype=first.dtype) >= first
     return path._replace(variance=jnp.where(started, jnp.roll(path.variance, first), np.nan))
 

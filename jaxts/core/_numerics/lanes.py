@@ -14,13 +14,14 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
 
+from jaxts.core._numerics.contexts import TracingContext
+
 Carried = TypeVar("Carried")
 _UNROLL = 8
 
 # Whether code is being traced for an accelerator; None leaves it to JAX's default backend.
-# Unlike a plain thread-local, it is part of the key of every `jit` cache.
-for_accelerator = jax.make_user_context(None)
-unrolled = jax.make_user_context(True)
+for_accelerator = TracingContext(None)
+unrolled = TracingContext(True)
 
 
 def as_floats(*values: Any) -> list[Array]:
