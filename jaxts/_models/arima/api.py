@@ -6,8 +6,10 @@ from typing import Any, Unpack
 from jaxts._data import MAX_ORDER, MAX_SEASON, Panel
 from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.arima.fit import ArimaFit
+from jaxts._models.arima.given import parameters
 from jaxts._models.arima.outliers.api import ChenLiu, outlier_rules
 from jaxts._models.arima.state import ArimaSettings, SearchRules
+from jaxts._models.shared.given import Named
 from jaxts._models.shared.open_estimates import cycle_for
 from jaxts._results import checks
 from jaxts._types import Optimizer, Regressors
@@ -32,6 +34,8 @@ def arima(
     method: str = "ml",
     optimizer: Optimizer = None,
     trace: bool = False,
+    fixed: Named = None,
+    start: Named = None,
     **options: Unpack[Options],
 ) -> ArimaFit:
     """Fit one seasonal ARIMA model to every series.
@@ -50,6 +54,9 @@ def arima(
         method: "ml" for exact maximum likelihood, "css" for conditional least squares.
         optimizer: An optax transformation, in place of the default solver.
         trace: Keep the log-likelihood of every iteration, as `fit.trace`.
+        fixed: Parameters to hold, under the keys of `fit.params`. A value serves all series or has
+            a row for each, and NaN leaves an element free.
+        start: Starting values for the solver, in the same form.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
 
@@ -88,9 +95,14 @@ def arima(
         )
     # A season that the user gives is part of a given model, and is taken as it stands.
     cycle = season if season_length is None else 1
-    return ArimaFit._fitted_to(
-        panel, replace(settings, season_length=season, cycle=cycle), run, errors
-    )
+    held, first = parameters(settings, len(panel.exog_names)).checked(fixed, start, panel)
+    if held and settings.outliers:
+        raise ValueError(
+            "fixed does not go with outliers, whose search estimates the whole model. Find them "
+            "first, and pass fit.cleaned as the data."
+        )
+    settings = replace(settings, season_length=season, cycle=cycle, fixed=held, start=first)
+    return ArimaFit._fitted_to(panel, settings, run, errors)
 
 
 def auto_arima(

@@ -1,6 +1,7 @@
 """A regression made easy for the solver: differenced, orthonormal, and free of units."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,18 @@ _EPSILON = np.finfo(float).eps
 _COLLINEAR = 1e-7
 _PROBED = 128
 _NOT_EXACT = 1e-9
+
+
+class Held(NamedTuple):
+    """What the solver must leave as it is. A part with a fixed value stays plain coefficients."""
+
+    slots: np.ndarray  # (series, 4, lags), each part in the form 1 - c_1 B - ...; NaN where free
+    variance: np.ndarray  # of the shocks, on the design's scale; NaN where free
+
+    @property
+    def plain(self) -> np.ndarray:
+        """(series, 4, 1)."""
+        return ~np.isnan(self.slots).all(2, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,7 @@ class Design:
     basis: np.ndarray
     exact: np.ndarray  # nothing but rounding is left over
     shocks: np.ndarray | None = None
+    held: Held | None = None
 
     def coefficients(self, b: np.ndarray) -> np.ndarray:
         return self.origin + self.scale[:, None] * np.einsum("rij,rj->ri", self.basis, b)

@@ -10,6 +10,7 @@ from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
 from jaxts._models.arima.choice import Choice, anchored, choose, next_best
 from jaxts._models.arima.combination import fit_runners
 from jaxts._models.arima.filtering import MAX_GAP_STATE, Models, state_size
+from jaxts._models.arima.given import Known
 from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.outliers.patterns import total_effect
 from jaxts._models.arima.outliers.stages import find_outliers
@@ -63,7 +64,8 @@ def _fit_fleet(
 
     def work(chunk: Chunk) -> ArimaEstimates:
         sample = steadied(load(panel, chunk.rows, chunk.padded))
-        return _fit_chunk(sample, settings, previous and previous.take(chunk.rows))
+        known = Known.of(settings, panel, chunk.rows)
+        return _fit_chunk(sample, settings, previous and previous.take(chunk.rows), known)
 
     # Regressors leave a search, but not the search for outliers.
     regressors = len(panel.exog_names)
@@ -99,7 +101,7 @@ def _unfitted(codes: np.ndarray, settings: ArimaSettings, regressors: int) -> Ar
 
 
 def _fit_chunk(
-    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None
+    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None, known: Known
 ) -> ArimaEstimates:
     codes = np.where(sample.observed == 0, Status.NO_DATA, Status.OK)
     if settings.order is not None or previous is not None:
@@ -111,17 +113,20 @@ def _fit_chunk(
     unfitted = _unfitted(codes, settings, sample.exog.shape[1])
     if not len(rows := np.flatnonzero(codes == Status.OK)):
         return unfitted
-    found = _fit_transformed(sample.take(rows), settings, previous and previous.take(rows))
+    found = _fit_transformed(
+        sample.take(rows), settings, previous and previous.take(rows), known.take(rows)
+    )
     return over_blank(unfitted, [(rows, found)])
 
 
 def _fit_transformed(
-    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None
+    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None, known: Known
 ) -> ArimaEstimates:
     if settings.boxcox is None:
-        return _fit_model(sample, settings, previous)[0]
+        return _fit_model(sample, settings, previous, known)[0]
     exponent, unit = (previous.power, previous.unit) if previous else _box_cox(sample, settings)
-    found, counted = _fit_model(sample.transformed(exponent, unit), settings, previous)
+    known = known.for_unit(exponent, unit)
+    found, counted = _fit_model(sample.transformed(exponent, unit), settings, previous, known)
     jacobian = sample.log_jacobian(exponent, unit, counted)
     if found.trace is not None:
         found.trace[:] += jacobian[:, None]
@@ -143,11 +148,11 @@ def _box_cox(sample: Sample, settings: ArimaSettings) -> tuple[np.ndarray, np.nd
 
 
 def _fit_model(
-    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None
+    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None, known: Known
 ) -> tuple[ArimaEstimates, np.ndarray]:
     """The estimates, and which points are in the likelihood."""
     if settings.search is None:
-        return _fit_given(sample, settings, previous)
+        return _fit_given(sample, settings, previous, known)
     if previous is None:
         return _search(sample, settings, settings.search)
     terms = previous.terms.copy()
@@ -159,12 +164,13 @@ def _fit_model(
 
 
 def _fit_given(
-    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None
+    sample: Sample, settings: ArimaSettings, previous: ArimaEstimates | None, known: Known
 ) -> tuple[ArimaEstimates, np.ndarray]:
     wanted = [settings.mean, settings.drift] + [True] * sample.exog.shape[1]
     order, terms = (np.tile(row, (len(sample), 1)) for row in (settings.order or (), wanted))
     plan = Plan(method=settings.method, columns=sum(wanted), cancels=settings.cancels)
-    found, design = fit_orders(sample, order, terms, settings.season_length, plan, previous)
+    start, season = previous or known.first_model(order, terms), settings.season_length
+    found, design = fit_orders(sample, order, terms, season, plan, start, fixed=known.fixed)
     if settings.outliers:
         found = find_outliers(sample, found, terms, settings.season_length, settings.outliers, plan)
     return found, design.counted

@@ -1,6 +1,7 @@
 """The result of `arima` and `auto_arima`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -11,6 +12,7 @@ from jaxts._jobs.chunks import over_blank
 from jaxts._models.arima.estimate import estimate, screen_arima
 from jaxts._models.arima.outliers.patterns import KINDS
 from jaxts._models.arima.predict import Fitted, textbook_factor
+from jaxts._models.arima.responses import ArimaImpulseResponse, responses, roots
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
     DRIFT,
@@ -24,7 +26,10 @@ from jaxts._models.arima.state import (
 )
 from jaxts._models.arima.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
+from jaxts._models.shared.given import count
 from jaxts._models.shared.open_fit import LinearFit
+from jaxts._models.var.results import ImpulseResponse
+from jaxts._results import checks
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
@@ -63,7 +68,11 @@ class ArimaFit(LinearFit):
         return self._on_chunks(Fitted, work, label, weight=weight, fewest=256)
 
     def _portmanteau_df(self) -> np.ndarray:
-        return self._estimates.order[:, ARMA_ORDERS].sum(1)
+        terms = self._estimates.order[:, ARMA_ORDERS].sum(1)
+        if self._settings.fixed is None:
+            return terms
+        fixed = self._settings.fixed.of(self._panel)
+        return terms - count({name: fixed[name] for name in PARTS})
 
     def _regressors_used(self) -> np.ndarray:
         return self._estimates.terms[:, FIRST_EXOG:]
@@ -91,6 +100,35 @@ class ArimaFit(LinearFit):
     def boxcox(self) -> BySeries | None:
         """Each series' Box-Cox power; None without the transform."""
         return None if self._settings.boxcox is None else self._shaped(self._estimates.power)
+
+    @property
+    def ar_roots(self) -> BySeries:
+        """The complex roots of the AR polynomial with its seasonal factor, without the differences.
+
+        The nearest to zero come first, and NaN pads. All lie outside the unit circle.
+        """
+        return self._shaped(roots(self._estimates.ar, self._estimates.sar, self._own_seasons()))
+
+    @property
+    def ma_roots(self) -> BySeries:
+        """Likewise, those of the MA polynomial. It is invertible if all lie outside that circle."""
+        return self._shaped(roots(-self._estimates.ma, -self._estimates.sma, self._own_seasons()))
+
+    def impulse_response(self, h: int = 10, *, cumulative: bool = False) -> ImpulseResponse:
+        """How the series answers a shock of one unit, at steps 0 to `h`, before any Box-Cox.
+
+        Args:
+            h: The last step.
+            cumulative: Add up the responses over the steps.
+        """
+        h, cumulative = checks.horizon(h, len(self)), checks.flag("cumulative", cumulative)
+        (weights,) = self._collect(
+            Fitted, lambda part: [responses(part.models, h)], "impulse responses", (h + 1,)
+        )
+        response = (weights.cumsum(1) if cumulative else weights)[..., None, None]
+        title = f"{'Cumulative response' if cumulative else 'Response'} to a shock of one unit"
+        panel = replace(self._panel, variables=("y",))
+        return ArimaImpulseResponse(title, panel, {"response": response, "status": self._codes}, [])
 
     @property
     def dropped_exog(self) -> np.ndarray:

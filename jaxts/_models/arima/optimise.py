@@ -9,6 +9,9 @@ from jaxts._engine import Rows, solve, worker_order, worker_share
 from jaxts._models.arima.design import Design
 from jaxts._models.arima.filtering import difference_polynomials
 from jaxts._models.arima.shapes import Batch, Limits, batches
+from jaxts._models.arima.state import SIGNS
+from jaxts._models.shared.given import over
+from jaxts._models.shared.lag_polynomials import completed
 from jaxts._statistics.roots import partial_autocorrelations
 from jaxts.core._arma.objective import (
     AR_BOUND,
@@ -24,7 +27,6 @@ from jaxts.core._numerics.solver import Newton
 TOLERANCE = 1e-8
 _BOUNDS = np.array([AR_BOUND, MA_BOUND] * 2)[:, None]
 _NEAR_UNIT = 1 - 1e-5  # of a partial autocorrelation
-_SIGNS = (1, -1, 1, -1)
 _USUAL_ORDERS = (3, 3, 2, 2)  # which some series of a fleet will try
 
 
@@ -67,28 +69,36 @@ class Optimum:
             self.trace[where] = np.nan
             self.trace[where, :width] = other.trace[which]
 
-    @property
-    def on_boundary(self) -> np.ndarray:
-        return (np.abs(self.slots) > _BOUNDS - 1e-4).any((1, 2))
+    def on_boundary(self, plain: np.ndarray | bool) -> np.ndarray:
+        return (np.abs(np.where(plain, 0, self.slots)) > _BOUNDS - 1e-4).any((1, 2))
 
 
-def coefficients(slots: np.ndarray) -> tuple[np.ndarray, ...]:
+def coefficients(slots: np.ndarray, plain: np.ndarray | bool = False) -> tuple[np.ndarray, ...]:
     """ar, ma, sar and sma at points of the solver's space."""
     pacf = slots.copy()
     pacf[:, ::2] = ar_pacf(slots[:, ::2])
     for j in range(1, slots.shape[2]):
         pacf[..., :j] -= pacf[..., j, None] * pacf[..., j - 1 :: -1]
-    return tuple(sign * pacf[:, part] + 0.0 for part, sign in enumerate(_SIGNS))
+    pacf = np.where(plain, slots, pacf)
+    return tuple(sign * pacf[:, part] + 0.0 for part, sign in enumerate(SIGNS))
 
 
-def slots_of(parts: tuple[np.ndarray, ...], lags: int) -> np.ndarray:
+def stacked(parts: tuple[np.ndarray, ...], lags: int, fill: float = 0.0) -> np.ndarray:
+    """(series, 4, lags), with each part in the form 1 - c_1 B - ..."""
+    table = np.full((len(parts[0]), 4, lags), fill)
+    for index, (part, sign) in enumerate(zip(parts, SIGNS, strict=True)):
+        table[:, index, : part.shape[1]] = sign * part[:, :lags]
+    return table
+
+
+def slots_of(
+    parts: tuple[np.ndarray, ...], lags: int, plain: np.ndarray | bool = False
+) -> np.ndarray:
     """The inverse of `coefficients`."""
-    slots = np.zeros((len(parts[0]), 4, lags))
-    for index, (part, sign) in enumerate(zip(parts, _SIGNS, strict=True)):
-        pacf = partial_autocorrelations(sign * part[:, :lags])
-        slots[:, index, : pacf.shape[1]] = np.nan_to_num(pacf).clip(-1, 1)
+    table = stacked(parts, lags)
+    slots = np.nan_to_num(partial_autocorrelations(table)).clip(-1, 1)
     slots[:, ::2] = ar_coordinate(slots[:, ::2])
-    return slots
+    return np.where(plain, table, slots)
 
 
 def series_data(
@@ -126,6 +136,23 @@ def _packing(shape: Shape, orders: np.ndarray) -> np.ndarray:
     return np.column_stack([ordinary, seasonal])
 
 
+def _bounds(design: Design, rows: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The lower and upper ones of the slots. The filter refuses plain AR parts that explode."""
+    limits = np.broadcast_to(_BOUNDS, shape)
+    if not design.held:
+        return np.array([-limits, limits])
+    limits = np.where(design.held.plain[rows], np.inf, limits)
+    return over(np.array([-limits, limits]), design.held.slots[rows])
+
+
+def _neutral(design: Design, rows: np.ndarray, orders: np.ndarray, lags: int) -> np.ndarray:
+    """The slots of white noise, or of a stationary model with the fixed coefficients."""
+    if not design.held:
+        return np.zeros((len(rows), 4, lags))
+    fixed = np.where(np.arange(lags) < orders[..., None], design.held.slots[rows], 0)
+    return completed(fixed.reshape(-1, lags)).reshape(fixed.shape)
+
+
 def optimise(
     design: Design,
     rows: np.ndarray,
@@ -145,18 +172,20 @@ def optimise(
         tasks = batch.tasks[np.argsort(-design.length[rows[batch.tasks]], kind="stable")]
         used = np.arange(slots.shape[2]) < orders[tasks, :, None]
         packed = _packing(batch.shape, orders[tasks])
-        start, upper = np.zeros((2, *packed.shape))
-        start[packed], upper[packed] = (
-            slots[tasks][used],
-            np.broadcast_to(_BOUNDS, used.shape)[used],
-        )
-        upper = np.concatenate([upper, np.where(design.kept[rows[tasks]], np.inf, 0)], 1)
+        start, lower, upper, plain = np.zeros((4, *packed.shape))
+        start[packed] = slots[tasks][used]
+        lower[packed], upper[packed] = _bounds(design, rows[tasks], used.shape)[:, used]
+        reach = np.where(design.kept[rows[tasks]], np.inf, 0)
+        data = _batch_data(design, rows[tasks], orders[tasks], batch)
+        if design.held:
+            plain[packed] = np.broadcast_to(design.held.plain[rows[tasks]], used.shape)[used]
+            data = data._replace(plain=plain, variance=design.held.variance[rows[tasks]])
         solution = solve(
             replace(batch.kernel, width=1) if plan.sparse else batch.kernel,
             np.concatenate([start, b[tasks]], 1),
-            -upper,
-            upper,
-            _batch_data(design, rows[tasks], orders[tasks], batch),
+            np.concatenate([lower, -reach], 1),
+            np.concatenate([upper, reach], 1),
+            data,
             solver=plan.solver,
             target=np.inf if target is None else target[tasks],
             tolerance=plan.tolerance,
@@ -195,13 +224,13 @@ def optimise_widely(
     Such peaks belong to an AR and an MA root that nearly cancel, so the starts put a pair near
     each of +1 and -1. They matter in rich models, short series and on slow ridges.
     """
-    slots, b = np.zeros((len(rows), 4, lags)), np.zeros((len(rows), design.kept.shape[1]))
+    slots, b = _neutral(design, rows, orders, lags), np.zeros((len(rows), design.kept.shape[1]))
     best = optimise(design, rows, orders, slots, b, plan, reports=True)
     mixed = orders[:, :2].min(1)
     doubtful = (mixed >= 2) | (design.nobs[rows] < 250) | (best.iterations > 15)
     tasks = np.flatnonzero((mixed >= 1) & doubtful)
     for root in (0.9, -0.9) if len(tasks) else ():
-        start = np.zeros_like(slots[tasks])
+        start = slots[tasks]
         start[:, 0, 0], start[:, 1, 0] = ar_coordinate(np.array(root)), root
         start[:, 2:] = best.slots[tasks, 2:] * 0.9
         other = optimise(design, rows[tasks], orders[tasks], start, b[tasks], plan)

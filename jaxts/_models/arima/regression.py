@@ -1,10 +1,13 @@
 """Estimates for a chunk whose orders and regression terms are settled."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxts._engine import Rows, in_single_precision
-from jaxts._models.arima.design import Design, build_design
+from jaxts._models.arima.design import Design, Held, build_design
 from jaxts._models.arima.filtering import Models, prediction_errors
+from jaxts._models.arima.given import Stated
 from jaxts._models.arima.optimise import (
     Optimum,
     Plan,
@@ -12,6 +15,7 @@ from jaxts._models.arima.optimise import (
     optimise,
     optimise_widely,
     slots_of,
+    stacked,
     without_common_roots,
 )
 from jaxts._models.arima.sample import regression_columns
@@ -23,7 +27,9 @@ from jaxts._models.arima.state import (
     Model,
     Outliers,
 )
+from jaxts._models.shared.given import over
 from jaxts._results.status import Status, first_status
+from jaxts._statistics.roots import is_stable
 from jaxts._statistics.trimmed import Sample
 
 
@@ -35,6 +41,7 @@ def fit_orders(
     plan: Plan,
     start: Model | None = None,
     shocks: tuple[np.ndarray, np.ndarray] | None = None,
+    fixed: Stated | None = None,
 ) -> tuple[ArimaEstimates, Design]:
     """The estimates, and the design behind them.
 
@@ -42,22 +49,32 @@ def fit_orders(
     `start` has the same orders. `shocks` are the arguments of `Design.with_shocks`.
     """
     conditional = plan.method == "css"
+    if fixed:
+        sample, terms = fixed.taken_out(sample), terms & np.isnan(fixed.beta)
     columns, which = regression_columns(sample, terms, max(int(terms.sum(1).max()), plan.columns))
     design = build_design(sample, columns, order, season_length, conditional)
     orders = order[:, ARMA_ORDERS].astype(np.int64)
-    count = orders.sum(1) + design.kept.sum(1)
+    lags, free, plain = max(int(orders.max()), 1), orders, np.zeros((len(sample), 4, 1), bool)
+    estimates_variance = np.isnan(fixed.sigma2) if fixed else np.ones(len(sample), bool)
+    if fixed:
+        held = Held(stacked(fixed.parts, lags, np.nan), fixed.sigma2 / design.scale**2)
+        design = replace(design, held=held, exact=design.exact & estimates_variance)
+        free, plain = orders - (~np.isnan(held.slots)).sum(2), held.plain
+    count = free.sum(1) + design.kept.sum(1)
     skipped = (orders[:, 0] + season_length * orders[:, 2]) * conditional
     exact = design.exact & (design.nobs > design.kept.sum(1))
-    short = (design.nobs - skipped <= count) | (design.nobs <= season_length * orders[:, 2:].max(1))
+    short = (design.nobs - skipped <= count) | (
+        design.nobs <= season_length * (orders * (free > 0))[:, 2:].max(1)
+    )
     rows = np.flatnonzero(~exact & ~short)
 
-    lags = max(int(orders.max()), 1)
     found = Optimum.blank(len(sample), lags, design.kept.shape[1])
     if start is None:
         best = optimise_widely(design, rows, orders[rows], lags, plan)
     else:
-        slots = slots_of(tuple(part[rows] for part in start.parts), lags)
-        b = np.nan_to_num(design.position(np.take_along_axis(start.beta, which, 1)))[rows]
+        slots = slots_of(tuple(part[rows] for part in start.parts), lags, plain[rows])
+        beta = over(design.origin, np.take_along_axis(start.beta, which, 1))
+        b = np.nan_to_num(design.position(beta))[rows]
         moving = design if shocks is None else design.with_shocks(*shocks)
         best = optimise(moving, rows, orders[rows], slots, b, plan)
         if len(lost := np.flatnonzero(~best.converged)):
@@ -69,11 +86,15 @@ def fit_orders(
     found.put(rows, best, slice(None))
 
     parts = tuple(
-        part[:, :n] for part, n in zip(coefficients(found.slots), orders.max(0), strict=True)
+        part[:, :n] for part, n in zip(coefficients(found.slots, plain), orders.max(0), strict=True)
     )
     beta, used = np.zeros(terms.shape), np.zeros(terms.shape, bool)
     places = (np.nonzero(design.kept)[0], which[design.kept])
     beta[places], used[places] = design.coefficients(found.b)[design.kept], True
+    if fixed:
+        parts, beta = tuple(map(over, parts, fixed.parts)), over(beta, fixed.beta)
+        used |= ~np.isnan(fixed.beta)
+        found.value[~(is_stable(parts[0]) & is_stable(parts[2]))] = np.inf
     models = Models(order, parts, season_length)
     sigma2, loglik = _variance_and_loglik(design, models, found, rows, plan.method, skipped)
     codes = first_status(
@@ -83,7 +104,7 @@ def fit_orders(
             Status.FAILED: ~np.isfinite(found.value) | ~np.isfinite(sigma2) | np.isnan(loglik),
             Status.NOT_CONVERGED: ~found.converged,
             Status.DROPPED_REGRESSORS: (terms & ~used)[:, FIRST_EXOG:].any(1),
-            Status.BOUNDARY: found.on_boundary,
+            Status.BOUNDARY: found.on_boundary(plain),
         }
     )
     trace = None
@@ -97,11 +118,11 @@ def fit_orders(
         order=order.astype(np.int16),
         terms=used,
         beta=beta,
-        sigma2=sigma2,
-        inflation=design.nobs / np.maximum(design.nobs - count, 1),
+        sigma2=over(sigma2, fixed.sigma2) if fixed else sigma2,
+        inflation=np.where(estimates_variance, design.nobs / np.maximum(design.nobs - count, 1), 1),
         loglik=loglik,
         nobs=design.nobs,
-        n_params=count + 1,
+        n_params=count + estimates_variance,
         trace=trace,
         origin=sample.first,
         outliers=Outliers.none(len(sample)),
@@ -153,8 +174,12 @@ def _variance_and_loglik(
         # the likelihood that pulses give by a constant.
         again = (design.gaps[rows] | in_single_precision()) & np.isfinite(value[rows])
         rows, variances = rows[again], variances[again]
-        with np.errstate(invalid="ignore"):  # a negative variance fails the fit
+        with np.errstate(invalid="ignore", divide="ignore"):  # a negative variance fails the fit
             logs = np.log(variances, where=~np.isinf(variances), out=np.zeros_like(variances))
-            value[rows] = 0.5 * (design.nobs[rows] * np.log(variance[rows]) + logs.sum(1))
+            each = np.log(variance[rows])
+            if design.held:
+                fixed = design.held.variance[rows]
+                each = over(each, np.log(fixed) + variance[rows] / fixed - 1)
+            value[rows] = 0.5 * (design.nobs[rows] * each + logs.sum(1))
     with np.errstate(over="ignore"):
         return variance * design.scale**2, design.loglik(np.arange(len(value)), value)

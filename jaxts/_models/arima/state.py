@@ -6,6 +6,7 @@ from typing import Annotated, Self
 
 import numpy as np
 
+from jaxts._models.shared.given import Given
 from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
 from jaxts._results.records import (
     Coefficients,
@@ -17,6 +18,7 @@ from jaxts._results.records import (
 )
 
 PARTS = ("ar", "ma", "sar", "sma")
+SIGNS = (1, -1, 1, -1)  # that give each part the form 1 - c_1 B - ...
 ARMA_ORDERS = [0, 2, 3, 5]  # p, q, P, Q within (p, d, q, P, D, Q)
 DIFFERENCES = [1, 4]  # d and D, likewise
 MEAN, DRIFT, FIRST_EXOG = range(3)  # the order of the regression's terms
@@ -64,6 +66,8 @@ class ArimaSettings(SeasonSettings):
     outliers: OutlierRules | None = None  # None: no search for them
     method: str = "ml"  # or "css"
     cancels: bool = False  # with a given order: drop roots that cancel on the unit circle
+    fixed: Given | None = None  # the parameters that are not estimated
+    start: Given | None = None  # where the solver starts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 from jaxts._engine import Kernel, apply_in_double
 from jaxts._models.arima.design import Design, build_design
 from jaxts._models.arima.filtering import state_size
+from jaxts._models.arima.given import Stated
 from jaxts._models.arima.optimise import series_data
 from jaxts._models.arima.outliers.patterns import as_regressors
 from jaxts._models.arima.predict import Fitted
@@ -20,6 +21,15 @@ def parameter_errors(part: Fitted, kind: str) -> Model:
     """Errors of the four ARMA parts, `beta` and `sigma2`, on the modelling scale."""
     sample, model, outliers = part.sample, part.estimates, part.estimates.outliers
     season_length, method = part.settings.season_length, part.settings.method
+    fixed = Stated.of(part.settings.fixed, part.panel, part.rows)
+    if fixed:
+        fixed = (
+            fixed.for_unit(model.power, model.unit) if part.settings.boxcox is not None else fixed
+        )
+        sample, model = (
+            fixed.taken_out(sample),
+            replace(model, terms=model.terms & np.isnan(fixed.beta)),
+        )
     if part.settings.outliers and part.has_outliers:
         sample = as_regressors(sample, part.models, outliers, part.settings.outliers.delta)
     terms, order = (
@@ -36,6 +46,8 @@ def parameter_errors(part: Fitted, kind: str) -> Model:
         np.arange(width) < order[:, at, None] for width, at in zip(widths, ARMA_ORDERS, strict=True)
     ]
     free = np.column_stack([*present, design.kept, np.ones(len(x), bool)])
+    if fixed:
+        free &= np.isnan(np.column_stack([*fixed.parts, b * np.nan, fixed.sigma2]))
 
     hessian, opg = _information(design, x, widths, method)
     covariance = covariances(hessian, opg, free, kind)

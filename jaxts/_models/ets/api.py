@@ -1,12 +1,15 @@
 """`ets` and `auto_ets`: their arguments, checked and turned into settings."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Unpack
 
 from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.ets import forms
 from jaxts._models.ets.fit import EtsFit
+from jaxts._models.ets.given import parameters
 from jaxts._models.ets.state import EtsSettings
+from jaxts._models.shared.given import Named
 from jaxts._models.shared.open_estimates import cycle_for
 from jaxts._results import checks
 
@@ -24,6 +27,8 @@ def ets(
     *,
     region: str = "admissible",
     boxcox: float | str | None = None,
+    fixed: Named = None,
+    start: Named = None,
     **options: Unpack[Options],
 ) -> EtsFit:
     """Fit one form of exponential smoothing to every series, by maximum likelihood.
@@ -37,6 +42,9 @@ def ets(
             the model forgets its past; "usual" also keeps beta <= alpha and gamma <= 1 - alpha.
         boxcox: A power, or "auto" to choose one for each series; for additive models. Point
             forecasts are then medians, unless `forecast` is given `bias_adjust=True`.
+        fixed: Parameters to hold, under the keys of `fit.params`. A value serves all series or has
+            a row for each, and NaN leaves an element free.
+        start: Starting values for the solver, in the same form.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
 
@@ -61,7 +69,8 @@ def ets(
         region=region,
         boxcox=boxcox,
     )
-    return EtsFit._fitted_to(panel, settings, run, errors)
+    held, first = parameters(settings).checked(fixed, start, panel)
+    return EtsFit._fitted_to(panel, replace(settings, fixed=held, start=first), run, errors)
 
 
 def auto_ets(

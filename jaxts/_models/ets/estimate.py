@@ -8,10 +8,13 @@ from jaxts._data import Panel
 from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
 from jaxts._models.ets import forms, search
+from jaxts._models.ets.given import Stated, at_open_seasons
+from jaxts._models.ets.predict import units_of
 from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.ranking import Ranking
 from jaxts._models.ets.state import EtsEstimates, EtsSettings
 from jaxts._models.ets.trials import Trials, cautious, from_model, prior_cost
+from jaxts._models.shared.closures import OpenTimes, closed_seasons
 from jaxts._models.shared.open_estimates import estimate_when_open
 from jaxts._models.shared.waves import find_waves
 from jaxts._results.status import Status, any_in_series, screen
@@ -34,6 +37,13 @@ def estimate(
     candidates = forms.numbers(settings.models)
     needs_positive = settings.boxcox is not None or bool(forms.NEEDS_POSITIVE[candidates].all())
     codes = screen_ets(panel, needs_positive)
+    if settings.fixed or settings.start:
+        closed = previous.closed if previous else closed_seasons(panel, settings.cycle)
+        fixed, start = (
+            at_open_seasons(one, OpenTimes(panel, closed))
+            for one in (settings.fixed, settings.start)
+        )
+        settings = replace(settings, fixed=fixed, start=start)
     return estimate_when_open(_fit_fleet, panel, codes, settings, run, previous)
 
 
@@ -41,8 +51,7 @@ def _fit_fleet(
     panel: Panel, codes: np.ndarray, settings: EtsSettings, run: Run, previous: EtsEstimates | None
 ) -> EtsEstimates:
     def work(chunk: Chunk) -> EtsEstimates:
-        sample = load(panel, chunk.rows, chunk.padded)
-        return _fit_chunk(sample, settings, previous and previous.take(chunk.rows), run.dtype)
+        return _fit_chunk(chunk, settings, previous and previous.take(chunk.rows), run.dtype)
 
     candidates, unfitted = settings.models, _unfitted(codes, settings)
     label = "auto_ets" if settings.automatic else "ets"
@@ -65,8 +74,9 @@ def _unfitted(codes: np.ndarray, settings: EtsSettings) -> EtsEstimates:
 
 
 def _fit_chunk(
-    sample: Sample, settings: EtsSettings, previous: EtsEstimates | None, dtype: str
+    chunk: Chunk, settings: EtsSettings, previous: EtsEstimates | None, dtype: str
 ) -> EtsEstimates:
+    sample = load(chunk.panel, chunk.rows, chunk.padded)
     exponent, unit = np.full((2, len(sample)), np.nan)
     y, jacobian = sample.y, np.zeros(len(sample))
     if settings.boxcox is not None:
@@ -77,10 +87,15 @@ def _fit_chunk(
     scale[scale == 0] = 1
     y, period, usual = y / scale[:, None], settings.season_length, settings.region == "usual"
     waves = find_waves(y, sample.length, period) if settings.automatic else None
-    problem = Problem(y, sample.length, period, usual, settings.stiffness, waves)
+    form, units = forms.numbers(settings.models)[0], units_of(scale, exponent, unit)
+    fixed, start = (
+        Stated.of(given, period, chunk.panel, chunk.rows).in_units(form, *units)
+        for given in (settings.fixed, settings.start)
+    )
+    problem = Problem(y, sample.length, period, usual, fixed, settings.stiffness, waves)
 
-    earlier = _earlier_optima(previous, scale, usual) if previous else None
-    trials, fallback = _try_models(problem, sample, settings, earlier)
+    earlier = _earlier_optima(previous, scale, problem.shares) if previous else None
+    trials, fallback = _try_models(problem, sample, settings, earlier, start)
     unfitted = _unfitted(np.full(len(sample), Status.TOO_SHORT), settings)
     if not len(trials):
         return unfitted
@@ -105,7 +120,7 @@ def _box_cox(sample: Sample, settings: EtsSettings) -> tuple[np.ndarray, np.ndar
 
 
 def _try_models(
-    problem: Problem, sample: Sample, settings: EtsSettings, earlier: Trials | None
+    problem: Problem, sample: Sample, settings: EtsSettings, earlier: Trials | None, start: Stated
 ) -> tuple[Trials, np.ndarray]:
     """A trial for each series and form that is in question, and the series that fall back."""
     candidates, fallback = forms.numbers(settings.models), np.zeros(len(problem), bool)
@@ -115,7 +130,9 @@ def _try_models(
     if not settings.automatic:
         needed = problem.parameter_count(np.arange(len(problem)), candidates)
         rows = np.flatnonzero(problem.observed >= needed)
-        return search.fit_forms(problem, rows, np.repeat(candidates, len(rows))), fallback
+        return search.fit_forms(
+            problem, rows, np.repeat(candidates, len(rows)), given=start
+        ), fallback
     allowed = search.restrained(search.eligible(problem, candidates), sample, problem.period)
     trials = search.choose(problem, allowed, settings.criterion, settings.combine)
     trials = trials.take(np.isfinite(trials.value))
@@ -125,12 +142,12 @@ def _try_models(
     return Trials.join([trials, naive.with_entry(LEVEL, problem.y[rows, 0])]), fallback
 
 
-def _earlier_optima(previous: EtsEstimates, scale: np.ndarray, usual: bool) -> Trials:
+def _earlier_optima(previous: EtsEstimates, scale: np.ndarray, as_shares: np.ndarray) -> Trials:
     """Those of the winners and their runners-up, for data that are now divided by `scale`."""
-    parts = [from_model(np.arange(len(scale)), previous, usual)]
+    parts = [from_model(np.arange(len(scale)), previous, as_shares)]
     for place, shares in enumerate(previous.shares().T[1:]):
         rows = np.flatnonzero(shares)
-        parts.append(from_model(rows, previous.with_runner(place).take(rows), usual))
+        parts.append(from_model(rows, previous.with_runner(place).take(rows), as_shares[rows]))
     found = Trials.join(parts)
     change = (previous.scale / scale)[found.row, None]
     found.x[:, [LEVEL, TREND]] *= change

@@ -13,6 +13,7 @@ from jaxts._models.ets.predict import Fitted, States, data_units
 from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
 from jaxts._models.ets.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
+from jaxts._models.shared.given import count, without_fixed
 from jaxts._models.shared.open_fit import LinearFit
 from jaxts._models.shared.seasons import observations
 from jaxts._results.distributions import Normal
@@ -63,7 +64,11 @@ class EtsFit(LinearFit):
 
     def _portmanteau_df(self) -> np.ndarray:
         form = self._estimates.form
-        return 1 + forms.TRENDED[form] + forms.DAMPED[form] + forms.SEASONAL[form]
+        smoothing = 1 + forms.TRENDED[form] + forms.DAMPED[form] + forms.SEASONAL[form]
+        if self._settings.fixed is None:
+            return smoothing
+        fixed = self._settings.fixed.of(self._panel)
+        return smoothing - count({name: fixed[name] for name in ("alpha", "beta", "gamma", "phi")})
 
     @property
     def model(self) -> BySeries:
@@ -132,7 +137,8 @@ class EtsFit(LinearFit):
         )
         work = partial(parameter_errors, kind=kind)
         parts = self._on_chunks(Fitted, work, "stderr", **self._cost(1024))
-        return self._named(over_blank(blank, parts))
+        errors = self._named(over_blank(blank, parts))
+        return without_fixed(errors, self._settings.fixed, self._panel)
 
     @cached_property
     def _filtered(self) -> States:

@@ -8,7 +8,7 @@ from jaxts._engine import Kernel, Rows, apply, solve, worker_order
 from jaxts._models.ets import forms
 from jaxts._models.ets.admissible import is_admissible, largest_beta, level_response
 from jaxts._models.ets.problem import Problem
-from jaxts._models.ets.trials import Trials, bounds, units
+from jaxts._models.ets.trials import Trials, free_bounds, plain, units, with_fixed
 from jaxts._models.shared.waves import smoothed
 from jaxts.core._ets.objective import (
     BETA,
@@ -30,50 +30,54 @@ _MOST_ROUNDS, _STEPS_A_ROUND, _SMALL_GAIN = 60, 6, 1e-3
 
 def maximise(problem: Problem, starts: Trials, target: np.ndarray | float = np.inf) -> Trials:
     """The optimum near each start. One whose value will stay above `target` is left unfinished."""
-    targets, (lower, upper) = np.broadcast_to(target, len(starts)), bounds(starts.form)
-    found = _descend(problem, starts, lower, upper, targets)
+    targets, (lower, upper) = np.broadcast_to(target, len(starts)), free_bounds(problem, starts)
+    found = _descend(problem, with_fixed(problem, starts), lower, upper, targets)
     outside = np.flatnonzero(~_admissible(problem, found) & (found.value < targets))
     if not len(outside):
         return found
     return found.with_rows(outside, _brought_inside(problem, found.take(outside), targets[outside]))
 
 
-def _plain(problem: Problem, trials: Trials) -> np.ndarray:
-    return trials.x * units(trials.x, problem.usual)
-
-
 def _admissible(problem: Problem, trials: Trials) -> np.ndarray:
-    return is_admissible(_plain(problem, trials), problem.period)
+    return is_admissible(plain(problem, trials), problem.period)
 
 
 def _brought_inside(problem: Problem, beyond: Trials, target: np.ndarray) -> Trials:
     """Either the season stops changing, which allows any beta, or beta is held down."""
 
     def highest_beta(trials: Trials) -> np.ndarray:
-        largest = largest_beta(_plain(problem, trials), problem.period)
-        return largest / units(trials.x, problem.usual)[:, BETA]
+        largest = largest_beta(plain(problem, trials), problem.period)
+        return largest / units(trials.x, problem.shares[trials.row])[:, BETA].clip(1e-12)
 
-    lower, upper = bounds(beyond.form)
+    lower, upper = free_bounds(problem, beyond)
     fixed, held = upper.copy(), upper.copy()
-    fixed[:, GAMMA], held[:, BETA] = 0, highest_beta(beyond)
+    fixed[:, GAMMA], held[:, BETA] = (
+        lower[:, GAMMA],
+        np.maximum(highest_beta(beyond), lower[:, BETA]),
+    )
     best = _descend(problem, beyond, lower, fixed, target)
     other = _descend(problem, beyond, lower, held, target)
     if len(still := np.flatnonzero(~_admissible(problem, other))):
         # The other parameters have moved the limit, so now only the initial states may move.
         edge = other.take(still)
-        edge = edge.with_entry(BETA, highest_beta(edge))
+        edge = edge.with_entry(BETA, np.maximum(highest_beta(edge), lower[still, BETA]))
         pinned = np.where(np.isfinite(upper[still]), edge.x, [lower[still], upper[still]])
         other = other.with_rows(still, _descend(problem, edge, pinned[0], pinned[1], target[still]))
-    better = np.flatnonzero(other.value < best.value)
+    # A fixed beta or gamma bars one of these ways. With both fixed, the model stands as given.
+    barred = lower[:, [GAMMA, BETA]].T > 0
+    usable = [
+        ~bar | _admissible(problem, way) for bar, way in zip(barred, (best, other), strict=True)
+    ]
+    better = np.flatnonzero(np.where(usable[0] == usable[1], other.value < best.value, usable[1]))
     return best.with_rows(better, other.take(better))
 
 
 def series_of(problem: Problem, trials: Trials, basis: np.ndarray | None = None) -> Series:
     basis = np.zeros((len(trials), 0, 0)) if basis is None else basis
     length, form = problem.length[trials.row].astype(np.int32), forms.flags(trials.form)
-    y, usual = Rows(problem.y, trials.row), np.full(len(trials), problem.usual)
-    stiffness = np.full(len(trials), problem.stiffness)
-    return Series._make([y, length, form, usual, trials.season, basis, stiffness])
+    y, usual = Rows(problem.y, trials.row), problem.shares[trials.row]
+    stiffness, variance = np.full(len(trials), problem.stiffness), problem.fixed.sigma2[trials.row]
+    return Series._make([y, length, form, usual, trials.season, basis, stiffness, variance])
 
 
 def _descend(
@@ -103,7 +107,17 @@ def _no_season(problem: Problem, starts: Trials, limits: np.ndarray, target: np.
 def _dense_season(
     problem: Problem, starts: Trials, limits: np.ndarray, target: np.ndarray
 ) -> Trials:
-    free = problem.seen[starts.row, 1:]
+    free = problem.movable[starts.row, 1:]
+    if problem.fixed.has_states[starts.row].any():
+        # Each free state moves against the first of them, which keeps their sum.
+        first, identity = problem.movable[starts.row].argmax(1), np.eye(problem.period)
+        basis, free = (
+            identity[:, 1:] - identity[first][..., None],
+            free & (identity[first, 1:] == 0),
+        )
+        data = series_of(problem, starts, basis)
+        found, moves = _solve_seasonal(starts, data, free, limits, target, _SOLVER)
+        return replace(found, season=starts.season + (basis * moves[:, None]).sum(2))
     found, moves = _solve_seasonal(
         starts, series_of(problem, starts), free, limits, target, _SOLVER
     )
@@ -170,10 +184,9 @@ def _downhill(problem: Problem, trials: Trials) -> tuple[np.ndarray, np.ndarray]
     a seasonal harmonic reaches the errors through the level's filter, and fades cycle by cycle.
     """
     gradient, weight = apply(_SLOPES, trials.x, series_of(problem, trials))
-    x, period = _plain(problem, trials)[:, None], problem.period
-    harmonics = problem.harmonics[trials.row]
+    x, period = plain(problem, trials)[:, None], problem.period
     with np.errstate(all="ignore"):
-        gradient = smoothed(gradient, harmonics)
+        gradient = _allowed(problem, trials.row, gradient)
         root = np.where(weight > 0, weight, np.inf) ** -0.5
         response = level_response(x, 2 * np.pi * np.arange(1, period // 2 + 1) / period)
         fading = np.abs(1 - x[..., GAMMA] / response) ** 2
@@ -181,4 +194,11 @@ def _downhill(problem: Problem, trials: Trials) -> tuple[np.ndarray, np.ndarray]
         inverse = np.abs(response) ** 2 * np.maximum(1 - fading, 1 / cycles)
         spectrum = np.fft.rfft(root * gradient) * np.pad(inverse, [(0, 0), (1, 0)])
         direct, circulant = root**2 * gradient, root * np.fft.irfft(spectrum, period)
-        return smoothed(direct, harmonics), smoothed(circulant, harmonics)
+        return _allowed(problem, trials.row, direct), _allowed(problem, trials.row, circulant)
+
+
+def _allowed(problem: Problem, row: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """The part of a move of the seasonal states that keeps a wave smooth and fixed states fixed."""
+    movable, anchored = problem.movable[row], problem.fixed.has_states[row, None]
+    average = (moves * movable).sum(1, keepdims=True) / movable.sum(1, keepdims=True).clip(1)
+    return np.where(anchored, (moves - average) * movable, smoothed(moves, problem.harmonics[row]))

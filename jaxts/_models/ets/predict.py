@@ -40,10 +40,15 @@ def params_of(model: Model) -> Params:
 
 def data_units(estimates: EtsEstimates) -> tuple[np.ndarray, np.ndarray]:
     """The factor and the shift from the modelling scale to the data's, or to plain Box-Cox's."""
-    plain = np.isnan(estimates.power)
-    factor = np.where(plain, 1, estimates.unit**estimates.power)
-    shift = np.where(plain, 0, power.transform(estimates.unit, estimates.power))
-    return estimates.scale * factor, shift
+    return units_of(estimates.scale, estimates.power, estimates.unit)
+
+
+def units_of(
+    scale: np.ndarray, exponent: np.ndarray, unit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    plain = np.isnan(exponent)
+    shift = np.where(plain, 0, power.transform(unit, exponent))
+    return scale * np.where(plain, 1, unit**exponent), shift
 
 
 @dataclass(frozen=True, eq=False)

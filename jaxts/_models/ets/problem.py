@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._models.ets import forms
+from jaxts._models.ets.given import Stated
 from jaxts._models.shared.seasons import by_cycle
 from jaxts._models.shared.waves import Waves
 
@@ -20,6 +21,7 @@ class Problem:
     length: np.ndarray
     period: int
     usual: bool  # beta <= alpha and gamma <= 1 - alpha; else each is only at most 1
+    fixed: Stated
     stiffness: float = 0.0  # the weight of beta squared in the objective
     waves: Waves | None = None  # to which seasons are confined, for the series that have one
 
@@ -44,15 +46,27 @@ class Problem:
 
     @cached_property
     def seen(self) -> np.ndarray:
-        return (self.season_counts > 0) | (self.harmonics > 0)[:, None]
+        return (
+            (self.season_counts > 0) | (self.harmonics > 0)[:, None] | ~np.isnan(self.fixed.season)
+        )
+
+    @cached_property
+    def movable(self) -> np.ndarray:
+        """The seasonal states that are estimated."""
+        return self.seen & np.isnan(self.fixed.season)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return self.fixed.shares(self.usual)
 
     @cached_property
     def harmonics(self) -> np.ndarray:
         return self.waves.harmonics if self.waves else np.zeros(len(self), np.int64)
 
     def parameter_count(self, row: np.ndarray, form: np.ndarray) -> np.ndarray:
-        states = np.where(self.harmonics > 0, 2 * self.harmonics + 1, self.seen.sum(1))
-        return forms.parameter_count(form, states[row])
+        states = np.where(self.harmonics > 0, 2 * self.harmonics + 1, self.movable.sum(1).clip(1))
+        fixed = np.count_nonzero(~np.isnan(np.column_stack([self.fixed.x, self.fixed.sigma2])), 1)
+        return forms.parameter_count(form, states[row]) - fixed[row]
 
     def _by_season(self, values: np.ndarray) -> np.ndarray:
         return by_cycle(values, self.period, 0).sum(1)

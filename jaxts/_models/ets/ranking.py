@@ -9,7 +9,8 @@ from jaxts._models.ets import forms
 from jaxts._models.ets.predict import FILTER, params_of
 from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model, Runners
-from jaxts._models.ets.trials import Trials, at_limit, bounds, to_model
+from jaxts._models.ets.trials import Trials, at_limit, free_bounds, to_model
+from jaxts._models.shared.given import over
 from jaxts._models.shared.mixture import spread
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, first_status
@@ -37,6 +38,8 @@ class Ranking:
         best = self.order[self.first]
         winners, model, nobs = self.trials.take(best), self._models(best), self.nobs[best]
         exact = model.sigma2 <= (4 * ROUNDING * np.finfo(dtype).eps) ** 2
+        exact &= np.isnan(self.problem.fixed.sigma2[self.rows])
+        box = free_bounds(self.problem, winners)
         model.sigma2[exact] = 0
         # A fallback's first error is 0 by construction.
         model.sigma2[fallback & (nobs == 1)] = np.nan
@@ -46,7 +49,7 @@ class Ranking:
             Status.FAILED: np.isinf(winners.value),
             Status.EXACT: exact,
             Status.NOT_CONVERGED: ~winners.converged,
-            Status.BOUNDARY: (at_limit(winners) & np.less(*bounds(winners.form))).any(1),
+            Status.BOUNDARY: (at_limit(winners, box) & np.less(*box)).any(1),
         }
         return replace(
             blank,
@@ -72,7 +75,8 @@ class Ranking:
         mean = apply(FILTER, forms.flags(trials.form), params_of(models), Rows(y, trials.row)).mean
         with np.errstate(all="ignore"):
             errors = (y[trials.row] - mean) / np.where(forms.RELATIVE[trials.form, None], mean, 1)
-            return replace(models, sigma2=np.nancumsum(errors**2, 1)[:, -1] / self.nobs[chosen])
+            sigma2 = np.nancumsum(errors**2, 1)[:, -1] / self.nobs[chosen]
+        return replace(models, sigma2=over(sigma2, models.sigma2))
 
     def _runners(self, wanted: np.ndarray) -> Runners:
         places, score = np.arange(1, self.settings.combine), self.score + self.trials.handicap

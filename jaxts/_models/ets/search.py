@@ -6,10 +6,11 @@ import numpy as np
 
 from jaxts._engine import Kernel, Rows, apply, report
 from jaxts._models.ets import forms
+from jaxts._models.ets.given import Stated
 from jaxts._models.ets.optimise import maximise
 from jaxts._models.ets.predict import params_of
 from jaxts._models.ets.problem import Problem
-from jaxts._models.ets.trials import Start, Trials, cautious, guessed, to_model
+from jaxts._models.ets.trials import Start, Trials, cautious, guessed, starting_from, to_model
 from jaxts._models.shared.restraints import has_halted, has_just_jumped, has_taken_off
 from jaxts._results.family import criteria
 from jaxts._statistics.trimmed import Sample
@@ -33,14 +34,22 @@ _LAST_STATES = Kernel(last_states, lanes_last=True, fuse=True)
 
 
 def fit_forms(
-    problem: Problem, row: np.ndarray, form: np.ndarray, earlier: Trials | None = None
+    problem: Problem,
+    row: np.ndarray,
+    form: np.ndarray,
+    earlier: Trials | None = None,
+    given: Stated | None = None,
 ) -> Trials:
-    """The best optimum of each of these forms. `earlier` optima replace all starts but one."""
+    """The best optimum of each of these forms. `earlier` optima replace all starts but one.
+
+    The `given` values replace those of every start.
+    """
     starts = [
         guessed(problem, row, form, start)
         for start in (MODERATE, *(() if earlier else OTHER_STARTS))
     ]
-    found = maximise(problem, Trials.join([*starts, earlier] if earlier else starts))
+    tried = Trials.join([*starts, earlier] if earlier else starts)
+    found = maximise(problem, starting_from(problem, tried, given) if given else tried)
     return _rescued(problem, found.best_of_each())
 
 

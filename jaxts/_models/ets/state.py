@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 import numpy as np
 
+from jaxts._models.shared.given import Given
 from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
 from jaxts._results.records import Column, Parameter, Record
 
@@ -18,6 +19,8 @@ class EtsSettings(SeasonSettings):
     region: str = "usual"  # or "admissible"
     boxcox: float | str | None = None  # a power, or "auto"
     stiffness: float = 0.0  # times beta squared, this is taken off the log-likelihood
+    fixed: Given | None = None  # the parameters that are not estimated
+    start: Given | None = None  # where the solver starts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,8 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jaxts._models.ets import forms
+from jaxts._models.ets.given import Stated
 from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.state import Model
+from jaxts._models.shared.given import over
 from jaxts._results.records import Record
 from jaxts.core._ets.objective import ALPHA, BETA, FIRST_SEASONAL, GAMMA, LEVEL, PHI, TREND
 
@@ -79,23 +81,56 @@ def bounds(form: np.ndarray) -> np.ndarray:
     return table[:, form]
 
 
-def units(x: np.ndarray, usual: bool) -> np.ndarray:
+def units(x: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """What the solver's vectors are multiplied by to give the parameters themselves."""
     found = np.ones_like(x)
-    if usual:
-        found[:, BETA], found[:, GAMMA] = x[:, ALPHA], 1 - x[:, ALPHA]
+    found[:, [BETA, GAMMA]] = np.where(shares, np.column_stack([x[:, ALPHA], 1 - x[:, ALPHA]]), 1)
     return found
+
+
+def plain(problem: Problem, trials: Trials) -> np.ndarray:
+    """The solver's vectors with beta and gamma themselves."""
+    return trials.x * units(trials.x, problem.shares[trials.row])
+
+
+def free_bounds(problem: Problem, trials: Trials) -> np.ndarray:
+    """The forms' bounds, closed on what the user has fixed."""
+    box, fixed = bounds(trials.form), problem.fixed.x[trials.row]
+    if problem.usual:
+        box[1, :, ALPHA] = np.fmin(box[1, :, ALPHA], 1 - fixed[:, GAMMA])
+        box[0, :, ALPHA] = np.fmax(box[:, :, ALPHA].min(0), fixed[:, BETA])
+        box[1, :, ALPHA] = box[:, :, ALPHA].max(0)
+    return over(box, fixed)
+
+
+def with_fixed(problem: Problem, trials: Trials) -> Trials:
+    """Inside `free_bounds`. Beside a fixed state, the other seasons make up the usual average."""
+    fixed = problem.fixed.take(trials.row)
+    season, movable = over(trials.season, fixed.season), problem.movable[trials.row]
+    excess = ((season - forms.SCALING[trials.form, None]) * problem.seen[trials.row]).sum(1)
+    season -= (fixed.has_states * excess / movable.sum(1).clip(1))[:, None] * movable
+    return replace(trials, x=np.clip(trials.x, *free_bounds(problem, trials)), season=season)
+
+
+def starting_from(problem: Problem, trials: Trials, start: Stated) -> Trials:
+    """The trials with the user's starting values in place of their own."""
+    start = start.take(trials.row)
+    if np.isnan(start.x).all() and np.isnan(start.season).all():
+        return trials
+    x = over(plain(problem, trials), start.x)
+    x[:, ALPHA] = x[:, ALPHA].clip(*ALPHA_LIMITS)
+    x /= units(x, problem.shares[trials.row])
+    return Trials.at(trials.row, trials.form, x, over(trials.season, start.season))
 
 
 def prior_cost(problem: Problem, trials: Trials) -> np.ndarray:
     """The part of each trial's value that is not the likelihood's."""
-    return problem.stiffness * (trials.x * units(trials.x, problem.usual))[:, BETA] ** 2
+    return problem.stiffness * plain(problem, trials)[:, BETA] ** 2
 
 
-def at_limit(trials: Trials) -> np.ndarray:
+def at_limit(trials: Trials, box: np.ndarray) -> np.ndarray:
     """Which entries of the solver's vector lie on a bound, or are fixed."""
-    lower, upper = bounds(trials.form)
-    return (trials.x <= lower + 1e-7) | (trials.x >= upper - 1e-7)
+    return (trials.x <= box[0] + 1e-7) | (trials.x >= box[1] - 1e-7)
 
 
 def guessed(problem: Problem, row: np.ndarray, form: np.ndarray, start: Start) -> Trials:
@@ -104,7 +139,7 @@ def guessed(problem: Problem, row: np.ndarray, form: np.ndarray, start: Start) -
     trended = forms.TRENDED[form] & (~forms.NEEDS_POSITIVE[form] | (intercept + slope > 0))
     x[:, [ALPHA, BETA, GAMMA, PHI]] = start[:4]
     x[:, LEVEL], x[:, TREND] = np.where(trended, intercept, mean), np.where(trended, slope, 0)
-    return Trials.at(row, form, x / units(x, problem.usual), problem.seasons[kind, row])
+    return Trials.at(row, form, x / units(x, problem.shares[row]), problem.seasons[kind, row])
 
 
 def cautious(problem: Problem, row: np.ndarray, form: np.ndarray) -> Trials:
@@ -114,7 +149,7 @@ def cautious(problem: Problem, row: np.ndarray, form: np.ndarray) -> Trials:
     return Trials.at(row, form, x, np.outer(forms.SCALING[form], np.ones(problem.period)))
 
 
-def from_model(row: np.ndarray, model: Model, usual: bool) -> Trials:
+def from_model(row: np.ndarray, model: Model, shares: np.ndarray) -> Trials:
     x = np.zeros((len(row), FIRST_SEASONAL))
     x[:, ALPHA], x[:, BETA], x[:, GAMMA] = (
         np.clip(model.alpha, *ALPHA_LIMITS),
@@ -122,14 +157,14 @@ def from_model(row: np.ndarray, model: Model, usual: bool) -> Trials:
         model.gamma,
     )
     x[:, PHI], x[:, LEVEL], x[:, TREND] = model.phi, model.level, model.trend
-    return Trials.at(row, model.form, x / units(x, usual), model.season)
+    return Trials.at(row, model.form, x / units(x, shares), model.season)
 
 
 def to_model(problem: Problem, trials: Trials) -> Model:
-    """With the seasons that were observed averaging 0, or 1 if they multiply; no variance yet."""
-    x = trials.x * units(trials.x, problem.usual)
+    """With the seasons observed averaging 0, or 1 if they multiply. A free variance is NaN."""
+    x, fixed = plain(problem, trials), problem.fixed.take(trials.row)
     seen, scaling = problem.seen[trials.row], forms.SCALING[trials.form]
-    average = (trials.season * seen).sum(1) / seen.sum(1)
+    average = np.where(fixed.has_states, scaling, (trials.season * seen).sum(1) / seen.sum(1))
     factor, shift = np.where(scaling, average, 1), np.where(scaling, 0, average)
     season = (trials.season - shift[:, None]) / factor[:, None]
     observed = problem.observed[trials.row]
@@ -143,6 +178,6 @@ def to_model(problem: Problem, trials: Trials) -> Model:
         level=x[:, LEVEL] * factor + shift,
         trend=x[:, TREND] * factor,
         season=np.where(seen, season, scaling[:, None]),
-        sigma2=np.full(len(trials), np.nan),
-        inflation=observed / np.maximum(spare, 1),
+        sigma2=fixed.sigma2,
+        inflation=np.where(np.isnan(fixed.sigma2), observed / np.maximum(spare, 1), 1),
     )

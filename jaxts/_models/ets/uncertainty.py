@@ -4,13 +4,14 @@ import numpy as np
 
 from jaxts._engine import Kernel, apply
 from jaxts._models.ets import forms
+from jaxts._models.ets.given import Stated
 from jaxts._models.ets.optimise import LONGEST_DENSE
 from jaxts._models.ets.predict import Fitted, params_of
 from jaxts._models.ets.state import Model
-from jaxts._models.ets.trials import at_limit, from_model
+from jaxts._models.ets.trials import at_limit, bounds, from_model
 from jaxts._results.errors import covariances, standard_errors
 from jaxts.core._ets.kernels import information_of
-from jaxts.core._ets.objective import ALPHA, BETA, GAMMA, PHI
+from jaxts.core._ets.objective import ALPHA, BETA, GAMMA, LEVEL, PHI, TREND
 
 
 def parameter_errors(part: Fitted, kind: str) -> Model:
@@ -22,19 +23,23 @@ def parameter_errors(part: Fitted, kind: str) -> Model:
 
     # The matrices are of alpha, beta, gamma, phi, level, trend, log variance and seasonal states.
     # Each column of `basis` is a direction in which the estimates were free to move.
-    usual = part.settings.region == "usual"
-    size, trials = hessian.shape[1], from_model(np.arange(count), found, usual)
-    inside = ~at_limit(trials)
+    fixed = Stated.of(part.settings.fixed, period, part.panel, part.rows)
+    shares = fixed.shares(part.settings.region == "usual")
+    size, trials = hessian.shape[1], from_model(np.arange(count), found, shares)
+    inside = ~at_limit(trials, bounds(trials.form)) & np.isnan(fixed.x)
     free = np.zeros((count, size), bool)
-    free[:, :4], free[:, 4:7] = inside[:, [ALPHA, BETA, GAMMA, PHI]], True
-    free[:, 5] = forms.TRENDED[found.form]
-    free[:, 8:] = found.seen[:, 1:moved] & forms.SEASONAL[found.form, None]
-    # A wave has fewer parameters than its season has points.
-    free[found.n_params < forms.parameter_count(found.form, found.seen.sum(1)), 8:] = False
+    free[:, :6] = inside[:, [ALPHA, BETA, GAMMA, PHI, LEVEL, TREND]]
+    free[:, 6] = np.isnan(fixed.sigma2)
+    free[:, 7:] = (found.seen & np.isnan(fixed.season))[:, :moved] & forms.SEASONAL[
+        found.form, None
+    ]
+    if part.settings.automatic:  # a wave has fewer parameters than its season has points
+        free[found.n_params < forms.parameter_count(found.form, found.seen.sum(1)), 7:] = False
     basis = np.tile(np.eye(size), (count, 1, 1))
-    if usual:
-        basis[:, 1, 0], basis[:, 2, 0] = trials.x[:, BETA], -trials.x[:, GAMMA]
-    basis[:, 7:8, 8:] = -1  # the seasonal states keep their sum
+    basis[:, 1:3, 0] = shares * trials.x[:, [BETA, GAMMA]] * [1, -1]
+    if moved:  # the first free seasonal state keeps their sum
+        rows, first = np.arange(count), 7 + free[:, 7:].argmax(1)
+        free[rows, first], basis[rows, first, 7:] = False, -1
     free &= (found.sigma2 > 0)[:, None]
 
     with np.errstate(invalid="ignore"):

@@ -9,7 +9,9 @@ import numpy as np
 from jaxts._data import MAX_ORDER, Panel
 from jaxts._jobs.options import Data, Job, Options, days_of, open_job
 from jaxts._models.garch.fit import GarchFit
+from jaxts._models.garch.given import parameters
 from jaxts._models.garch.state import GarchSettings
+from jaxts._models.shared.given import Named
 from jaxts._results import checks
 from jaxts._results.findings import HypothesisTest
 from jaxts._results.fit import Fit
@@ -36,6 +38,8 @@ def garch(
     presample: float | str | None = None,
     optimizer: Optimizer = None,
     trace: bool = False,
+    fixed: Named = None,
+    start: Named = None,
     **options: Unpack[Options],
 ) -> GarchFit:
     """Fit one model of the GARCH family to every series of returns, in any unit.
@@ -54,6 +58,9 @@ def garch(
             "backcast" weights the first residuals as the arch package does; or a number.
         optimizer: An optax transformation, in place of the default solver.
         trace: Keep the log-likelihood of every iteration, as `fit.trace`.
+        fixed: Parameters to hold, under the keys of `fit.params`. A value serves all series or has
+            a row for each, and NaN leaves an element free.
+        start: Starting values for the solver, in the same form.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
 
@@ -67,10 +74,9 @@ def garch(
         array([4.])
     """
     settings = garch_settings(arch_lags, garch_lags, kind, dist, mean, arma, in_mean, presample)
-    return _fit(
-        open_job(data, options, exog=exog, optimizer=optimizer, trace=trace, days=days_of(garch)),
-        settings,
-    )
+    job = open_job(data, options, exog=exog, optimizer=optimizer, trace=trace, days=days_of(garch))
+    held, first = parameters(settings, len(job.panel.exog_names)).checked(fixed, start, job.panel)
+    return _fit(job, replace(settings, fixed=held, start=first))
 
 
 def auto_garch(

@@ -8,6 +8,7 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import Run, report, worker_order
 from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
+from jaxts._models.garch.given import blocks, stated
 from jaxts._models.garch.optimise import Problem, optimise
 from jaxts._models.garch.sample import Design, build_design, load
 from jaxts._models.garch.state import KINDS, Candidate, GarchEstimates, GarchSettings, Model
@@ -26,13 +27,16 @@ def estimate(
             return _refit(design, settings, previous.take(chunk.rows))
         if settings.criterion:
             return _search(design, settings, settings.criterion)
-        return _fit_model(Problem(design, settings, settings.models[0]))
+        problem = Problem(design, settings, settings.models[0])
+        return _fit_model(problem, stated(settings.start, problem.spec, panel, chunk.rows))
 
     regressors = len(panel.exog_names)
     blank = unfitted(screen(panel), settings, settings.models[0], regressors)
     if settings.criterion:
         blank = replace(blank, scores=np.full((len(panel), len(settings.models)), np.nan))
-    return estimate_each(work, blank, panel, run, "garch", weight=1 + regressors)
+    found = estimate_each(work, blank, panel, run, "garch", weight=1 + regressors)
+    # Series with nothing to estimate have met no likelihood yet.
+    return found.unscored() if (is_usable(found.status) & (found.n_params == 0)).any() else found
 
 
 def unfitted(
@@ -80,22 +84,29 @@ def _search(design: Design, settings: GarchSettings, criterion: str) -> GarchEst
 
 
 def _fit_model(
-    problem: Problem, start: Model | None = None, reports: bool = True
+    problem: Problem, start: Model | np.ndarray | None = None, reports: bool = True
 ) -> GarchEstimates:
+    """`start` is an earlier fit, or the user's table of starting values."""
     design, (lower, upper) = problem.design, problem.bounds()
     n_params = np.count_nonzero(lower < upper, 1)
     short = (design.nobs > 0) & (design.nobs < np.maximum(2 * n_params, _FEWEST_POINTS))
     codes = np.where(short, Status.TOO_SHORT, design.status)
     blank = unfitted(codes, problem.settings, problem.model, problem.spec.regressors)
     blank = replace(blank, nobs=design.nobs, n_params=n_params)
-    if not len(rows := np.flatnonzero(codes == Status.OK)):
+    if len(rows := np.flatnonzero(n_params == 0)):
+        blank = over_blank(blank, [(rows, _as_given(problem, blank, rows))])
+    if not len(rows := np.flatnonzero((codes == Status.OK) & (n_params > 0))):
         return blank
 
     problem = replace(problem, design=(design := design.take(rows)))
-    first = None if start is None else problem.position(start.take(rows))
+    first = problem.position(start.take(rows)) if isinstance(start, Model) else None
+    if isinstance(start, np.ndarray) and start.size:
+        first = problem.position_from(start[rows])
     best = optimise(problem, first, reports)
     jacobian = design.nobs * np.log(design.scale)
-    dropped = is_ok(best.status) & ~design.kept.all(1)
+    held = design.held(problem.spec)
+    used = design.kept | ~np.isnan(held.values.exog) if held else design.kept
+    dropped = is_ok(best.status) & ~used.all(1)
     found = replace(
         blank.take(rows),
         status=np.where(dropped, np.int8(Status.DROPPED_REGRESSORS), best.status),
@@ -104,3 +115,16 @@ def _fit_model(
         **problem.params(best.x)._asdict(),
     )
     return over_blank(blank, [(rows, found)])
+
+
+def _as_given(problem: Problem, blank: GarchEstimates, rows: np.ndarray) -> GarchEstimates:
+    """The series that have nothing to estimate, and so need neither length nor variation."""
+    design, spec = problem.design.take(rows), problem.spec
+    params = blocks(spec, design.fixed)
+    if np.isnan(design.fixed).any():  # as IGARCH's last coefficient, which the others settle
+        own = replace(problem, design=design)
+        params = own.params(own.bounds()[0])
+    # EGARCH starts from the log of the variance.
+    has_start = spec.kind != "egarch" or isinstance(problem.settings.presample, float)
+    status = np.where((design.status == Status.CONSTANT) & has_start, Status.OK, design.status)
+    return replace(blank.take(rows), status=status.astype(np.int8), **params._asdict())

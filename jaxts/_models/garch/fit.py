@@ -19,8 +19,9 @@ from jaxts._models.garch.forecast import (
 )
 from jaxts._models.garch.predict import Fitted, GarchInSample, filtered
 from jaxts._models.garch.sample import build_design, load
-from jaxts._models.garch.state import KINDS, GarchEstimates, GarchSettings, Model
+from jaxts._models.garch.state import KINDS, SCALARS, GarchEstimates, GarchSettings, Model
 from jaxts._models.garch.uncertainty import parameter_errors
+from jaxts._models.shared.given import without_fixed
 from jaxts._results import checks
 from jaxts._results.family import distinct_labels
 from jaxts._results.fit import Fit
@@ -28,7 +29,6 @@ from jaxts._results.requests import Future, SimulationRequest, generators
 from jaxts._results.status import Status, announce, is_ok, is_usable
 from jaxts._types import Arrays, ByPoint, BySeries, Frame, Levels, Regressors
 
-_SCALARS = ("mean", "in_mean", "omega", "nu", "skew")
 PATHS = 2_000
 MOST_PATH_VALUES = 2**26  # of one series, which are held at once
 
@@ -99,7 +99,7 @@ class GarchFit(Fit):
     def _named(self, model: Model, no_mean: np.ndarray) -> Arrays:
         named = {"mean": no_mean}
         for name, part in model.params._asdict().items():
-            if name not in _SCALARS:
+            if name not in SCALARS:
                 named[name] = part
             elif part.shape[1]:
                 named[name] = part[:, 0]
@@ -118,7 +118,8 @@ class GarchFit(Fit):
 
         weight = 1 + len(self._panel.exog_names)
         parts = over_series(work, self._panel, self._codes, self._run, "stderr", weight=weight)
-        return self._named(over_blank(self._estimates, parts), np.full(len(self), np.nan))
+        errors = self._named(over_blank(self._estimates, parts), np.full(len(self), np.nan))
+        return without_fixed(errors, self._settings.fixed, self._panel)
 
     @cached_property
     def _filtered(self) -> GarchInSample:

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxts._engine import Kernel, Solution, apply, solve
+from jaxts._models.garch.given import blocks, confine, made_feasible
 from jaxts._models.garch.plausibility import HIGHEST, HORIZON, LOWEST
 from jaxts._models.garch.predict import has_implausible_outlook
 from jaxts._models.garch.sample import Design
 from jaxts._models.garch.state import Candidate, GarchSettings, Model
+from jaxts._models.shared.given import over
 from jaxts._results.status import Status, is_ok
 from jaxts.core._garch.filter import Params, Spec
+from jaxts.core._garch.held import params_at, vector_at
 from jaxts.core._garch.objective import NORMAL_LOSS, SOLVER, TOLERANCE, evaluate, is_degenerate
 from jaxts.core._garch.plain import evaluate_plain, is_plain
-from jaxts.core._garch.space import STARTS, bounds, split, starting_point, to_params, to_vector
+from jaxts.core._garch.space import STARTS, bounds, split, starting_point
 
 _MOST_PARAMETERS_IN_LANES = 24
 _CLEAR_GAIN = 15.0  # in log-likelihood over a constant variance; below it, optima are often several
@@ -42,23 +45,36 @@ class Problem:
 
     def position(self, model: Model) -> np.ndarray:
         """The solver's vector for parameters in the data's units."""
-        params = self.design.standardise(self.spec, model.params_for(self.spec))
-        return apply(Kernel(to_vector, self.spec, lanes_last=True), params)
+        return self._position(model.params_for(self.spec))
+
+    def _position(self, params: Params) -> np.ndarray:
+        params, held = self.design.standardise(self.spec, params), self.design.held(self.spec)
+        return apply(Kernel(vector_at, self.spec, lanes_last=True), params, held)
+
+    def position_from(self, start: np.ndarray) -> np.ndarray:
+        """Likewise for a (series, parameter) table. Its NaN take the usual start's values."""
+        box = np.array(self.bounds())
+        usual = self.params(np.clip(_starts(self, box)[0][0], *box))
+        return self._position(Params(*map(over, usual, blocks(self.spec, start))))
 
     def params(self, x: np.ndarray) -> Params:
         """The inverse of `position`."""
-        params = apply(Kernel(to_params, self.spec, lanes_last=True), x)
-        return self.design.restore(self.spec, params)
+        held = self.design.held(self.spec)
+        params = apply(Kernel(params_at, self.spec, lanes_last=True), x, held)
+        params = self.design.restore(self.spec, params)
+        return Params(*map(over, params, held.values)) if held else params
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         box = bounds(self.spec, self.model[0], self.model[1:])
-        lower, upper = np.repeat(box[:, None], len(self.design.y), 1)
+        lower, upper = box = np.repeat(box[:, None], len(self.design.y), 1)
         for side in (lower, upper):
             split(self.spec, side.T).exog[~self.design.kept.T] = 0
         if self.settings.max_omega is not None:
             floor, ceiling = (split(self.spec, side.T).omega for side in (lower, upper))
             ceiling[:] = self.settings.max_omega / self.design.scale**2
             floor[:] = np.minimum(floor, ceiling / 2)
+        if held := self.design.held(self.spec):
+            confine(self.spec, self.model[0], held.values, self.design.scale, box)
         return lower, upper
 
 
@@ -108,7 +124,9 @@ def _starts(problem: Problem, box: np.ndarray) -> tuple[list[np.ndarray], np.nda
     spec, count = problem.spec, box.shape[1]
 
     def point(kind: str, alpha: float, beta: float) -> np.ndarray:
-        return np.tile(starting_point(spec, kind, problem.model[1:], alpha, beta), (count, 1))
+        x = np.tile(starting_point(spec, kind, problem.model[1:], alpha, beta), (count, 1))
+        held = problem.design.held(spec)
+        return made_feasible(spec, held.values, x) if held else x
 
     starts = [point(problem.model[0], *weights) for weights in STARTS]
     if not (spec.ar_lags or spec.ma_lags or spec.dist != "normal"):
@@ -137,9 +155,10 @@ def _solve(
     problem: Problem, rows: np.ndarray, start: np.ndarray, box: np.ndarray, **options: Any
 ) -> Solution:
     width = 32 if start.shape[1] <= _MOST_PARAMETERS_IN_LANES else 1
-    objective = evaluate_plain if is_plain(problem.spec) else evaluate
+    plain = is_plain(problem.spec) and not problem.design.fixed.size
+    objective = evaluate_plain if plain else evaluate
     kernel = Kernel(objective, problem.spec, lanes_last=True, fuse=True, width=width)
-    data, (lower, upper) = problem.design.series(rows), box[:, rows]
+    data, (lower, upper) = problem.design.series(problem.spec, rows), box[:, rows]
     return solve(kernel, start, lower, upper, data, solver=SOLVER, **options)
 
 
@@ -156,10 +175,11 @@ def _descend(
     suspect = (spec.kind == "egarch") | (part.omega[0] < _SMALL_OMEGA)
     suspects = np.flatnonzero(suspect)
     if len(suspects):
-        data = problem.design.series(rows[suspects])
+        data = problem.design.series(spec, rows[suspects])
         senseless = apply(Kernel(is_degenerate, spec), found.x[suspects], data)
         status[suspects[senseless]] = Status.DEGENERATE
-    status[(part.nu > top.nu - _NEAR_BOUND).any(0)] = Status.DEGENERATE
+    heaviest = (part.nu > top.nu - _NEAR_BOUND) & (split(spec, lower.T).nu < top.nu)
+    status[heaviest.any(0)] = Status.DEGENERATE
     status[~np.isfinite(found.value)] = Status.FAILED
     optimum = Optimum(found.x, found.value, status.astype(np.int8), found.trace)
     # Another of EGARCH's optima may be plausible; for the other kinds only the best is judged.
@@ -169,9 +189,11 @@ def _descend(
 def _judged(problem: Problem, rows: np.ndarray, optimum: Optimum) -> Optimum:
     """Mark the optima whose forecasts are implausible."""
     spec = problem.spec
-    suspects = np.flatnonzero(is_ok(optimum.status) & _may_stray(spec, split(spec, optimum.x.T)))
+    may_stray = _may_stray(spec, split(spec, optimum.x.T)) | bool(problem.design.fixed.size)
+    suspects = np.flatnonzero(is_ok(optimum.status) & may_stray)
     if len(suspects):
-        params = apply(Kernel(to_params, spec, lanes_last=True), optimum.x[suspects])
+        held = problem.design.held(spec, rows[suspects])
+        params = apply(Kernel(params_at, spec, lanes_last=True), optimum.x[suspects], held)
         strays = has_implausible_outlook(spec, params, problem.design.gather(rows[suspects]))
         optimum.status[suspects[strays]] = Status.DEGENERATE
     return optimum

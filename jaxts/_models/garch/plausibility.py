@@ -32,7 +32,7 @@ def is_implausible(
     known = ~np.isnan(shocks)
     filled = np.where(known, shocks, 0)
     usual = np.sqrt(np.einsum("st,st->s", filled, filled) / np.maximum(known.sum(1), 1))
-    ratio = np.sqrt(np.maximum(variance, 0)) / usual[:, None]
+    ratio = np.sqrt(np.maximum(variance, 0)) / np.where(usual > 0, usual, np.nan)[:, None]
     low, high = np.fmin.reduce(ratio, 1), np.fmax.reduce(ratio, 1) / leeway
     doubtful = (low < LOWEST) | (high > HIGHEST)
     for row in np.flatnonzero(doubtful):

@@ -1,16 +1,18 @@
 """A chunk's data as the kernels want it, and parameters to and from the data's own units."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxts._engine import Rows
 from jaxts._jobs.chunks import Chunk
+from jaxts._models.garch.given import blocks, stated
 from jaxts._models.garch.state import GarchSettings
 from jaxts._results.status import Status, first_status
 from jaxts._statistics.scaling import without_rounding
 from jaxts.core._garch.filter import Params, Series, Spec
+from jaxts.core._garch.held import Held
 
 _STAGGER = 8  # rows a power of two apart share a cache set, which slows turning them into lanes
 _COLLINEAR, _FLOAT32 = 1e-9, 2e-7  # of a regressor's size
@@ -27,6 +29,7 @@ class Sample(NamedTuple):
     exog: np.ndarray  # (series, time, regressors)
     first: np.ndarray
     length: np.ndarray
+    chunk: Chunk
 
 
 def load(chunk: Chunk) -> Sample:
@@ -47,7 +50,7 @@ def load(chunk: Chunk) -> Sample:
             exog[at, :count] = panel.exog[start + skipped : stop]
     if exog.size:
         exog[np.isnan(y)] = 0
-    return Sample(y, exog, first, length)
+    return Sample(y, exog, first, length, chunk)
 
 
 def _root_mean_square(values: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -71,6 +74,7 @@ class Design:
     basis: np.ndarray  # columns = centred regressors @ basis
     projection: np.ndarray  # of the data on the columns
     kept: np.ndarray
+    fixed: np.ndarray  # (series, parameter), NaN where free; no columns if none is fixed
 
     def take(self, rows: np.ndarray) -> "Design":
         """The series at these ascending rows."""
@@ -79,8 +83,14 @@ class Design:
     def gather(self, rows: np.ndarray) -> "Design":
         return Design(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def series(self, rows: np.ndarray) -> Series:
-        return Series(*(Rows(getattr(self, name), rows) for name in Series._fields))
+    def held(self, spec: Spec, rows: np.ndarray | slice = slice(None)) -> Held | None:
+        if not self.fixed.size:
+            return None
+        return Held(blocks(spec, self.fixed[rows]), np.log(self.scale[rows]))
+
+    def series(self, spec: Spec, rows: np.ndarray) -> Series:
+        data = (Rows(array, rows) for array in (self.y, self.columns, self.length, self.presample))
+        return Series._make([*data, self.held(spec, rows)])
 
     def restore(self, spec: Spec, params: Params, offset: float = 1) -> Params:
         """Parameters in the data's units; with `offset=0`, changes in them."""
@@ -114,14 +124,24 @@ def rescaled(spec: Spec, params: Params, factor: np.ndarray, offset: float = 1) 
 @np.errstate(over="ignore", invalid="ignore")
 def build_design(sample: Sample, settings: GarchSettings) -> Design:
     """It takes over `sample.y`, as fresh memory costs more to touch than the sums do."""
-    y, missing = sample.y, np.isnan(sample.y)
+    y, missing, rule = sample.y, np.isnan(sample.y), settings.presample
+    backcast = None
+    if settings.fixed and rule == "backcast":  # it comes from least squares, whatever is fixed
+        free = build_design(sample._replace(y=y.copy()), replace(settings, fixed=None))
+        backcast = free.presample * free.scale**2
     nobs = missing.shape[1] - np.bitwise_count(np.packbits(missing, 1)).sum(1, np.int64)
     exog = without_rounding(sample.exog, ~missing[..., None]) if sample.exog.size else sample.exog
-    count, constant = np.maximum(nobs, 1), settings.mean == "constant"
+    count, constant = np.maximum(nobs, 1), np.full(len(y), settings.mean == "constant")
+    spec = settings.spec(settings.models[0][0], exog.shape[2])
+    fixed = stated(settings.fixed, spec, sample.chunk.panel, sample.chunk.rows)
+    if fixed.size:
+        held = blocks(spec, fixed)
+        y -= np.nansum(held.mean, 1, keepdims=True) + np.nansum(exog * held.exog[:, None], 2)
+        exog, constant = exog * np.isnan(held.exog)[:, None], np.isnan(held.mean).any(1)
     np.copyto(y, 0, where=missing)
     average = y.sum(1) / count
-    centre, exog_centre = average * constant, exog.sum(1) / count[:, None] * constant
-    if constant:
+    centre, exog_centre = average * constant, exog.sum(1) / count[:, None] * constant[:, None]
+    if constant.any():
         y -= centre[:, None]
         np.copyto(y, 0, where=missing)
 
@@ -131,8 +151,8 @@ def build_design(sample: Sample, settings: GarchSettings) -> Design:
         y -= np.einsum("stk,sk->st", columns, projection)
     scale, largest = _root_mean_square(y, count), np.maximum(y.max(1), -y.min(1))
     flat = largest <= _ROUNDING * (np.abs(centre) + np.abs(projection).sum(1))
-    if not (constant or projection.size):
-        flat |= largest <= (1 + _ROUNDING) * np.abs(average)
+    if not projection.size:
+        flat |= ~constant & (largest <= (1 + _ROUNDING) * np.abs(average))
     in_range = (scale > 1 / _SCALE_LIMIT) & (scale < _SCALE_LIMIT)
     faults = {Status.NO_DATA: nobs == 0, Status.CONSTANT: flat, Status.FAILED: ~in_range}
     status = first_status(faults)
@@ -140,10 +160,15 @@ def build_design(sample: Sample, settings: GarchSettings) -> Design:
     y *= 1 / scale[:, None]
     np.copyto(y, np.nan, where=missing)
 
-    series = (y, columns, sample.length, _presample(settings.presample, y, scale))
+    series = (
+        y,
+        columns,
+        sample.length,
+        _presample(rule if backcast is None else backcast, y, scale),
+    )
     kept = np.diagonal(basis, axis1=1, axis2=2) != 0
     scaling = (centre, scale, exog_centre, basis, projection, kept)
-    return Design(*series, nobs, status, (largest / scale) ** 2, *scaling)
+    return Design(*series, nobs, status, (largest / scale) ** 2, *scaling, fixed)
 
 
 def _orthonormal(
@@ -167,7 +192,9 @@ def _orthonormal(
     return columns, basis
 
 
-def _presample(rule: float | str | None, y: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def _presample(
+    rule: np.ndarray | float | str | None, y: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
     if not isinstance(rule, str):
         return (np.nan if rule is None else rule) / scale / scale
     head = y[:, : len(_BACKCAST_WEIGHTS)]

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxts._models.shared.given import Given
 from jaxts._results.records import Coefficients, Estimates, Parameter, Record, Settings
 from jaxts.core._garch.filter import Params, Spec
 from jaxts.core._garch.functions import KINDS
 
+SCALARS = ("mean", "in_mean", "omega", "nu", "skew")  # in `fit.params`
 Candidate = tuple[str, int, int]  # kind, arch_lags, garch_lags
 
 
@@ -22,7 +24,8 @@ class GarchSettings(Settings):
     presample: float | str | None = None  # a variance or "backcast"; None: the residuals' own
     max_omega: float | None = None  # in the data's units
     from_prices: bool = False  # the command made the returns from prices
-    start: None = None  # unused, but stored fits name it
+    fixed: Given | None = None  # the parameters that are not estimated
+    start: Given | None = None  # where the solver starts
 
     def spec(self, kind: str, regressors: int) -> Spec:
         """The kernel that serves every candidate of a kind."""

@@ -6,7 +6,9 @@ from typing import Unpack
 from jaxts._data import MAX_ORDER
 from jaxts._jobs.options import Data, Options, days_of, open_job
 from jaxts._models.markov.fit import MarkovFit
+from jaxts._models.markov.given import parameters
 from jaxts._models.markov.state import MarkovSettings
+from jaxts._models.shared.given import Named
 from jaxts._results import checks
 from jaxts._types import Optimizer
 from jaxts.core._markov.filter import Form
@@ -26,6 +28,8 @@ def markov_switching(
     starts: int | None = None,
     optimizer: Optimizer = None,
     trace: bool = False,
+    fixed: Named = None,
+    start: Named = None,
     **options: Unpack[Options],
 ) -> MarkovFit:
     """Fit to every series an autoregression whose parameters follow a hidden Markov chain.
@@ -39,6 +43,9 @@ def markov_switching(
         starts: How many starting points to try; by default 8 for each regime after the first.
         optimizer: An optax transformation, in place of the default solver.
         trace: Keep the log-likelihood of every iteration from the best start, as `fit.trace`.
+        fixed: Parameters to hold, under the keys of `fit.params`. A value serves all series or has
+            a row for each, and NaN leaves an element free.
+        start: Starting values for the solver, in the same form.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
 
@@ -64,9 +71,17 @@ def markov_switching(
         )
     starts = max(8 * (regimes - 1), 1) if starts is None else starts
     starts = checks.whole("starts", starts, 1, MAX_STARTS)
-    settings = MarkovSettings(regimes=regimes, order=order, switching=form.switching, starts=starts)
     panel, run, errors = open_job(
         data, options, optimizer=optimizer, trace=trace, days=days_of(markov_switching)
+    )
+    held, first = parameters(form).checked(fixed, start, panel)
+    settings = MarkovSettings(
+        regimes=regimes,
+        order=order,
+        switching=form.switching,
+        starts=starts,
+        fixed=held,
+        start=first,
     )
     return MarkovFit._fitted_to(panel, settings, run, errors)
 

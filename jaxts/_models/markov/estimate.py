@@ -1,12 +1,21 @@
 """Maximum likelihood for a fleet of Markov-switching autoregressions."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._engine import Kernel, Run, Solution
+from jaxts._engine import Kernel, Run, Solution, apply
 from jaxts._jobs.chunks import Chunk, estimate_each
+from jaxts._models.markov.given import (
+    confine,
+    count_free,
+    held_of,
+    held_vectors,
+    stated,
+    with_given,
+)
 from jaxts._models.markov.starts import starting_points
 from jaxts._models.markov.state import (
     SMALLEST_SHARE,
@@ -15,13 +24,13 @@ from jaxts._models.markov.state import (
     from_vectors,
     long_run_shares,
     rescaled,
-    to_vectors,
 )
 from jaxts._models.shared.multistart import solve_from_starts
 from jaxts._models.shared.regimes import fit_unless_refused, is_representable, least_squares
 from jaxts._results.status import Status, first_status, screen
 from jaxts._statistics.lagged import Lagged
 from jaxts.core._markov.filter import Form, Regimes
+from jaxts.core._markov.held import Held, evaluate_held, whole_vector
 from jaxts.core._markov.objective import evaluate, split
 from jaxts.core._numerics.solver import Newton
 
@@ -38,14 +47,21 @@ def estimate(
 ) -> MarkovEstimates:
     size, k, order = sum(settings.form.sizes), settings.regimes, settings.order
     shapes = {"level": (k,), "ar": (k, order), "sigma2": (k,), "transition": (k, k)}
-    unfitted = MarkovEstimates.unfitted(screen(panel), n_params=np.full(len(panel), size), **shapes)
+    fixed = stated(settings.fixed, settings.form, panel, np.arange(len(panel)))
+    unfitted = MarkovEstimates.unfitted(
+        screen(panel), n_params=count_free(settings.form, fixed), **shapes
+    )
 
     def work(chunk: Chunk) -> MarkovEstimates:
         fit = partial(_fit, settings, previous)
         return fit_unless_refused(fit, Lagged.of(chunk, order), unfitted)
 
     weight = max(order + 2, settings.starts * size**2 / 256)
-    return estimate_each(work, unfitted, panel, run, "markov_switching", weight=weight, fewest=4)
+    found = estimate_each(work, unfitted, panel, run, "markov_switching", weight=weight, fewest=4)
+    if settings.fixed is None:
+        return found
+    # Series with nothing to estimate have met no likelihood yet.
+    return replace(found, **with_given(found.model, fixed)._asdict()).blank_failures().unscored()
 
 
 def _fit(
@@ -54,33 +70,90 @@ def _fit(
     form, nobs, (y, centre, scale) = settings.form, sample.nobs, sample.standard
     linear, squares = least_squares(sample.table)
     sigma = np.maximum(np.sqrt(squares / nobs), _SMALLEST_SIGMA)
-    starts = starting_points(form, linear[:, 1:], sigma, settings.starts)
-    if previous is not None:
-        earlier = to_vectors(form, previous.standardised(form, sample))
-        starts = np.concatenate([earlier[:, None], starts], 1)
+    fixed = stated(settings.fixed, form, sample.panel, sample.rows)
+    starts = _starts(
+        settings,
+        previous,
+        sample,
+        fixed,
+        starting_points(form, linear[:, 1:], sigma, settings.starts),
+    )
     floor = np.log(np.maximum(_SIGMA_FLOOR * sigma, _SMALLEST_SIGMA))
+    box = np.array(_bounds(form, floor, sample.lengths))
+    held = held_of(form, fixed, sample) if settings.fixed else None
+    if held:
+        confine(form, fixed, scale, box)
+        floor = np.fmin(floor, 0.5 * np.log(np.fmin.reduce(fixed.sigma2, 1)) - np.log(scale) - 1)
+
+    def in_whole_space(found: Solution, series: np.ndarray) -> Solution:
+        if not held:
+            return found
+        own = Held(*(array[series] for array in held))
+        return found._replace(x=apply(Kernel(whole_vector, form, lanes_last=True), found.x, own))
 
     def is_spurious(found: Solution, series: np.ndarray) -> np.ndarray:
-        return _has_collapsed(form, found, floor[series], nobs[series])
+        return _has_collapsed(form, in_whole_space(found, series), floor[series], nobs[series])
 
-    kernel = Kernel(evaluate, form, lanes_last=True, fuse=True)
-    bounds = _bounds(form, floor, sample.lengths)
-    best = solve_from_starts(kernel, starts, bounds, (y, sample.lengths), _SOLVER, is_spurious)
-    model = _in_order(rescaled(form, from_vectors(form, best.x), centre, scale))
+    kernel = Kernel(evaluate_held if held else evaluate, form, lanes_last=True, fuse=True)
+    data = (y, sample.lengths, *(held or ()))
+    best = solve_from_starts(kernel, starts, (box[0], box[1]), data, _SOLVER, is_spurious)
+    best = in_whole_space(best, np.arange(len(sample)))
+    model = _in_order(
+        rescaled(form, from_vectors(form, best.x), centre, scale), _has_labels(form, fixed)
+    )
+    estimated = np.isnan(fixed.transition) & (np.isnan(fixed.transition).sum(2, keepdims=True) > 1)
     outcomes = {
         Status.FAILED: ~np.isfinite(best.value) | ~is_representable(model.sigma2),
         Status.DEGENERATE: _has_collapsed(form, best, floor, nobs),
         Status.NOT_CONVERGED: ~best.converged,
-        Status.BOUNDARY: (model.transition < 2 * SMALLEST_SHARE).any((1, 2)),
+        Status.BOUNDARY: (estimated & (model.transition < 2 * SMALLEST_SHARE)).any((1, 2)),
     }
     return MarkovEstimates(
         **model._asdict(),
         status=first_status(outcomes),
         loglik=-best.value - sample.log_jacobian,
         nobs=nobs,
-        n_params=np.full(len(sample), sum(form.sizes)),
+        n_params=count_free(form, fixed),
         trace=-best.trace - sample.log_jacobian[:, None] if best.trace.shape[1] else None,
     )
+
+
+def _starts(
+    settings: MarkovSettings,
+    previous: MarkovEstimates | None,
+    sample: Lagged,
+    fixed: Regimes,
+    usual: np.ndarray,
+) -> np.ndarray:
+    """(series, start, parameter): the `usual` ones, with an earlier fit or the user's values."""
+    form, (_, centre, scale) = settings.form, sample.standard
+    if settings.fixed or settings.start:
+        rows = np.arange(len(sample)).repeat(usual.shape[1])
+        model = from_vectors(form, usual.reshape(len(rows), -1))
+        if settings.fixed:  # whose regimes need not come in rising order
+            mirrored = (*(part[:, ::-1] for part in model[:3]), model.transition[:, ::-1, ::-1])
+            pairs = (np.stack(pair, 1) for pair in zip(model, mirrored, strict=True))
+            rows = rows.repeat(2)
+            model = Regimes(*(pair.reshape(len(rows), *pair.shape[2:]) for pair in pairs))
+        start, held = (
+            stated(given, form, sample.panel, sample.rows[rows])
+            for given in (settings.start, settings.fixed)
+        )
+        model = with_given(
+            with_given(rescaled(form, model, centre[rows], scale[rows]), start), held
+        )
+        model = rescaled(form, model, -(centre / scale)[rows], 1 / scale[rows])
+        usual = held_vectors(form, model, held).reshape(len(sample), -1, usual.shape[2])
+    if previous is None:
+        return usual
+    earlier = held_vectors(form, previous.standardised(form, sample), fixed)
+    return np.concatenate([earlier[:, None], usual], 1)
+
+
+def _has_labels(form: Form, fixed: Regimes) -> np.ndarray:
+    """Whether a fixed value tells one regime from another."""
+    parts = [part for part, copies in zip(fixed, (*form.copies, 2), strict=True) if copies > 1]
+    return np.any([~np.isnan(part).reshape(len(part), -1).all(1) for part in parts], 0)
 
 
 def _bounds(form: Form, floor: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -92,10 +165,11 @@ def _bounds(form: Form, floor: np.ndarray, lengths: np.ndarray) -> tuple[np.ndar
     return box[:, 0].T, box[:, 1].T
 
 
-def _in_order(model: Regimes) -> Regimes:
+def _in_order(model: Regimes, labelled: np.ndarray) -> Regimes:
     """Regimes by rising level; if they share that, by variance, and then by first AR term."""
     first_ar = model.ar[:, :, :1].sum(2)
     order = np.lexsort((first_ar, model.sigma2, model.level), axis=1)
+    order[labelled] = np.arange(order.shape[1])
     series = np.arange(len(order))[:, None]
     level, ar, sigma2, transition = (array[series, order] for array in model)
     return Regimes(level, ar, sigma2, np.take_along_axis(transition, order[:, None], 2))

@@ -11,6 +11,7 @@ from jaxts._models.markov.estimate import estimate
 from jaxts._models.markov.inference import RegimeSample, parameter_errors, write_in_sample
 from jaxts._models.markov.predict import forecasts, simulations
 from jaxts._models.markov.state import MarkovEstimates, MarkovSettings, long_run_shares
+from jaxts._models.shared.given import without_fixed
 from jaxts._models.shared.regimes import names_by_regime
 from jaxts._models.shared.runaway import runs_away
 from jaxts._results.distributions import Distribution, paired, tail_probabilities
@@ -115,8 +116,9 @@ class MarkovFit(Fit):
     def _standard_errors(self, kind: str) -> Arrays:
         shapes = (array.shape[1:] for array in self._estimates.model)
         extra = sum(self._settings.form.sizes) ** 2 / 32
-        errors = self._over(partial(parameter_errors, kind), "stderr", *shapes, extra=extra)
-        return self._named(Regimes(*errors))
+        fixed = self._settings.fixed
+        errors = self._over(partial(parameter_errors, kind, fixed), "stderr", *shapes, extra=extra)
+        return without_fixed(self._named(Regimes(*errors)), fixed, self._panel)
 
     @cached_property
     def _filtered(self) -> RegimeSample:

@@ -9,12 +9,15 @@ import numpy as np
 from jax import Array
 
 from jaxts._engine import Kernel, apply
-from jaxts._models.markov.state import SMALLEST_SHARE, rescaled, to_vectors
+from jaxts._models.markov.given import confine, held_of, held_vectors, stated
+from jaxts._models.markov.state import SMALLEST_SHARE, rescaled
+from jaxts._models.shared.given import Given
 from jaxts._models.shared.regimes import forecast_origins
 from jaxts._results.errors import covariances, standard_errors
 from jaxts._results.family import InSample
 from jaxts._statistics.lagged import Lagged
 from jaxts.core._markov.filter import Form, Regimes, hamilton_filter, smooth
+from jaxts.core._markov.held import Held, whole_vector
 from jaxts.core._markov.objective import split, unpack
 from jaxts.core._numerics.information import information
 
@@ -69,29 +72,39 @@ def write_in_sample(whole: RegimeSample, form: Form, model: Regimes, sample: Lag
         sample.scatter(timed, flat)
 
 
-def markov_information(form: Form, x: Array, y: Array, centre: Array) -> tuple:
+def markov_information(
+    form: Form, x: Array, y: Array, centre: Array, held: Held | None = None
+) -> tuple:
     """The information matrices, and the slopes of the model of the series plus `centre`."""
 
     def terms(x: Array) -> Array:
-        return hamilton_filter(form, unpack(form, x), y).terms
+        return hamilton_filter(form, unpack(form, whole_vector(form, x, held)), y).terms
 
     def moved(x: Array) -> Regimes:
-        return rescaled(form, unpack(form, x), centre, jnp.ones_like(centre))
+        return rescaled(
+            form, unpack(form, whole_vector(form, x, held)), centre, jnp.ones_like(centre)
+        )
 
     return *information(terms, x), jax.jacfwd(moved)(x)
 
 
-def parameter_errors(kind: str, form: Form, model: Regimes, sample: Lagged) -> Regimes:
+def parameter_errors(
+    kind: str, given: Given | None, form: Form, model: Regimes, sample: Lagged
+) -> Regimes:
     """Standard errors by the delta method. Probabilities of 0 or 1 are taken as known."""
-    x, (y, centre, scale) = to_vectors(form, model), sample.standard
-    hessian, opg, slopes = apply(Kernel(markov_information, form, width=1), x, y, centre / scale)
+    fixed, (y, centre, scale) = stated(given, form, sample.panel, sample.rows), sample.standard
+    x, held = held_vectors(form, model, fixed), held_of(form, fixed, sample) if given else None
+    box = np.array([x - np.inf, x + np.inf])
+    confine(form, fixed, scale, box)
+    x, kernel = np.clip(x, *box), Kernel(markov_information, form, width=1)
+    hessian, opg, slopes = apply(kernel, x, y, centre / scale, held)
 
-    free, edge = np.ones(x.shape, bool), 10 * SMALLEST_SHARE
+    free, edge = box[0] < box[1], 10 * SMALLEST_SHARE
     *_, shares = split(form, x.T)
     *_, free_shares = split(form, free.T)
     by_origin = shares.reshape(form.regimes, form.regimes - 1, len(x))
     nothing_left = np.logical_or.accumulate(by_origin > 1 - edge, axis=1)
-    free_shares[:] = (shares > edge) & ~nothing_left.reshape(shares.shape)
+    free_shares &= (shares > edge) & ~nothing_left.reshape(shares.shape)
     covariance = covariances(hessian, opg, free, kind)
 
     def errors(slope: np.ndarray) -> np.ndarray:

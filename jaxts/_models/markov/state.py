@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jax import Array
 
+from jaxts._models.shared.given import Given
 from jaxts._results.records import Estimates, Parameter, Settings
 from jaxts._statistics.lagged import Lagged
 from jaxts.core._markov.filter import Form, Regimes, ergodic
@@ -19,6 +20,8 @@ class MarkovSettings(Settings):
     order: int  # the number of AR terms
     switching: tuple[str, ...]  # some of "mean" or "intercept", "ar" and "variance"
     starts: int  # starting points for the solver
+    fixed: Given | None = None  # the parameters that are not estimated
+    start: Given | None = None  # where the solver starts
 
     @property
     def form(self) -> Form:

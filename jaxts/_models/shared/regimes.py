@@ -19,7 +19,9 @@ def fit_unless_refused(fit: Callable[[L], E], sample: L, unfitted: E) -> E:
     """A chunk's estimates. Series that are refused, or fail, keep the fleet's `unfitted` ones."""
     blank = unfitted.take(sample.rows)
     blank.status[:] = sample.refusals(blank.n_params)
-    if not len(kept := np.flatnonzero(blank.status == Status.OK)):
+    # With nothing to estimate, a series need not vary.
+    blank.status[(blank.n_params == 0) & (blank.status == Status.CONSTANT)] = Status.OK
+    if not len(kept := np.flatnonzero((blank.status == Status.OK) & (blank.n_params > 0))):
         return blank
     found = fit(sample.only(kept))
     blank.status[kept], usable = found.status, is_usable(found.status)

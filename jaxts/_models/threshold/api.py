@@ -1,9 +1,12 @@
 """`tar` and `star`: their arguments, checked and turned into settings."""
 
+from dataclasses import replace
 from typing import Unpack
 
 from jaxts._jobs.options import Data, Options
+from jaxts._models.shared.given import Named
 from jaxts._models.threshold.fit import ThresholdFit
+from jaxts._models.threshold.given import parameters
 from jaxts._models.threshold.state import ThresholdSettings
 from jaxts._results import checks
 from jaxts._statistics.transition import Delay, open_with_lags
@@ -62,6 +65,8 @@ def star(
     trim: float = 0.1,
     optimizer: Optimizer = None,
     trace: bool = False,
+    fixed: Named = None,
+    start: Named = None,
     **options: Unpack[Options],
 ) -> ThresholdFit:
     """Fit to every series an autoregression that moves smoothly between two regimes.
@@ -73,6 +78,9 @@ def star(
         trim: The share of the threshold variable's values, at each end, where no threshold lies.
         optimizer: An optax transformation, in place of the default solver.
         trace: Keep the log-likelihood of every iteration from the best start, as `fit.trace`.
+        fixed: Parameters to hold, under the keys of `fit.params`. A value serves all series or has
+            a row for each, and NaN leaves an element free.
+        start: Starting values for the solver, in the same form.
         **options: id_col, time_col, value_col, freq, absent, end, clock, errors, dtype,
             devices, progress.
 
@@ -87,4 +95,10 @@ def star(
     kind, trim = checks.one_of("kind", kind, SMOOTH_KINDS), checks.between("trim", trim, 0, 0.5)
     job, lags = open_with_lags(data, order, delay, threshold_variable, options, optimizer, trace)
     settings = ThresholdSettings(**vars(lags), kind=kind, trim=trim)
+    held, first = parameters(settings).checked(fixed, start, job.panel)
+    if held and len(lags.delays) > 1:
+        raise ValueError(
+            f"fixed belongs to one model, but delay={delay!r} tries several. Give one."
+        )
+    settings = replace(settings, fixed=held, start=first)
     return ThresholdFit._fitted_to(job.panel, settings, job.run, job.errors)

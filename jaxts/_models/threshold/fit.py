@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from jaxts._jobs.chunks import Chunk, collect
+from jaxts._models.shared.given import without_fixed
 from jaxts._models.shared.regimes import names_by_regime
 from jaxts._models.shared.runaway import runs_away
 from jaxts._models.threshold.estimate import estimate
@@ -92,8 +93,9 @@ class ThresholdFit(Fit):
 
     def _standard_errors(self, kind: str) -> Arrays:
         shapes, extra = (array.shape[1:] for array in self._estimates.model), self.order**2 / 8
-        errors = self._over(partial(parameter_errors, kind), "stderr", *shapes, extra=extra)
-        return self._named(TwoRegimes(*errors))
+        work = partial(parameter_errors, kind, self._settings)
+        errors = self._named(TwoRegimes(*self._over(work, "stderr", *shapes, extra=extra)))
+        return without_fixed(errors, self._settings.fixed, self._panel)
 
     @cached_property
     def _filtered(self) -> WeightedSample:

@@ -6,7 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from jaxts._engine import Kernel, Rows, apply
+from jaxts._models.shared.given import over
 from jaxts._models.shared.multistart import solve_from_starts
+from jaxts._models.threshold.given import restriction, stated, transition_vectors
 from jaxts._models.threshold.state import (
     ThresholdEstimates,
     ThresholdSettings,
@@ -80,18 +82,28 @@ def find_smooth(
 ) -> Candidate:
     """The best of the optima reached from the best thresholds at each of several speeds."""
     kind, standard = settings.kind, standardise(design.at_delay(delay))
-    z, centre, scale = standard
+    z, _, scale = standard
+    fixed, start = (
+        stated(given, settings, design.panel, design.rows)
+        for given in (settings.fixed, settings.start)
+    )
+    pins, first = (transition_vectors(kind, model, standard) for model in (fixed, start))
     length = design.padded - design.used[:, ::-1].argmax(1)
-    data = (design.table, np.nan_to_num(z), length, design.nobs.astype(float))
+    data: tuple[np.ndarray, ...] = (design.table, np.nan_to_num(z), length, design.nobs * 1.0)
+    if not np.isnan(fixed.coefficients).all():
+        data += (restriction(fixed.coefficients, design.standard),)
     grid = _grid(settings, z, design.nobs)
-    starts = _best_at_each_speed(kind, grid, data)
+    starts = _best_at_each_speed(kind, over(grid, over(first, pins)[:, None, None]), data)
     if previous is not None:
-        log_gamma = np.log(previous.gamma[design.rows] * gamma_unit(kind, scale))
-        threshold = (previous.threshold[design.rows] - centre[:, None]) / scale[:, None]
-        starts = np.concatenate([np.column_stack([log_gamma, threshold])[:, None], starts], 1)
+        earlier = transition_vectors(kind, previous.take(design.rows).model, standard)
+        starts = np.concatenate([earlier[:, None], starts], 1)
 
     lower, upper = grid[:, 0, 0].copy(), grid[:, -1, -1].copy()
     lower[:, 1:], upper[:, 1:] = lower[:, 1:2], upper[:, -1:]  # two thresholds share one range
+    # A free threshold stays on its side of a fixed one.
+    for side in (lower, upper):
+        side[:, 1:] = np.fmin(np.fmax(side[:, 1:], pins[:, 1:2]), pins[:, -1:])
+    lower, upper = over(lower, pins), over(upper, pins)
     kernel = Kernel(evaluate_smooth, kind, lanes_last=True, fuse=True)
     best = solve_from_starts(kernel, starts, (lower, upper), data, _SOLVER)
     log_gamma, threshold = best.x[:, 0], np.sort(best.x[:, 1:], axis=1)
@@ -100,7 +112,7 @@ def find_smooth(
         delay=np.full(len(design), delay),
         gamma=np.exp(log_gamma) / gamma_unit(kind, scale),
         threshold=standard.restore(threshold),
-        at_bound=np.minimum(x - lower, upper - x) < 1e-6,
+        at_bound=(np.minimum(x - lower, upper - x) < 1e-6) & np.isnan(pins),
         value=np.where(is_constant(z), np.inf, best.value),
         converged=best.converged,
         trace=best.trace,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxts._models.shared.given import Given
 from jaxts._results.records import Estimates, Parameter, Record
 from jaxts._statistics.transition import Lags
 from jaxts.core._threshold.functions import TwoRegimes, regime_weight
@@ -14,6 +15,8 @@ class ThresholdSettings(Lags):
     kind: str  # "step", or one of `SMOOTH_KINDS`
     trim: float  # the share of the threshold variable's values at each end that has no threshold
     method: str = "ls"  # or "ml": how a step's threshold is chosen
+    fixed: Given | None = None  # the parameters that are not estimated
+    start: Given | None = None  # where the solver starts
 
     @property
     def thresholds(self) -> int:

@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._engine import Run
+from jaxts._models.var.given import VarSettings, estimate_held, stated
 from jaxts._models.var.state import SystemEstimates
-from jaxts._statistics.cointegration.specification import Specification, SystemSettings
+from jaxts._statistics.cointegration.specification import Specification
 from jaxts._statistics.unit_roots.sample import Sample, blank_failures, over_loaded
 from jaxts.core._var.estimate import var_estimate
 
@@ -27,14 +28,17 @@ def estimate_systems(
 
 
 def estimate(
-    panel: Panel, settings: SystemSettings, run: Run, previous: SystemEstimates | None
+    panel: Panel, settings: VarSettings, run: Run, previous: SystemEstimates | None
 ) -> SystemEstimates:
     spec = Specification.of(panel, settings)
 
     def work(sample: Sample, rows: np.ndarray) -> SystemEstimates:
+        if settings.fixed:
+            return estimate_held(spec, sample, stated(settings.fixed, spec, panel, rows))
         lags = None if previous is None else previous.lags[rows]
         found = spec.estimate(SystemEstimates, var_estimate, sample, spec.variables, lags, fewest=0)
         spare = found.nobs - spec.variables * found.lags - found.kept.sum(1)
         return replace(found, inflation=found.nobs / np.maximum(spare, 1))
 
-    return estimate_systems(work, spec, panel, run, "var")
+    found = estimate_systems(work, spec, panel, run, "var")
+    return found.unscored() if settings.fixed else found

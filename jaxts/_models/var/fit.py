@@ -6,7 +6,9 @@ import numpy as np
 from jax import Array
 
 from jaxts._engine import apply, size_class
+from jaxts._models.shared.given import without_fixed
 from jaxts._models.var.estimate import estimate
+from jaxts._models.var.given import VarSettings, stated
 from jaxts._models.var.predict import Fitted
 from jaxts._models.var.results import chosen
 from jaxts._models.var.system_fit import MAX_TEST_LAGS, SystemFit
@@ -29,6 +31,7 @@ class VarFit(SystemFit):
     _family = "var"
     _estimator = staticmethod(var_estimate)
     _estimate = staticmethod(estimate)
+    _settings: VarSettings
 
     def _labels(self) -> np.ndarray:
         return distinct_labels(self._estimates.lags[:, None], "VAR({})".format)
@@ -38,10 +41,11 @@ class VarFit(SystemFit):
 
     def _standard_errors(self, kind: str) -> Arrays:
         self._check_opg(kind)
-        found = self._estimates
+        found, fixed = self._estimates, self._settings.fixed
 
         def work(part: Fitted) -> list[np.ndarray]:
-            errors = part.on_data(var_errors, (part.layout, kind), part.model)
+            held = fixed and stated(fixed, part.spec, part.panel, part.rows)
+            errors = part.on_data(var_errors, (part.layout, kind), part.model, held)
             return [errors["ar"], errors["terms"], errors["covariance"]]
 
         shapes = (array.shape[1:] for array in (found.ar, found.terms, found.cholesky))
@@ -49,7 +53,12 @@ class VarFit(SystemFit):
         inflation = found.inflation[:, None, None]
         factor = np.sqrt(inflation) if kind == "hessian" else np.ones_like(inflation)
         named = self._split(terms * factor, np.nan)
-        return {"ar": ar * factor[..., None], **named, "covariance": covariance * inflation}
+        errors = {"ar": ar * factor[..., None], **named, "covariance": covariance * inflation}
+        return without_fixed(errors, fixed, self._panel)
+
+    def _require_estimated(self, what: str) -> None:
+        if self._settings.fixed:
+            raise ValueError(f"{what} estimates the whole model again. Fit without fixed.")
 
     def _stable(self) -> np.ndarray:
         return np.abs(self._roots()[:, 0]) < 1
@@ -104,6 +113,7 @@ class VarFit(SystemFit):
         """
         from scipy.special import chdtrc, fdtrc, fdtri
 
+        self._require_estimated("Granger's test")
         kind = checks.one_of("kind", kind, ("f", "chi2"))
         causes = chosen("causing", causing, self.variables)
         effects = ~causes if caused is None else chosen("caused", caused, self.variables)

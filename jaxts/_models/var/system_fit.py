@@ -129,6 +129,9 @@ class SystemFit(Fit):
         across = columns.get(name, range(1, shape[1] + 1))
         return [f"{name}[{names[i]},{across[j]}]" for i, j in np.ndindex(shape)]
 
+    def _require_estimated(self, what: str) -> None:
+        """Raise if some parameters were fixed, which `what` would ignore."""
+
     def _check_opg(self, kind: str) -> None:
         spec = self._spec
         count = spec.columns(self._estimates.ar.shape[1]) * spec.variables
@@ -194,6 +197,8 @@ class SystemFit(Fit):
         kind = checks.one_of("kind", kind, SHOCKS)
         cumulative = checks.flag("cumulative", cumulative)
         levels, size = checks.levels(level), len(self.variables)
+        if levels:
+            self._require_estimated(f"The bootstrap for level={level!r}")
         draws, seed = checks.whole("draws", draws, 2), checks.whole("seed", seed)
         shape = (checks.horizon(h, len(self) * size**2 * (1 + 2 * len(levels))) + 1, size, size)
         longest = size_class(self._panel.lengths.max())

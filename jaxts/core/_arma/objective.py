@@ -22,7 +22,7 @@ from jaxts.core._numerics.lanes import (
     resize,
     row,
 )
-from jaxts.core._numerics.polynomials import times_lattice
+from jaxts.core._numerics.polynomials import times_lattice, times_monic
 from jaxts.core._numerics.solver import Evaluation, Newton
 
 AR_BOUND = 1 - 2.5e-4  # a partial autocorrelation of 1 - 1e-7
@@ -51,6 +51,8 @@ class Series(NamedTuple):
     shocks: Any = None  # (time,): known additions to the shocks, as innovational outliers are
     filled: Any = None  # how many values are guesses, and so no observations
     pulses: Any = None  # (time, gaps): for each missing value a pulse, differenced like `y`
+    plain: Any = None  # which entries of the vector are coefficients, as beside a fixed one
+    variance: Any = None  # of the shocks, if it is fixed; NaN where it is not
 
 
 def ar_pacf(x: Any) -> Any:
@@ -74,6 +76,8 @@ def build_model(shape: Shape, free: Array, data: Series) -> Model:
     slot = positions(free)
     is_ar = (slot < p[None]) | ((slot >= (p + q)[None]) & (slot < (p + q + seasonal_p)[None]))
     pacf = jnp.where(is_ar, ar_pacf(free), free)
+    if data.plain is not None:
+        pacf *= 1 - data.plain
 
     for lags, lag, first, n_ar, n_ma in (
         (shape.lags, 1, 0 * p, p, q),
@@ -84,13 +88,19 @@ def build_model(shape: Shape, free: Array, data: Series) -> Model:
             counts = jnp.stack([n_ar, n_ma, n_ar][: len(starts)])[None]
             index = lax.broadcasted_iota(p.dtype, (lags, *counts.shape[1:]), 0)
             wanted = jnp.where(index < counts, index + offsets, -1)
-            chosen = jnp.where(wanted[None] == slot[:, None, None], pacf[:, None, None], 0)
-            polynomials = times_lattice(polynomials, jnp.sum(chosen, 0), lag)
+            chosen = wanted[None] == slot[:, None, None]
+            polynomials = times_lattice(polynomials, _picked(chosen, pacf), lag)
+            if data.plain is not None:
+                polynomials = times_monic(polynomials, -_picked(chosen, free * data.plain), lag)
         polynomials = resize(polynomials, shape.size)
 
     ar, ma = polynomials[:, 0], polynomials[:, 1]
     integrated = ar if data.differences is None else polynomials[:, 2]
     return Model(ar, ma, integrated, data.differences, p + shape.season_length * seasonal_p)
+
+
+def _picked(chosen: Array, values: Array) -> Array:
+    return jnp.sum(jnp.where(chosen, values[:, None, None], 0), 0)
 
 
 class Sums(NamedTuple):
@@ -200,18 +210,23 @@ def evaluate(shape: Shape, x: Array, data: Series) -> Evaluation:
         return state, ahead, found.added_to(sums, counts, -filtered)
 
     start = (arma.start, jnp.zeros((shape.size, *beta.shape), x.dtype), Sums.blank(x, free))
-    return concentrate(over_time(take_in, start, data.length, len(data.y))[-1], data.filled)
+    sums = over_time(take_in, start, data.length, len(data.y))[-1]
+    return concentrate(sums, data.filled, data.variance)
 
 
-def concentrate(sums: Sums, filled: Array | None) -> Evaluation:
-    """The objective once the shocks' variance is estimated, without the `filled` points."""
+def concentrate(sums: Sums, filled: Array | None, fixed: Array | None = None) -> Evaluation:
+    """The objective at the estimated or `fixed` variance, without the `filled` points."""
     squares, count = sums.products[0, 0], sums.terms if filled is None else sums.terms - filled
     precision = (count / squares)[None]
+    value = 0.5 * (count * jnp.log(squares / count) + sums.determinant.log())
+    if fixed is not None:
+        held = 0.5 * (count * (jnp.log(fixed) - 1) + squares / fixed + sums.determinant.log())
+        value = jnp.where(jnp.isnan(fixed), value, held)
+        precision = jnp.where(jnp.isnan(fixed)[None], precision, 1 / fixed[None])
     slope = precision * sums.products[0, 1:]
     log_slope = 0.5 * resize(sums.log_slope, len(slope))
     mixed = (slope + 0.5 * log_slope)[:, None] * (log_slope / count[None])[None]
     curvature = precision[None] * sums.products[1:, 1:] + mixed + jnp.swapaxes(mixed, 0, 1)
-    value = 0.5 * (count * jnp.log(squares / count) + sums.determinant.log())
     # No variance is under 1 in exact arithmetic: one that is shows that rounding has taken over.
     trusted = sums.lowest > 1 - 0.1 * jnp.finfo(value.dtype).eps ** 0.33
     return Evaluation(jnp.where(trusted, value, np.inf), slope + log_slope, curvature)

@@ -94,6 +94,11 @@ def continue_paths(kind: str, model: Model, y: Array, length: Any, shocks: Array
     return lax.scan(draw, (state, paths), shocks)[1]
 
 
+def shock_weights(count: int, model: Model) -> Array:
+    """The first weights of the model's levels on past shocks."""
+    return divide(model.ma, model.integrated, count)
+
+
 def seasonal_model(
     parts: Sequence[Array], season_length: int, size: int, differences: Array | None
 ) -> Model:

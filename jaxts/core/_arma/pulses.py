@@ -92,5 +92,5 @@ def evaluate_pulses(shape: Shape, x: Array, data: Series) -> Evaluation:
         products=sums.products - jnp.sum(overlaps[:, :, None] * solved[:, None], 0),
         log_slope=sums.log_slope + jnp.sum(log_slope, 1),
     )
-    found = concentrate(sums, data.filled)
+    found = concentrate(sums, data.filled, data.variance)
     return found._replace(value=found.value + 0.5 * log_determinant)

@@ -33,10 +33,11 @@ class Series(NamedTuple):
     y: Array  # at most 1 in size, from the first observation on; NaN in gaps and past the last
     length: Array
     form: Form
-    usual: Array  # whether the vector is that of the usual region
+    usual: Array  # (2,): whether the vector holds beta, and gamma, as a share
     season: Array  # the initial seasonal states that the vector moves away from
     basis: Array  # (season_length, directions); if empty, each state but the first is a direction
     stiffness: Array  # the weight of beta squared in the objective
+    variance: Array  # of the errors, if it is fixed; else NaN
 
 
 class _Sums(NamedTuple):
@@ -51,12 +52,12 @@ class _Sums(NamedTuple):
 
 def to_params(x: Array, data: Series) -> Params:
     alpha, moves, zero = x[ALPHA], x[FIRST_SEASONAL:], jnp.zeros_like(x[:1])
-    beta = x[BETA] * jnp.where(data.usual, alpha, 1)
+    beta = x[BETA] * jnp.where(data.usual[0], alpha, 1)
     if len(x) == GAMMA:
         return Params(alpha, beta, zero[0], x[PHI], x[LEVEL], x[TREND], zero)
     # Without a basis the first seasonal state stays as it is, since the level can stand in for it.
     moved = jnp.sum(data.basis * moves[None], 1) if data.basis.size else jnp.append(zero, moves, 0)
-    gamma = x[GAMMA] * jnp.where(data.usual, 1 - alpha, 1)
+    gamma = x[GAMMA] * jnp.where(data.usual[1], 1 - alpha, 1)
     return Params(alpha, beta, gamma, x[PHI], x[LEVEL], x[TREND], data.season + moved)
 
 
@@ -159,8 +160,9 @@ def evaluate(spec: None, x: Array, data: Series) -> Evaluation:
     first = prepare(data.y[0], states, slopes.level, slopes.trend, slopes.season[:, 0])
     sums = over_time(take_in, (first, rings, blank), data.length, len(data.y))[-1]
 
-    variance = _floored(sums.squares / sums.points)
-    value = 0.5 * sums.points * jnp.log(variance) + sums.units.log()
+    variance = _variance(sums.squares / sums.points, data.variance)
+    misfit = jnp.where(jnp.isnan(data.variance), 0, sums.squares / variance - sums.points)
+    value = 0.5 * sums.points * jnp.log(variance) + sums.units.log() + 0.5 * misfit
     gradient = jnp.where(relative[None], sums.d_units, 0) - sums.d_squares / variance[None]
     curvature = sums.curvature * (1 / variance + 2 * relative.astype(x.dtype))[None, None]
     spring = 2 * data.stiffness[None] * slopes.beta
@@ -171,9 +173,9 @@ def evaluate(spec: None, x: Array, data: Series) -> Evaluation:
     )
 
 
-def _floored(variance: Array) -> Array:
-    """So that a perfect fit has a finite value, and the same one in every form."""
-    return variance + (ROUNDING * jnp.finfo(variance.dtype).eps) ** 2
+def _variance(found: Array, fixed: Array) -> Array:
+    """Floored, so that a perfect fit has a finite value, and the same one in every form."""
+    return jnp.where(jnp.isnan(fixed), found + (ROUNDING * jnp.finfo(found.dtype).eps) ** 2, fixed)
 
 
 def seasonal_slopes(spec: None, x: Array, data: Series) -> tuple[Array, Array]:
@@ -189,7 +191,7 @@ def seasonal_slopes(spec: None, x: Array, data: Series) -> tuple[Array, Array]:
 
     mean, pull_back, level = jax.vjp(predict, params.season, has_aux=True)
     errors, unit = innovations(form, data.y, mean)
-    variance = _floored(_total(errors**2) / _total(counts))[None]
+    variance = _variance(_total(errors**2) / _total(counts), data.variance)[None]
     relative = form.relative_error[None].astype(x.dtype)
     (gradient,) = pull_back(
         (counts * relative - errors * (1 + relative * errors) / variance) / unit

@@ -69,6 +69,7 @@ class Series(NamedTuple):
     columns: Any  # (time, regressors)
     length: Any
     presample: Any  # a variance, or NaN for the mean squared residual
+    held: Any = None  # what the solver's vector leaves out
 
 
 class State(NamedTuple):

@@ -21,7 +21,8 @@ from jaxts.core._garch.filter import (
     run_filter,
     shock,
 )
-from jaxts.core._garch.space import split, to_params
+from jaxts.core._garch.held import params_at
+from jaxts.core._garch.space import split
 from jaxts.core._numerics.distributions import Law, log_density
 from jaxts.core._numerics.information import information
 from jaxts.core._numerics.lanes import Product, directions, over_time, push_forward, row
@@ -50,7 +51,7 @@ def evaluate(spec: Spec, x: Array, data: Series) -> Evaluation:
     """
 
     def prepare(x: Array) -> tuple:
-        params = to_params(spec, x)
+        params = params_at(spec, x, data.held)
         return params, law_of(params), begin(spec, params, _presample(params, data))
 
     (params, law, start), (d_params, d_law, d_start) = push_forward(prepare, (x,), (directions(x),))
@@ -120,7 +121,7 @@ def _outer(a: Array, b: Array) -> Array:
 
 def is_degenerate(spec: Spec, x: Array, data: Series) -> Array:
     """Whether a point makes no sense as a model of the data, however high its likelihood."""
-    params = to_params(spec, x)
+    params = params_at(spec, x, data.held)
     observed = ~jnp.isnan(data.y)
     first = presample_variance(params, data)
 
@@ -144,7 +145,7 @@ def garch_information(spec: Spec, x: Array, data: Series) -> tuple[Array, Array,
     """
 
     def flat(x: Array) -> Array:
-        return jnp.concatenate(to_params(spec, x))
+        return jnp.concatenate(params_at(spec, x, data.held))
 
     point, axes = push_forward(flat, (x,), (directions(x),))
 

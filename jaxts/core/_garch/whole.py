@@ -33,7 +33,7 @@ def garch_filter(
     in_mean: bool | str = False,
     presample: ArrayLike | None = None,
 ) -> GarchPath:
-    """The `loglik` that `jaxts.garch` maximises, and each point's conditional `mean` and `variance`.
+    """The `loglik` that `jaxts.garch` maximises, and each point's `mean` and `variance`.
 
     Append NaN to `y` for forecasts. They follow the expected shocks, so EGARCH's are exponentials
     of the expected log variance, and those of a "std" in the mean use the expected variance.

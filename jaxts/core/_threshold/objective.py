@@ -63,12 +63,17 @@ def _regressors(values: Array, weight: Array) -> Array:
     return jnp.concatenate([values[:-1] * (1 - weight)[None], values[:-1] * weight[None]])
 
 
+def _times(values: Array, matrix: Array) -> Array:
+    return jnp.sum(values[:, None] * matrix, 0)
+
+
 def _regression(kind: str, x: Array, data: tuple[Array, ...]) -> Array:
-    table, z, length, _ = data
+    table, z, length, _, *restriction = data
 
     def values_at(time: Array) -> Array:
         values = row(table, time)
-        return jnp.concatenate([_regressors(values, _weight(kind, x, row(z, time))), values[-1:]])
+        values = jnp.concatenate([_regressors(values, _weight(kind, x, row(z, time))), values[-1:]])
+        return _times(values, restriction[0]) if restriction else values
 
     products = _cross_products(values_at, length, len(table))
     return regress(products, len(products) - 1)[:, -1]
@@ -78,14 +83,18 @@ def smooth_squares(kind: str, x: Array, data: tuple[Array, ...]) -> Array:
     """The least sum of squares at `x`, which holds log gamma and the thresholds.
 
     `data` is the table, the threshold variable, the length and the number of rows that count.
+    Where coefficients are fixed, a last matrix turns each row into one of the free regression.
     """
     return _regression(kind, x, data)[-1]
 
 
 def evaluate_smooth(kind: str, x: Array, data: tuple[Array, ...]) -> Evaluation:
     """`n/2 log(S/n)` with its gradient and Kaufman's (1975) curvature for variable projection."""
-    table, z, length, count = data
+    table, z, length, count, *restriction = data
     coefficients = _regression(kind, x, data)[:-1]
+    if restriction:
+        matrix = restriction[0][:-1]
+        coefficients = jnp.sum(matrix[:, :-1] * coefficients[None], 1) - matrix[:, -1]
     first, second = jnp.split(coefficients, 2)
 
     def values_at(time: Array) -> Array:
@@ -95,7 +104,10 @@ def evaluate_smooth(kind: str, x: Array, data: tuple[Array, ...]) -> Evaluation:
         )
         gap = jnp.sum((second - first) * values[:-1], 0)
         residual = values[-1] - jnp.sum(first * values[:-1], 0) - weight * gap
-        return jnp.concatenate([_regressors(values, weight), -d_weight * gap[None], residual[None]])
+        regressors = _regressors(values, weight)
+        if restriction:
+            regressors = _times(regressors, restriction[0][:-1, :-1])
+        return jnp.concatenate([regressors, -d_weight * gap[None], residual[None]])
 
     size = len(coefficients)
     left = regress(_cross_products(values_at, length, len(table)), size)[size:, size:]

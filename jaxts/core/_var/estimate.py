@@ -11,6 +11,7 @@ from jaxts.core._numerics.factorisations import cholesky_factor, solve_lower
 from jaxts.core._numerics.regression import (
     Regression,
     between,
+    invert,
     lag_regression,
     lagged,
     magnitude,
@@ -94,6 +95,26 @@ def var_estimate(layout: Layout, system: System) -> dict[str, Array]:
     return found | design.shocks(fit, fit.factor[-size:, -size:])
 
 
+def _by_regressor(model: Model) -> Array:
+    """The coefficients as (regressors, equations), in the order of a `Design`."""
+    return jnp.concatenate([model.terms.T, model.ar.swapaxes(1, 2).reshape(-1, len(model.terms))])
+
+
+def held_estimate(layout: Layout, system: System, fixed: Model) -> dict[str, Array]:
+    """Least squares on the regressors whose coefficients are NaN in `fixed`; the rest come as 0."""
+    size, design, given = system.y.shape[1], Design.of(system, layout.most), _by_regressor(fixed)
+    known = jnp.nan_to_num(given) * design.units[:-size, None] / design.units[None, -size:]
+    design = design._replace(
+        columns=design.columns.at[-size:].add(-known.T @ design.columns[:-size]),
+        kept=design.kept.at[:-size].min(jnp.isnan(given[:, 0])),
+    )
+    fit = design.regress(system)
+    # Errors that are all zero would spoil the whole inverse.
+    inverse = invert(fit.factor[:-size, :-size], fit.nobs)[0]
+    found = design.restored(inverse @ fit.factor[:-size, -size:], len(system.kept))
+    return found | design.shocks(fit, fit.factor[-size:, -size:])
+
+
 def var_residuals(system: System, model: Model) -> tuple[Array, Array]:
     """One-step errors as (variable, time), zero where undefined, and where they are defined."""
     rows, y = between(system.y.T, system.lags, system.length), system.y.T
@@ -110,12 +131,16 @@ def var_filter(_: None, system: System, model: Model) -> tuple[Array, Array]:
     return jnp.where(rows[:, None], residuals.T, jnp.nan), loglik
 
 
-def var_errors(spec: tuple[Layout, str], system: System, model: Model) -> dict[str, Array]:
-    """Standard errors of `ar`, `terms` and `covariance`."""
+def var_errors(
+    spec: tuple[Layout, str], system: System, model: Model, fixed: Model | None = None
+) -> dict[str, Array]:
+    """Standard errors of `ar`, `terms` and `covariance`, given what is not NaN in `fixed`."""
     layout, kind = spec
     size, design = system.y.shape[1], Design.of(system, layout.most)
     (residuals, rows), unit = var_residuals(system, model), design.units[-size:, None]
     regressors, active = design.columns[:-size], design.active(system.lags)[:-size]
+    if fixed is not None:
+        active &= jnp.isnan(_by_regressor(fixed)[:, 0])
     errors, spread = regression_errors(
         kind, regressors, rows, active, residuals / unit, model.cholesky / unit
     )
