@@ -68,7 +68,9 @@ def fit_orders(
     )
     rows = np.flatnonzero(~exact & ~short)
 
-    found = Optimum.blank(len(sample), lags, design.kept.shape[1])
+    found, filtered = Optimum.blank(len(sample), lags, design.kept.shape[1]), rows
+    if fixed and not conditional:  # with no coefficient to find, the filter gives the likelihood
+        found.value[rows], rows = 0, rows[count[rows] > 0]
     if start is None:
         best = optimise_widely(design, rows, orders[rows], lags, plan)
     else:
@@ -96,7 +98,7 @@ def fit_orders(
         used |= ~np.isnan(fixed.beta)
         found.value[~(is_stable(parts[0]) & is_stable(parts[2]))] = np.inf
     models = Models(order, parts, season_length)
-    sigma2, loglik = _variance_and_loglik(design, models, found, rows, plan.method, skipped)
+    sigma2, loglik = _variance_and_loglik(design, models, found, filtered, plan.method, skipped)
     codes = first_status(
         {
             Status.EXACT: exact,
@@ -172,7 +174,8 @@ def _variance_and_loglik(
         )
         # The solver's value will not do in float32, nor where gaps among the first values shift
         # the likelihood that pulses give by a constant.
-        again = (design.gaps[rows] | in_single_precision()) & np.isfinite(value[rows])
+        again = design.gaps[rows] | in_single_precision() | bool(design.held)
+        again &= np.isfinite(value[rows])
         rows, variances = rows[again], variances[again]
         with np.errstate(invalid="ignore", divide="ignore"):  # a negative variance fails the fit
             logs = np.log(variances, where=~np.isinf(variances), out=np.zeros_like(variances))

@@ -119,9 +119,9 @@ def test_solvers_gradients_equal_finite_differences():
     x = np.array([0.4, 0.5, 0.2, 0.9, 0.01, 0.3, -0.05, 0.02, 0.03])
     for relative, scaling, usual in np.ndindex(2, 2, 2):
         form, season = Form(np.bool_(relative), np.bool_(scaling)), np.full(4, float(scaling))
-        data = objective.Series(
-            HOLED[2:] / 100, 28, form, np.bool_(usual), season, np.zeros((0, 0))
-        )
+        # The prior on beta goes with the usual region, and a fixed variance with the other.
+        rest = np.zeros((0, 0)), np.float64(50 * usual), np.float64(np.nan if usual else 0.01)
+        data = objective.Series(HOLED[2:] / 100, 28, form, np.full(2, usual > 0), season, *rest)
         values = [[evaluate(None, x + d, data).value for d in (e, -e)] for e in 1e-6 * np.eye(9)]
         expected = -np.diff(values)[:, 0] / 2e-6
         assert_allclose(evaluate(None, x, data).gradient, expected, rtol=1e-5, atol=1e-6)
