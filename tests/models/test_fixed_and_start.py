@@ -136,3 +136,9 @@ def test_invalid_values_are_named(family, values, message, argument):
     model, y = FAMILIES[family]
     with pytest.raises(ValueError, match=f"{argument}.*{message}"):
         model([y, y], **{argument: values})
+
+
+def test_a_constant_keeps_a_stationary_model_beside_its_fixed_coefficient():
+    fit = jaxts.arima(np.ones(120), (2, 0, 0), fixed={"ar": [1.1, nan]})
+    assert fit.status == jaxts.Status.EXACT and (np.abs(fit.ar_roots) > 1).all()
+    assert_allclose(fit.forecast(2).mean, 1)

@@ -145,7 +145,7 @@ def _bounds(design: Design, rows: np.ndarray, shape: tuple[int, ...]) -> np.ndar
     return over(np.array([-limits, limits]), design.held.slots[rows])
 
 
-def _neutral(design: Design, rows: np.ndarray, orders: np.ndarray, lags: int) -> np.ndarray:
+def neutral_slots(design: Design, rows: np.ndarray, orders: np.ndarray, lags: int) -> np.ndarray:
     """The slots of white noise, or of a stationary model with the fixed coefficients."""
     if not design.held:
         return np.zeros((len(rows), 4, lags))
@@ -224,7 +224,10 @@ def optimise_widely(
     Such peaks belong to an AR and an MA root that nearly cancel, so the starts put a pair near
     each of +1 and -1. They matter in rich models, short series and on slow ridges.
     """
-    slots, b = _neutral(design, rows, orders, lags), np.zeros((len(rows), design.kept.shape[1]))
+    slots, b = (
+        neutral_slots(design, rows, orders, lags),
+        np.zeros((len(rows), design.kept.shape[1])),
+    )
     best = optimise(design, rows, orders, slots, b, plan, reports=True)
     mixed = orders[:, :2].min(1)
     doubtful = (mixed >= 2) | (design.nobs[rows] < 250) | (best.iterations > 15)

@@ -12,6 +12,7 @@ from jaxts._models.arima.optimise import (
     Optimum,
     Plan,
     coefficients,
+    neutral_slots,
     optimise,
     optimise_widely,
     slots_of,
@@ -69,6 +70,7 @@ def fit_orders(
     rows = np.flatnonzero(~exact & ~short)
 
     found, filtered = Optimum.blank(len(sample), lags, design.kept.shape[1]), rows
+    found.slots = neutral_slots(design, np.arange(len(sample)), orders, lags)
     if fixed and not conditional:  # with no coefficient to find, the filter gives the likelihood
         found.value[rows], rows = 0, rows[count[rows] > 0]
     if start is None:
