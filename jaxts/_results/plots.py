@@ -179,8 +179,10 @@ def _draw_anomalies(ax: Axes, view: _View) -> None:
     found, panel = anomalies.of_past(view.fit, anomalies.DEFAULT_RATE), view.fit._panel
     x = drawing.time_axis(ax, panel, found.points)
     shade = {"color": MODEL, "alpha": 0.2, "linewidth": 0, "label": "expected range"}
-    ax.fill_between(x, found.judged.low, found.judged.high, **shade)
     drawing.line(ax, x, panel.values, color=DATA, label="data")
+    ax.margins(y=0.25)
+    ax.set_ylim(ax.get_ylim())  # the range is very wide over a series' first points
+    ax.fill_between(x, found.judged.low, found.judged.high, **shade)
     ax.plot(x[found.alert], panel.values[found.alert], "o", color=MARK, markersize=5, label="alert")
 
 
