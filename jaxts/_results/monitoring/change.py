@@ -104,7 +104,7 @@ def error_scale(errors: np.ndarray, values: np.ndarray) -> np.ndarray:
         overall = largest * np.sqrt(tables.mean((errors / largest[:, None]) ** 2))
     # Where most values repeat, the large errors are the ordinary ones.
     robust = tables.quantile(np.abs(errors), 0.9) / 1.645
-    rounding = np.fmax(1e-9 * tables.quantile(np.abs(values), 0.5), 1e-300)
+    rounding = np.fmax(1e-12 * tables.quantile(np.abs(values), 0.5), 1e-300)
     return np.fmax(np.where(tables.mostly_repeat(values), overall, robust), rounding)
 
 

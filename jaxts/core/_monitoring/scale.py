@@ -72,7 +72,7 @@ def around(
         last=value,
         usual=seen.usual + (jnp.abs(value) - seen.usual) / jnp.minimum(count + 1, _MEMORY),
         smallest_move=jnp.where(
-            move > 1e-9 * jnp.abs(value), jnp.minimum(seen.smallest_move, move), seen.smallest_move
+            move > 1e-13 * jnp.abs(value), jnp.minimum(seen.smallest_move, move), seen.smallest_move
         ),
         whole=seen.whole * (value == jnp.round(value)),
         rooted=rooted.astype(value.dtype),
