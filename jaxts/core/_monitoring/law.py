@@ -21,7 +21,7 @@ _MEMORY, _TAIL_MEMORY, _WILD_MEMORY = 250, 2000, 4096  # errors on one side; for
 _PRIOR, _HASTENED = 4.0, 16.0  # errors that the scale is worth at first, and after a change
 _MOST_SAY = 2.5  # of one error between candidates, so that a spike does not make the tail heavy
 _WILD = 1e-4  # a p-value that belies the t distribution
-_KEPT, _EXCUSED, _APART = 16, 3, 8  # wild errors; those that may be incidents; steps between two
+_KEPT, _EXCUSED, _APART = 16, 5, 8  # wild errors; those that may be incidents; steps between two
 _ALIKE = 1.5  # an error is about as large as one that it exceeds by less than this factor
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -14,8 +14,8 @@ from jaxts.core._monitoring import law, novelty, runs, scale
 
 LEARNING = 8  # the first points, which give the scale and cannot be judged
 ALARMING = 3.0  # the score that one ordinary point in a thousand may reach
-_DOUBT = 3.7  # taken off a large surprise; of a small one, a quarter counts
-_MOST_NOVEL, _HALF_NOVEL = 2.7, 0.025  # what a new value can add; the distance that adds half
+_DOUBT = 3.8  # taken off a large surprise; of a small one, an eighth counts
+_MOST_NOVEL, _HALF_NOVEL = 2.9, 0.02  # what a new value can add; the distance that adds half
 _OLD = 1000  # points, until which new values are common
 _UNUSUAL, _CALM = 1.5, 6  # an incident ends after so many points below this score
 _MUCH_WORSE = 3  # times the largest error of an incident
@@ -121,13 +121,16 @@ def _step(old: State, point: Points, rate: Array, steady: Array) -> tuple[State,
     surprise = jnp.stack([verdict.surprise, shift, spread, stuck]).max()
     values_seen, new_value = novelty.visit(old.values_seen, value)
     errors_seen, new_error = novelty.visit(old.errors_seen, error, verdict.surprise < _WILD)
-    distance = (new_value + new_error / 2) * jnp.minimum(count / _OLD, 1)
-    score = jnp.maximum(surprise / 4, surprise - _DOUBT)
+    # A new error, or a new value that a regressor may have brought, counts only if it surprises.
+    surprising = jnp.clip(verdict.surprise - _WILD + 1, 0, 1)
+    distance = new_value * jnp.maximum(steady, surprising) + new_error * surprising
+    distance *= jnp.minimum(count / _OLD, 1)
+    score = jnp.maximum(surprise / 8, surprise - _DOUBT)
     score += _MOST_NOVEL * distance / (distance + _HALF_NOVEL)
 
     span = old.values_seen.high - old.values_seen.low
     level, departure = novelty.wander(old.level, value, span, count + old.earlier)
-    score = jnp.maximum(score, steady * ALARMING * departure)
+    score = jnp.maximum(score, steady * ALARMING * departure * (departure >= 1))
     incident, score = _once(old.incident, score * (count > LEARNING), jnp.abs(error))
 
     new = old._replace(
