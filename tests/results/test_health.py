@@ -82,3 +82,11 @@ def test_a_system_names_its_variable():
     system = pd.DataFrame(RNG.normal(size=(120, 2)), columns=["a", "b"])
     system.loc[119, "b"] = 30
     assert jaxts.var(system, lags=1).health()["detail"][0].startswith("b: Its last value is 30")
+
+
+def test_a_shift_is_news_unless_a_regressor_brought_it():
+    step = 1.0 * ((AGO <= 9) | (AGO > 380))
+    y = RNG.normal(size=LENGTH) + 12 * step
+    assert jaxts.arima(y, (0, 0, 0), exog=step).health().empty
+    found = jaxts.arima(y[-120:], (1, 0, 0), outliers=True).health()
+    assert found[["finding", "since"]].to_numpy().tolist() == [["recent shift", 111]]

@@ -16,7 +16,7 @@ from jaxts._results.records import Upkeep
 from jaxts._results.status import is_usable
 
 _GROWTH = 1.25  # of the whole past, after which more can be learnt from it
-_GROWTH_SINCE_CHANGE = 3  # of the stretch after a change, of which the first fit saw little
+_GROWTH_SINCE_CHANGE = 2  # of the stretch after a change, of which the first fit saw little
 _SHORTEST = 3  # points that can show a change
 _FEWEST_TO_COMPARE = 12
 _CLIP = 3.0  # standard deviations

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import narwhals as nw
 import numpy as np
 
 from jaxts._data import Panel, ends, strays
@@ -117,7 +118,7 @@ def _of_values(
         "no recent data": (symptoms.silence(panel, recent, behind) * behind, 0 * behind, behind),
         "stopped": (at_rest * (last == 0) * still.values, still.steps, still.values),
         "stuck": (at_rest * still.values, still.steps, still.values),
-        "recent shift": symptoms.shift(recent, season),
+        "recent shift": _unforeseen_shift(fit, recent, rows, stops),
         "wild last value": symptoms.wild_value(recent),
         "biased forecasts": symptoms.bias(recent, season),
     }
@@ -130,6 +131,22 @@ def _of_values(
                 if panel.variables and name != "no recent data":
                     detail = f"{panel.variables[at % each]}: {detail}"
                 yield Finding(row, name, max(stops[at] - steps[at], 0), abs(strength[at]), detail)
+
+
+def _unforeseen_shift(
+    fit: Family, recent: Recent, rows: np.ndarray, stops: np.ndarray
+) -> symptoms.Symptom:
+    found = symptoms.shift(recent, fit._season())
+    unforeseen = symptoms.surprised(recent, found)
+    # A model that has found the shift itself shows no surprise at it.
+    doubtful = np.flatnonzero((found.strength != 0) & ~unforeseen)
+    if len(doubtful) and hasattr(type(fit), "outliers"):
+        part: Any = fit._take(rows[doubtful])
+        breaks = nw.from_native(part.outliers).filter(nw.col("kind") == "LS")
+        places = doubtful[[part._panel.row_of(id) for id in breaks["unique_id"].to_list()]]
+        ago = stops[places] - breaks["position"].to_numpy()
+        unforeseen[places[ago <= found.steps[places] + symptoms.SLACK]] = True
+    return found._replace(strength=found.strength * unforeseen)
 
 
 def _sentence(name: str, last: float, size: float, steps: int) -> str:

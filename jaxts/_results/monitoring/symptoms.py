@@ -9,6 +9,7 @@ from jaxts._data import Panel
 from jaxts._results.monitoring import change, tables
 from jaxts._results.monitoring.tables import Recent
 
+SLACK = 3  # steps by which the date of a shift may be wrong
 _FEWEST = 12  # earlier points, without which nothing is unusual
 _SHIFT, _WILD, _BIAS = 6.0, 5.0, 4.5  # standard deviations
 
@@ -65,13 +66,16 @@ def shift(recent: Recent, season: int) -> Symptom:
         better = (np.abs(strength) > np.abs(found.strength)) & (tables.count(past) >= _FEWEST)
         found.strength[better], found.steps[better] = strength[better], width
 
-    # What a regressor or an event explains has not surprised the model.
-    errors = recent.errors / change.error_scale(recent.errors, recent.values)[:, None]
-    ago = np.arange(errors.shape[1], 0, -1)
-    errors = np.where(ago <= 2 * found.steps[:, None], errors * np.sign(found.strength)[:, None], 0)
-    surprised = (errors > 2.5).any(1) | (tables.count(recent.errors) == 0)
-    strength = np.where(surprised & (np.abs(found.strength) > _SHIFT), found.strength, 0)
+    strength = np.where(np.abs(found.strength) > _SHIFT, found.strength, 0)
     return Symptom(strength, *_best_split(level, found))
+
+
+def surprised(recent: Recent, found: Symptom) -> np.ndarray:
+    """Whether the model missed a shift. What a regressor or an event brings, it does not."""
+    errors = recent.errors / change.error_scale(recent.errors, recent.values)[:, None]
+    since = np.arange(errors.shape[1], 0, -1) <= found.steps[:, None] + SLACK
+    missed = since & (errors * np.sign(found.strength)[:, None] > 2.5)
+    return missed.any(1) | (tables.count(recent.errors) == 0)
 
 
 def wild_value(recent: Recent) -> Symptom:
