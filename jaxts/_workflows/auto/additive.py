@@ -93,7 +93,7 @@ def estimate(
         reference=level_count.argmax(2) if level_count.size else np.zeros((count, 0), np.int64),
         candidates=candidates,
     )
-    arrays = designer.design(knots, np.zeros(knots.shape[:2]), series.line.lengths, marked)
+    arrays = designer.design(knots, np.zeros(knots.shape[:2]), marked)
     kernel = Kernel(model.estimate, layout, fuse_parts=True, width=1)
     found = apply_in_double(kernel, response._replace(values=y), arrays, allowed)
 
@@ -104,7 +104,6 @@ def estimate(
     by_cycle[:, places], freedom[:, places] = beta.seasons, found.season_freedom
     effects = Effects(
         elapsed=np.zeros(count, bool) if series.line.elapsed is None else series.line.elapsed,
-        length=series.line.lengths,
         seasons=by_cycle,
         season_freedom=freedom,
         curves=beta.curves,

@@ -116,7 +116,7 @@ class Designer:
             return (slots.slot - slots.slot[:, :1] + months * cycle.window // 12) % cycle.window
         return slots.slot * size * (2 if cycle.kind == "workday" else 1) // slots.size
 
-    def design(self, knots: np.ndarray, reach: np.ndarray, length: np.ndarray, marked: Marks | None) -> Design:
+    def design(self, knots: np.ndarray, reach: np.ndarray, marked: Marks | None) -> Design:
         series, line = self.series, self.series.line
         none = np.zeros(line.shape, np.int32)
         slots = np.zeros((len(series), len(self.places), line.shape[1]), np.int32)
@@ -127,7 +127,6 @@ class Designer:
             slots=slots,
             date=self._dates[0].astype(np.int32) if marks.YEAR in self.dates else none,
             time_of_day=self._time_of_day(constants.DAY_SLOTS),
-            age=np.maximum(length[:, None] - 1 - line.positions, 0).astype(np.int32),
             numbers=regressors.levelled_off(regressors.scaled(series.numbers, knots), reach),
             knots=regressors.scaled_knots(knots),
             codes=series.codes,

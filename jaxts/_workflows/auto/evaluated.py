@@ -32,7 +32,7 @@ def work_out(designer: Designer, effects: Effects, familiar: Familiar) -> model.
         week=rows.widened(effects.week, layout.week_slots),
     )
     marked = designer.chosen(keys) if designer.tables and keys.size else None
-    arrays = designer.design(familiar.knots, familiar.reach, effects.length, marked)
+    arrays = designer.design(familiar.knots, familiar.reach, marked)
     kinds = 1.0 * (marks.kind_of(keys)[:, None] == np.arange(3)[:, None])
     variance = effects.marked_variance * (effects.marked != 0)
     kernel = Kernel(model.evaluate, layout, fuse_parts=True, width=1)

@@ -127,7 +127,9 @@ class Ahead:
         series, found, terms = self.series, self.effects.found, self.model.terms
         level = np.where(terms.transform.multiplies, np.abs(self.model.latest.levels[:, -1]), 1)
         noise = np.minimum(rows.ratio(self.model.mixture.size[:, 0], level) / MEAN_ERROR, 1)
-        total = regressors.variance(series, terms.familiar, transforms.is_relative(terms.transform), noise)
+        total = regressors.variance(
+            series, terms.familiar, transforms.is_relative(terms.transform), noise
+        )
         total += self._future(found.marked_variance)
         total += (constants.EVENT_VARIATION * self._future(self.effects.holidays)) ** 2
         if shared := self.effects.shared:

@@ -68,7 +68,9 @@ def along(table: np.ndarray, knots: np.ndarray, x: np.ndarray) -> np.ndarray:
     return table[:, None, :, 0] + (np.clip(ramps, 0, 1) * np.diff(table)[:, None]).sum(3)
 
 
-def variance(series: Series, familiar: Familiar, relative: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def variance(
+    series: Series, familiar: Familiar, relative: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
     """Of the regressors' effect at each step to come.
 
     The level has absorbed any error at their recent values, so only the change from those counts.

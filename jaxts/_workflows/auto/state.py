@@ -91,7 +91,6 @@ class Effects(Record):
     """The terms' coefficients, as in `core._additive.model.Coefficients`."""
 
     elapsed: np.ndarray  # its seasons ignore the changes of the clocks
-    length: np.ndarray  # of the series when they were estimated
     seasons: Coefficients
     season_freedom: Coefficients
     curves: Coefficients
@@ -120,7 +119,6 @@ class Effects(Record):
         )
         return cls(
             elapsed=no,
-            length=np.zeros(count, np.int64),
             weeks_at_end=no,
             seasons=np.zeros((count, cycles, 0)),
             season_freedom=np.zeros((count, cycles)),
@@ -129,7 +127,15 @@ class Effects(Record):
             period_variance=np.zeros(count),
             **dict.fromkeys(("shift_start", "step_date", "marked_key"), whole),
             **dict.fromkeys(
-                ("shift_size", "step_size", "marked", "marked_variance", "marked_interval_variance", "week"), empty
+                (
+                    "shift_size",
+                    "step_size",
+                    "marked",
+                    "marked_variance",
+                    "marked_interval_variance",
+                    "week",
+                ),
+                empty,
             ),
         )
 

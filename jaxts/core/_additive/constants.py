@@ -21,7 +21,6 @@ KNOTS = np.array([0, 0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97, 1])  # quantiles, de
 DAILY_LAGS = (1, 2, 3, 7)  # of a regressor, in steps, where a step is a day or more
 DAILY_HALF_LIVES = (2.0, 8.0)  # of its smoothed past, likewise
 HOURLY_HALF_LIVES = (1 / 8, 1.0)  # in days, for shorter steps: rooms and buildings warm slowly
-RECENT_DAYS = (10, 60)  # half-lives of how a curve has lately differed, as markets and meters do
 DAYS_AROUND = (-3, -2, -1, 1, 2, 3, 4)  # far enough for the Monday after a Thursday
 
 # The objective
@@ -38,6 +37,9 @@ NOISES = np.array(
         for ar, share in ((0.3, 1), (0.55, 1), (0.75, 1), (0.9, 1), (0.85, 0.5), (0.97, 1))
     ]
 )
+# With steps under a day there are data to spare, and curves move with markets and seasons. So a
+# point's weight falls with this half-life in days, to this floor; backtests
+RELEVANT_DAYS, LEAST_RELEVANCE = 40, 0.05
 NOISE_WINDOW = 1024  # the latest steps settle the noise well enough
 LOG_MARGIN, LOG_MARGIN_EACH = 2.0, 0.003  # of log-likelihood, in all and by point, to transform
 FEWEST_TO_TRANSFORM = 12  # observations, below which the two scales look alike

@@ -5,6 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxts.core._additive import constants, noise, solver
 from jaxts.core._additive.moving import zeroed
@@ -44,11 +45,12 @@ def fit_terms(
     terms_of: Callable[[Choice], Sequence[Term]],
     choice: Choice,
     choose: Callable[[Choice, Findings], tuple[Choice, Array]],
+    relevance: ArrayLike = 1.0,
 ) -> State[Choice]:
     """Each pass weighs the points, lets terms choose columns, and solves for all terms at once.
 
     `choose` also returns the points that its new columns may explain, which get their weight back.
-    The coefficients in the result include their prior means.
+    `relevance` weighs each time in the regression. The coefficients include their prior means.
     """
     seen, plain = ~jnp.isnan(response.values), zeroed(response.values)
     logged, dtype = response.logged, plain.dtype
@@ -73,10 +75,13 @@ def fit_terms(
             if term.prior_mean is not None
         )
         columns = jnp.hstack([(scales.T - expected).T, *(term.basis for term in terms)])
-        whitened, precision = noise.whitened(found_noise, weights, columns)
+        whitened, precision = noise.whitened(found_noise, weights, columns, relevance)
         products, own = whitened.T @ whitened, state.logged.astype(jnp.int32)
         equations = Equations(
-            products[2:, 2:], products[own, 2:], products[own, own], weights.seen.sum() - 1
+            products[2:, 2:],
+            products[own, 2:],
+            products[own, own],
+            (weights.seen * relevance).sum() - 1,
         )
         last = number == constants.PASSES - 1
         solution = solver.solve(equations, penalty, state.solution.strengths, last)
@@ -86,7 +91,7 @@ def fit_terms(
         errors = jnp.stack(
             [whitened @ way for way in jnp.hstack([jnp.eye(2, dtype=dtype), -both.T])], 1
         )
-        trusted = jnp.maximum(1 - excess * precision, constants.TINY)
+        trusted = jnp.maximum(1 - excess * precision, constants.TINY) * relevance
         errors = jnp.where(seen[:, None], errors / jnp.sqrt(trusted)[:, None], jnp.nan)
         to_log = jnp.where(last, state.logged, prefers_log(response, errors))
         now = to_log.astype(jnp.int32)

@@ -41,7 +41,6 @@ class Design(NamedTuple):
     slots: Array  # (seasons, time)
     date: Array  # in the year
     time_of_day: Array
-    age: Array  # steps before the end of the data that were estimated on; 0 after it
     numbers: Array  # (time, numeric regressors), scaled to their past range
     knots: Array  # (numeric regressors, knots)
     codes: Array  # (text regressors, time)
@@ -111,7 +110,7 @@ def _terms(
     for i, season in enumerate(layout.seasons):
         terms[f"season {i}"] = seasons.term(season, design.slots[i], allowed.seasons[i], caution)
     if len(design.knots):
-        columns = regressors.basis(layout.curves, design.numbers, design.knots, design.time_of_day, design.age)
+        columns = regressors.basis(layout.curves, design.numbers, design.knots, design.time_of_day)
         terms["curves"] = regressors.term(
             layout.curves, columns, allowed.curve_columns, allowed.signs
         )
@@ -121,6 +120,16 @@ def _terms(
         own = (observed >= constants.FEWEST_TO_RESCALE) * jnp.eye(signals, dtype=caution.dtype)
         terms["borrowed"] = Term(allowed.borrowed, own, constants.BORROWED_DOUBT, prior_mean=1.0)
     return terms
+
+
+def _relevance(layout: Layout, design: Design, response: Response) -> Array | float:
+    per_day = layout.curves.steps_per_day
+    if per_day == 1 or not len(design.knots):
+        return 1.0
+    last = jnp.where(jnp.isnan(response.values), -1, design.position).max()
+    days = jnp.maximum(last - design.position, 0).astype(response.values.dtype) / per_day
+    fading = jnp.exp2(-days / constants.RELEVANT_DAYS)
+    return constants.LEAST_RELEVANCE + (1 - constants.LEAST_RELEVANCE) * fading
 
 
 def _stacked(rows: list[Array], like: Array) -> Array:
@@ -158,7 +167,13 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
 
     no_days = marked_days.nothing_chosen(layout.marked_columns, layout.week_slots, like)
     start = (breaks.nothing_chosen(layout.yearly_steps), no_days if marks else None)
-    state = fit_terms(response, lambda choice: list(terms_of(choice).values()), start, choose)
+    state = fit_terms(
+        response,
+        lambda choice: list(terms_of(choice).values()),
+        start,
+        choose,
+        _relevance(layout, design, response),
+    )
 
     terms, (steps, days) = terms_of(state.choice), state.choice
     ends = np.cumsum([term.basis.shape[1] for term in terms.values()]).tolist()
@@ -176,7 +191,9 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
     for index, columns in enumerate(of_seasons):
         unpenalised = unpenalised.at[columns].set(allowed.teaching * allowed.seasons[index])
     relaxed = solver.relaxed(state.equations, state.solution, unpenalised)
-    covariance = jnp.stack([relaxed.covariance, state.solution.covariance], 2) * state.solution.sigma2
+    covariance = (
+        jnp.stack([relaxed.covariance, state.solution.covariance], 2) * state.solution.sigma2
+    )
     beta = jnp.where(allowed.teaching, relaxed.coefficients, beta)
 
     count, width = len(design.knots), layout.curves.columns
@@ -184,7 +201,9 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
     steady = (
         regressors.steady_basis(layout.curves, design.knots) if count else jnp.zeros((0, 0, width))
     )
-    own = jnp.einsum("rcrdv->rcdv", covariance[of_curves, of_curves].reshape(count, width, count, width, 2))
+    own = jnp.einsum(
+        "rcrdv->rcdv", covariance[of_curves, of_curves].reshape(count, width, count, width, 2)
+    )
     contrasts = [
         levels.against(reference, beta[columns], covariance[columns, columns, 0])
         for reference, columns in zip(allowed.reference, of_levels, strict=True)
@@ -217,7 +236,9 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
         marked_variance=marked_variance,
         period_variance=days.variance,
         borrowed=beta[at.get("borrowed", slice(0))],
-        season_variance=_stacked([jnp.diag(covariance[..., 0])[columns] for columns in of_seasons], like),
+        season_variance=_stacked(
+            [jnp.diag(covariance[..., 0])[columns] for columns in of_seasons], like
+        ),
         season_freedom=jnp.array([freedom[columns].sum() for columns in of_seasons], like.dtype),
         freedom=freedom.sum(),
     )
@@ -231,7 +252,7 @@ def evaluate(
     none = jnp.zeros(steps, like.dtype)
     of_regressors, marked, variance = none, jnp.zeros((len(kinds), steps), like.dtype), none
     if len(design.knots):
-        columns = regressors.basis(layout.curves, design.numbers, design.knots, design.time_of_day, design.age)
+        columns = regressors.basis(layout.curves, design.numbers, design.knots, design.time_of_day)
         of_regressors = (columns * found.curves).sum((1, 2))
     for codes, effects in zip(design.codes, found.levels, strict=True):
         of_regressors += levels.effect(codes, effects)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxts.core._additive import constants
 from jaxts.core._additive.moving import ratio, robust_sigma
@@ -94,10 +95,12 @@ def innovations(noise: Noise, gains: Gains, columns: Array, factor: Array) -> Ar
 
 
 @one_piece
-def whitened(noise: Noise, weights: Weights, columns: Array) -> tuple[Array, Array]:
-    """Columns whose noise is white with unit variance, and the precision of each time."""
+def whitened(
+    noise: Noise, weights: Weights, columns: Array, relevance: ArrayLike = 1.0
+) -> tuple[Array, Array]:
+    """Columns whose noise is white, with the variance `relevance`, and the precision of each time."""
     gains = gains_of(noise, weights)
-    root = jnp.sqrt(gains.precision + (1 - weights.seen)) * weights.seen
+    root = jnp.sqrt(gains.precision * relevance + (1 - weights.seen)) * weights.seen
     return innovations(noise, gains, columns, root), gains.precision
 
 

@@ -128,7 +128,11 @@ def solve(equations: Equations, penalty: Penalty, strengths: Array, last: Array)
         closing = last & (index == steps - 2)
         held = wrong | (held & (closing | (penalty.sign * push < 0)))
         held = held | (closing & _unearned(found, penalty))
-        return (jnp.minimum(_next_strengths(found, penalty, equations.count, closing), most), held, found), None
+        return (
+            jnp.minimum(_next_strengths(found, penalty, equations.count, closing), most),
+            held,
+            found,
+        ), None
 
     strengths = jnp.clip(strengths, _REVIVED * unit, most)
     column = jnp.zeros_like(equations.moment)

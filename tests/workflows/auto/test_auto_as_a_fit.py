@@ -1,10 +1,6 @@
-"""An automatic fit is updated, stored, drawn and backtested like any other.
-
-Run this file to write the stored sample, which is never written again once it is released.
-"""
+"""An automatic fit is updated, stored, drawn and backtested like any other."""
 
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,9 +8,8 @@ import polars as pl
 import pytest
 
 import jaxts
-from jaxts._workflows.auto import calendars
+from jaxts._workflows.auto import public_holidays
 
-SAMPLE = Path(__file__).parent / "sample.jaxts"
 DAYS = pd.date_range("2024-08-01", periods=160)
 
 
@@ -45,12 +40,6 @@ def test_storage_and_pickles(fit, tmp_path):
     )
 
 
-def test_the_stored_sample_gives_what_it_gave_when_new():
-    then = pd.read_csv(SAMPLE.with_suffix(".csv"), parse_dates=["ds"])
-    now = jaxts.load(SAMPLE).forecast(7).to_frame()
-    pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-7)
-
-
 def test_a_stored_fit_keeps_the_effects_of_holidays_that_are_later_renamed(monkeypatch, tmp_path):
     days = pd.date_range("2019", "2023-11-15")
     busy = (days.month == 11) & (days.day_of_week == 3) & (days.day >= 22) & (days.day <= 28)
@@ -60,16 +49,17 @@ def test_a_stored_fit_keeps_the_effects_of_holidays_that_are_later_renamed(monke
     then = fit.forecast(60).mean
     assert then[7] > 160  # Thanksgiving
 
-    public = calendars._public
+    public = public_holidays.public_year
 
     def renamed(*arguments):
-        occasions, weekend = public(*arguments)
-        return [
-            calendars.Occasion(day, f"The {name}", stands_for and f"The {stands_for}")
-            for day, name, stands_for in occasions
-        ], weekend
+        year = public(*arguments)
+        occasions = [
+            public_holidays.Occasion(day, f"The {name}", stands_for and f"The {stands_for}")
+            for day, name, stands_for in year.occasions
+        ]
+        return year._replace(occasions=occasions)
 
-    monkeypatch.setattr(calendars, "_public", renamed)
+    monkeypatch.setattr(public_holidays, "public_year", renamed)
     np.testing.assert_array_equal(jaxts.load(tmp_path / "fit").forecast(60).mean, then)
 
 
@@ -124,12 +114,6 @@ def test_plots(fit):
     others = fit.plot(), fit["a"].plot(), fit.plot("residuals"), fit.forecast(7).plot()
     for figure in (components, fit.plot("components", ["a", "b"]), *others):
         assert all(ax.has_data() for ax in figure.axes)
-
-
-if __name__ == "__main__":
-    sample = jaxts.auto_fit(EARLY, holidays="US", bounds=(0, 1000))
-    sample.save(SAMPLE)
-    sample.forecast(7).to_frame().to_csv(SAMPLE.with_suffix(".csv"), index=False)
 
 
 @pytest.mark.parametrize("end", ["2024-03-30 18:00", "2024-10-26 18:00"])

@@ -107,7 +107,7 @@ def test_regressors_with_missing_values():
         ({"bounds": 0}, "bounds=0"),
         ({"holidays": "Atlantis"}, "'Atlantis' is not a code"),
         ({"holidays": "US-XX"}, "'US-XX' is not a code"),
-        ({"holidays": ["US"]}, "must be a code"),
+        ({"holidays": ["US", 3]}, "must be a code"),
         ({"holidays": {"sale": ["2024-01-01"]}}, "as a frame"),
         ({"holidays": pd.DataFrame({"event": ["a"]})}, "none of dates"),
         ({"holidays": pd.DataFrame({"ds": ["01/02/2024"]})}, "year first"),

@@ -98,7 +98,9 @@ def test_an_update_and_newer_members_use_todays_model(old):
 
 
 def test_only_loading_imports_the_former_model():
-    script = "import sys, jaxts; jaxts.auto_fit; assert not any('former_auto' in m for m in sys.modules)"
+    script = (
+        "import sys, jaxts; jaxts.auto_fit; assert not any('former_auto' in m for m in sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", script], check=True)
 
 

@@ -1,4 +1,4 @@
-"""A numeric regressor: a line, a curve, its delayed and smoothed past, and the time.
+"""A numeric regressor: a line, a curve, its delayed and smoothed past, and the time of day.
 
 Values come scaled so that the past runs from 0 to 1. Curves are sums of ramps between knots, so
 coefficients of one sign give a curve of one direction. Simpler columns come first, and a short
@@ -50,7 +50,6 @@ class Curves(NamedTuple):
         groups += [(1, constants.DELAY_DOUBT)] * (len(self.lags) + len(self.half_lives))
         if self.steps_per_day > 1:
             groups += [(coarse, curve)] * len(self.half_lives) + [(4 * coarse, curve)]
-            groups += [(coarse, curve)] * len(constants.RECENT_DAYS)
         return groups
 
     @property
@@ -75,7 +74,7 @@ def _curve(x: Array, knots: Array) -> Array:
     return _ramps(x, knots) + beyond * real
 
 
-def _columns(curves: Curves, x: Array, knots: Array, past: Array, waves: Array, age: Array) -> Array:
+def _columns(curves: Curves, x: Array, knots: Array, past: Array, waves: Array) -> Array:
     """`past` has the lagged and then the smoothed values on its last axis."""
     parts = [x[..., None], _curve(x, knots), past]
     if curves.steps_per_day > 1:
@@ -85,12 +84,10 @@ def _columns(curves: Curves, x: Array, knots: Array, past: Array, waves: Array, 
         ]
         centred = _ramps(x, coarse) - _ramps(knots[:, MEDIAN], coarse)
         parts.append((centred[..., None] * waves[:, None, None]).reshape(*x.shape, -1))
-        for days in constants.RECENT_DAYS:
-            parts.append(centred * jnp.exp2(-age / (days * curves.steps_per_day))[:, None, None])
     return jnp.concatenate(parts, -1)[..., : curves.columns]
 
 
-def basis(curves: Curves, x: Array, knots: Array, time_of_day: Array, age: Array) -> Array:
+def basis(curves: Curves, x: Array, knots: Array, time_of_day: Array) -> Array:
     """(time, regressors, columns), which is zero for a regressor that stays at its median."""
     median = knots[:, MEDIAN]
     departures, decay = x - median, 0.5 ** (1 / curves.half_lives)
@@ -99,13 +96,13 @@ def basis(curves: Curves, x: Array, knots: Array, time_of_day: Array, age: Array
     angles = 2 * np.pi * np.arange(constants.DAY_SLOTS)[:, None] / constants.DAY_SLOTS * [1, 2]
     waves = jnp.asarray(np.hstack([np.cos(angles), np.sin(angles)]), x.dtype)[time_of_day]
     past = jnp.concatenate([delayed, smoothed], -1) + median[:, None]
-    return _columns(curves, x, knots, past, waves, age.astype(x.dtype)) - _held(curves, knots)[MEDIAN]
+    return _columns(curves, x, knots, past, waves) - _held(curves, knots)[MEDIAN]
 
 
 def _held(curves: Curves, knots: Array) -> Array:
     x = knots.T
     past = jnp.repeat(x[..., None], len(curves.lags) + len(curves.half_lives), -1)
-    return _columns(curves, x, knots, past, jnp.zeros((len(x), 4), x.dtype), 0 * x[:, 0])
+    return _columns(curves, x, knots, past, jnp.zeros((len(x), 4), x.dtype))
 
 
 def steady_basis(curves: Curves, knots: Array) -> Array:
@@ -120,8 +117,8 @@ def term(curves: Curves, columns: Array, allowed: Array, signs: Array) -> Term:
     sizes, doubts = np.array(curves.groups).T
     group = np.repeat(np.arange(len(sizes)), sizes.astype(int))[: curves.columns]
     pattern = 1.0 * (np.arange(group.max() + 1)[:, None] == group)
-    # A known direction holds at all times, which departures from the usual curve cannot promise.
-    by_time = (group >= len(sizes) - 1 - len(constants.RECENT_DAYS)) & (curves.steps_per_day > 1)
+    # A known direction holds at every time of day, which waves around the mean cannot promise.
+    by_time = (group == len(sizes) - 1) & (curves.steps_per_day > 1)
     usable = (np.arange(curves.columns) < allowed) & ~(by_time & (signs[:, None] != 0))
     return Term(
         basis=columns.reshape(len(columns), -1),
