@@ -30,7 +30,7 @@ GRID = ("freq", "absent", "clock", "duplicates")
 SEARCH = ("critical", "delta", "kinds", "epsilon", "max_outliers")
 CHOICE = ("criterion", "combine")
 ARIMA = ("season", "order", "seasonal_order", "drift", "mean", "boxcox", "outliers", *CHOICE)
-MODEL = (*ARIMA, "form", "kind", "holidays", "signs")
+MODEL = (*ARIMA, "form", "kind", "holidays", "signs", "pool", "groups")
 GARCH = ("kind", "dist", "mean", "arch_lags", "garch_lags")
 _NEEDED = {"forecast": " --horizon H", "backtest": " --horizon H", "watch": " --load FIT"}
 _REFITS = ("all", "auto")
@@ -148,6 +148,8 @@ def _forecast(command: argparse.ArgumentParser) -> None:
     _ahead(add)
     add("--future", metavar="FILE", help="the regressors' next values (rows after the last y)")
     add("--bias-adjust", **_SWITCH, help="under Box-Cox, give means and not medians")
+    totals = "for auto: forecast the sum of all series, or a sum for each value of these groups"
+    add("--totals", nargs="*", metavar="NAME", help=totals)
     add("--save", metavar="FIT", help="store the fit; give it as FILE to forecast from it later")
     add("--load", metavar="FIT", help="a saved fit, of which FILE holds the later observations")
     _upkeep(add)
@@ -215,6 +217,8 @@ def _model(command: argparse.ArgumentParser) -> None:
     add("--holidays", action="append", metavar="CODE", help=holidays)
     signs = _NAMES | {"type": _SIGN, "metavar": "NAME=SIGN"}
     add("--signs", **signs, help="for auto: effects known to fall or rise, such as price=-1")
+    add("--pool", **_SWITCH, help="for auto: let the series learn from each other")
+    add("--groups", **_NAMES, help="for auto: columns that label a series, such as store and dept")
     _arima(command, add)
 
 

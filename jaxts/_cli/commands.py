@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +16,9 @@ from jaxts._cli.doctor import examine
 from jaxts._cli.hints import suggest_auto
 from jaxts._cli.locks import alone_with
 from jaxts._cli.messages import say, tell, tell_statuses
-from jaxts._cli.models import chosen_model, chosen_models
+from jaxts._cli.models import as_spelled, chosen_model, chosen_models
 from jaxts._data import Panel
+from jaxts._data.files.names import key
 from jaxts._data.prices import log_returns
 from jaxts._jobs.options import days_of
 from jaxts._results import checks, tables
@@ -34,6 +36,8 @@ _AHEAD = ("level", "bias_adjust")
 def forecast(args: Namespace) -> None:
     if args.load is None:
         refuse(args, ["refit"], "needs --load")
+    if args.totals is not None:
+        refuse(args, ["bias_adjust", "scheduler"], "does not go with --totals")
     if args.scheduler is not None:
         _forecast_on_cluster(args)
         return
@@ -53,7 +57,7 @@ def watch(args: Namespace) -> None:
     with alone_with(args.save):
         fit = saved.load(args.load, args)
         exog = list(fit._panel.exog_columns)
-        frame, names = files.read_data(args, exog)
+        frame, names = files.read_data(args, exog, fit._panel.labels)
         frame = files.with_ids_of(fit._panel, frame)
         frame = frame.rename(columns=dict(zip(names, exog, strict=True)))
         frame = files.split_future(frame, fit._panel.id_index)[0] if exog else frame
@@ -112,6 +116,7 @@ def backtest(args: Namespace) -> None:
     models = chosen_models(args)
     frame, names = files.read_data(args, args.exog)
     panel = files.to_panel(files.split_future(frame)[0], names, args)
+    models = {name: as_spelled(model, names) for name, model in models.items()}
     model = models if len(models) > 1 else next(iter(models.values()))
     arguments = {"step_size": args.step, "season_length": args.season}
     arguments |= given(args, (*_AHEAD, "input_size"))
@@ -134,7 +139,7 @@ def _read_with_future(
     """FILE's observations, the regressors' names, and their future rows."""
     if not exog:
         refuse(args, ["future"], "needs a model with regressors (--exog)")
-    frame, names = files.read_data(args, exog)
+    frame, names = files.read_data(args, exog, earlier.labels if earlier else ())
     frame = frame if earlier is None else files.with_ids_of(earlier, frame)
     if not names:
         return frame, names, None
@@ -150,6 +155,11 @@ def _read_with_future(
 
 
 def _new_fit(args: Namespace) -> tuple[Fit, Any]:
+    if args.totals is not None:
+        if args.model != "auto":
+            raise UsageError("--totals needs --model auto.")
+        args.groups = args.groups or args.totals or None
+        _sums_by(args.groups or (), args)
     model = chosen_model(args)
     frame, names, future = _read_with_future(args, args.exog)
     panel = files.to_panel(frame, names, args)
@@ -158,7 +168,7 @@ def _new_fit(args: Namespace) -> tuple[Fit, Any]:
     panel.future_exog(future, checks.horizon(args.horizon, len(panel)))
     if args.season is None and panel.season_length is None and args.order is None:
         say("note: the file has no dates, so no season is assumed. Give one with --season.")
-    return model(panel, errors="ignore"), future
+    return as_spelled(model, names)(panel, errors="ignore"), future
 
 
 def _saved_fit(args: Namespace) -> tuple[Fit, Any]:
@@ -182,10 +192,33 @@ def _saved_fit(args: Namespace) -> tuple[Fit, Any]:
 
 
 def _forecast_from(fit: Fit, future: Any, args: Namespace) -> None:
+    if getattr(args, "totals", None) is not None:
+        _totals_from(fit, future, args)
+        return
     with warnings.catch_warnings(action="ignore", category=jaxts.FitWarning):
         result = fit.forecast(args.horizon, exog=future, **given(args, _AHEAD))
     _account_for(fit, result._codes, args)
     files.emit(result.to_frame(), args.out)
+
+
+def _totals_from(fit: Fit, future: Any, args: Namespace) -> None:
+    if not hasattr(fit, "totals"):
+        raise ValueError("--totals needs a fit that was made with --model auto.")
+    by = _sums_by(fit._panel.labels, args)
+    result = fit.totals(args.horizon, by or None, exog=future, **given(args, ["level"]))
+    _account_for(fit, fit._codes, args)
+    files.emit(result.to_frame(), args.out)
+
+
+def _sums_by(groups: Iterable[str], args: Namespace) -> list[str]:
+    """The groups that --totals names, as the fit spells them."""
+    spelled = {key(name): name for name in groups}
+    if unknown := [name for name in args.totals if key(name) not in spelled]:
+        raise ValueError(
+            f"--totals names {unknown[0]!r}, but the groups are {list(spelled.values())}. "
+            "Fit with that column among --groups."
+        )
+    return [spelled[key(name)] for name in args.totals]
 
 
 def _account_for(fit: Fit, codes: np.ndarray, args: Namespace) -> None:

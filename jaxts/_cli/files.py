@@ -4,9 +4,11 @@ import io
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxts._cli.arguments import GRID, READ, UsageError, given
@@ -85,9 +87,18 @@ def _read(path: str, options: dict[str, Any], duplicates: str | None) -> pd.Data
         return frame
 
 
-def read_data(args: Namespace, exog: Any) -> tuple[pd.DataFrame, list[str]]:
-    """FILE as unique_id, ds, y and the regressors `exog`; and these as the file spells them."""
-    frame = _read(args.file, given(args, READ) | {"exog": exog or None}, args.duplicates)
+def read_data(
+    args: Namespace, exog: Any, labels: Iterable[str] = ()
+) -> tuple[pd.DataFrame, list[str]]:
+    """FILE as unique_id, ds, y and the regressors `exog`; and these as the file spells them.
+
+    The frame also has the columns of --groups, and those of a saved fit's `labels` that FILE has.
+    """
+    groups, in_ids = getattr(args, "groups", None) or [], list(map(key, args.id_col or ()))
+    # The reader takes no regressor for the ids or the values.
+    further = [*(exog or ()), *(name for name in groups if key(name) not in in_ids)]
+    options = given(args, READ) | {"exog": list(dict.fromkeys(further)) or None}
+    frame = _read(args.file, options, args.duplicates)
     wanted = [key(name) for name in args.value_col or ()]
     if len(wanted) > 1 and wanted == [key(name) for name in frame.columns[2 : 2 + len(wanted)]]:
         raise ValueError(f"--value-col names {len(wanted)} columns of a long file. Name one.")
@@ -95,11 +106,33 @@ def read_data(args: Namespace, exog: Any) -> tuple[pd.DataFrame, list[str]]:
     names = [name if name in spelled.values() else spelled.get(key(name)) for name in exog or ()]
     if None in names or len(set(names)) < len(names):
         raise ValueError(f"--exog {' '.join(exog)} must name further columns, each one once.")
-    return frame[[*_KEYS, "y", *names]], list(map(str, names))
+    found = {}
+    for name in (*groups, *labels):
+        if key(name) in in_ids:
+            found[name] = _part_of_ids(frame["unique_id"], in_ids.index(key(name)), len(in_ids))
+        elif key(name) in spelled:
+            column = frame[spelled[key(name)]]
+            whole = column.dtype.kind == "f" and (column.dropna() % 1 == 0).all()
+            found[name] = column.astype("Int64") if whole else column
+    return frame[[*_KEYS, "y", *names]].assign(**found), list(map(str, names))
+
+
+def _part_of_ids(ids: pd.Series, place: int, count: int) -> np.ndarray:
+    """One of the columns that were joined into the ids."""
+    if count == 1:
+        return ids.to_numpy()
+    codes, distinct = pd.factorize(ids)
+    parts = [str(id).split("/") for id in distinct]
+    if unclear := [part for part in parts if len(part) != count]:
+        raise ValueError(
+            f"The id {'/'.join(unclear[0])!r} does not split into its {count} columns for "
+            "--groups, because one of them holds a /. Copy that column under another name."
+        )
+    return np.array([part[place] for part in parts], object)[codes]
 
 
 def to_panel(frame: pd.DataFrame, exog: list[str], args: Namespace, days: Days = "fleet") -> Panel:
-    panel = as_panel(frame, exog=exog, days=days, end=args.end, **given(args, GRID))
+    panel = as_panel(frame, exog=exog, days=days, end=args.end, **given(args, (*GRID, "groups")))
     tell_of_early_ends(ends.stopping_early(panel))
     return panel
 

@@ -20,12 +20,13 @@ from jaxts._results.status import (
 
 _NAMED_SERIES = 5
 _RENAMED = {"h": "horizon", "season_length": "season", "n_windows": "windows", "step_size": "step"}
+_RENAMED |= {"by": "totals"}
 _SAME_NAME = (
     *("order", "seasonal_order", "boxcox", "drift", "level", "criterion", "exog", "future"),
     *("critical", "delta", "kinds", "epsilon", "max_outliers", "arch_lags", "garch_lags"),
     *("id_col", "time_col", "value_col", "freq", "layout", "separator", "encoding", "sheet"),
     *("kind", "holidays", "combine", "input_size", "scheduler", "partition_rows"),
-    *("duplicates", "signs"),
+    *("duplicates", "signs", "groups"),
 )
 _FLAGS = _RENAMED | {name: name.replace("_", "-") for name in _SAME_NAME} | {"target": "out"}
 _BOTH_SPELLINGS = re.compile(r"\b\w+=(?:'[^']*'|\w*) / (?=--)")

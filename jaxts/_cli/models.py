@@ -32,6 +32,15 @@ def chosen_models(args: Namespace) -> dict[str, partial[jaxts.Fit]]:
     return _bound(args, names, used_elsewhere={"season"})
 
 
+def as_spelled(model: partial[jaxts.Fit], exog: list[str]) -> partial[jaxts.Fit]:
+    """With its signs under the names that the file gives the regressors."""
+    if "signs" not in model.keywords:
+        return model
+    spelled = {key(name): name for name in exog}
+    signs = {spelled[key(name)]: sign for name, sign in model.keywords["signs"].items()}
+    return partial(model, signs=signs)
+
+
 def _bound(
     args: Namespace, names: list[str], used_elsewhere: set[str] | None = None
 ) -> dict[str, partial[jaxts.Fit]]:

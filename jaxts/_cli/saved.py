@@ -28,6 +28,8 @@ def load(path: str, args: Namespace) -> Fit:
     own = ("model", *MODEL, *SEARCH, *GRID, "exog")
     refuse(args, own, "does not go with a saved fit, which has its own")
     fit = jaxts.load(path)
+    if args.command == "watch":  # an earlier release's auto_fit goes on as today's
+        fit = getattr(fit, "_renewed", fit)
     args.duplicates = fit._panel.duplicates  # for reading later files
     return fit
 

@@ -28,6 +28,7 @@ def rows(tmp_path, monkeypatch):
     [
         ("--holidays US", {"holidays": "US"}),
         ("--holidays events.csv --season 7,30.4", {"holidays": EVENTS, "season_length": [7, 30.4]}),
+        ("--holidays US --holidays events.csv", {"holidays": ["US", EVENTS]}),
     ],
 )
 def test_the_command_gives_the_librarys_forecasts(rows, capsys, flags, arguments):
@@ -36,6 +37,21 @@ def test_the_command_gives_the_librarys_forecasts(rows, capsys, flags, arguments
     expected = jaxts.auto_fit(rows, **arguments).forecast(7).mean
     np.testing.assert_allclose(pd.read_csv(io.StringIO(out))["forecast"], expected.ravel())
     assert not err
+
+
+def test_pooling_signs_and_totals(rows, capsys):
+    rows = pd.concat([rows.assign(Store=store, y=rows["y"] * store) for store in (1, 2)])
+    rows = rows.rename(columns={"unique_id": "dept"}).assign(Price=np.resize([2.0, 3, 2.5], 560))
+    rows.assign(y=rows["y"].where(rows["ds"] < DAYS[-7])).to_csv("in.csv", index=False)
+    flags = "--model auto --id-col store dept --exog price --signs price=-1 --pool"
+    assert main([*FORECAST, *flags.split(), "--groups", "store", "dept", "--totals", "Store"]) == 0
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    rows = rows.assign(unique_id=rows["Store"].astype(str) + "/" + rows["dept"])
+    past, future = rows[rows["ds"] < DAYS[-7]], rows[rows["ds"] >= DAYS[-7]]
+    options = {"signs": {"Price": -1}, "pool": True, "groups": ["Store", "dept"]}
+    expected = jaxts.auto_fit(past, exog=["Price"], **options).totals(7, "Store", exog=future)
+    assert found["unique_id"].unique().tolist() == [1, 2]
+    np.testing.assert_allclose(found["forecast"], expected.mean.ravel())
 
 
 def test_the_hint_comes_only_when_no_model_was_chosen(rows, capsys):
@@ -51,6 +67,9 @@ def test_the_hint_comes_only_when_no_model_was_chosen(rows, capsys):
         ("--holidays US", "--holidays does not go with --model arima"),
         ("--model auto --holidays Atlantis", "--holidays 'Atlantis' is not a code"),
         ("--model auto --holidays absent.csv", "nor a file"),
+        ("--totals", "--totals needs --model auto"),
+        ("--model auto --groups dept --totals store", "the groups are ['dept']"),
+        ("--model auto --signs price=-1", "which --exog does not"),
     ],
 )
 def test_wrong_holidays(rows, capsys, flags, message):

@@ -35,6 +35,7 @@ MODELS = {
     "arima": lambda data: jaxts.arima(data, (0, 1, 1), (0, 1, 1), boxcox=0, errors="ignore"),
     "theta": jaxts.theta,
     "intermittent": jaxts.intermittent,
+    "auto": jaxts.auto_fit,
 }
 
 
