@@ -1,4 +1,4 @@
-"""What no partition can tell alone: the fleet's frequency, its last stamp, its levels and priors."""
+"""What no partition can tell alone: the fleet's frequency, last stamp, levels and priors."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence

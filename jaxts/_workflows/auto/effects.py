@@ -72,7 +72,7 @@ def _is_shown(candidate: marks.Candidate, weeks_at_end: bool) -> bool:
 
 
 def _of_events(history: History, row: int, table: marks.Table) -> Iterator[Effect]:
-    """On days, each is the mean of all that the calendar did on them. Longer periods hold several."""
+    """On days, each is the mean of all that the calendar did then. A week may hold several."""
     evaluated, stored, line = (
         history.followed.effects,
         history.model.terms.effects,

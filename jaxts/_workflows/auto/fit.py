@@ -354,7 +354,7 @@ class AutoFit(OpenFit):
 
         Args:
             kind: "components", "effects", "anomalies", "fit", "residuals" or "overview".
-            ids: The series to draw; by default the first few, or the first for components and effects.
+            ids: The series to draw; by default the first few, or for some kinds the first.
             h: With "components", the number of future steps to include.
             exog: The regressors of those steps, if the fit has any.
         """

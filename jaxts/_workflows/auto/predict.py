@@ -10,7 +10,7 @@ from jaxts._engine import Run, size_class
 from jaxts._types import Arrays
 from jaxts._workflows.auto import regressors, rows, transforms
 from jaxts._workflows.auto.distribution import Predictive, at_horizons
-from jaxts._workflows.auto.evaluated import Evaluated, signals
+from jaxts._workflows.auto.evaluated import Evaluated
 from jaxts._workflows.auto.members import Committee, Outputs
 from jaxts._workflows.auto.remainder import spread_place
 from jaxts._workflows.auto.series import Series, Setting
@@ -132,16 +132,26 @@ class Ahead:
         )
         total += self._future(found.marked_variance)
         total += (constants.EVENT_VARIATION * self._future(self.effects.holidays)) ** 2
-        if shared := self.effects.shared:
-            # A young series has not shown that it follows its groups.
-            longest = max((cycle.steps for cycle in series.cycles), default=1)
-            unproven = np.maximum(1 - self.model.latest.length / longest, 0)[:, None]
-            total += (
-                unproven * (constants.SHARED_VARIATION * self._future(signals(shared).sum(2))) ** 2
-            )
+        total += self._borrowed_variance()
         for cycle, each in zip(series.short, self.model.latest.drift_variance.T, strict=True):
             total += np.outer(each, np.arange(series.line.h) // cycle.window)
         return total
+
+    def _borrowed_variance(self) -> np.ndarray | float:
+        """A young series has not shown that it follows its groups, least of all in a long season."""
+        if (shared := self.effects.shared) is None:
+            return 0.0
+        observed, past = rows.observed(self.model.latest.remainder)[:, None], self.series.line.past
+        total = self._future(shared.regressors + shared.marked.sum(1)) ** 2 * (
+            observed < constants.FEWEST_TO_RESCALE
+        )
+        for cycle, season in zip(self.series.cycles, shared.seasons.swapaxes(0, 1), strict=True):
+            now = season[:, past - 1 : past] * (cycle.kind == "harmonic")
+            total += (
+                np.maximum(1 - observed / (1.5 * cycle.steps), 0)
+                * (self._future(season) - now) ** 2
+            )
+        return constants.SHARED_VARIATION**2 * total
 
     def _size(self, point: np.ndarray) -> np.ndarray:
         transform, steps = self.model.terms.transform, self._steps

@@ -183,7 +183,7 @@ def totals(
     distribution = Floored(total, spread, never_negative)
     forecast = Forecast(sums, total, spread, distribution.intervals(levels), codes, distribution)
     forecast._particulars = {
-        place: f"the sum leaves out series that have no forecast: {panel.ids[failed & (group == place)].tolist()}"
+        place: f"{Status.INCOMPLETE.reason}: {panel.ids[failed & (group == place)].tolist()}"
         for place in np.flatnonzero(lacking).tolist()
     }
     if failed.any():

@@ -1,4 +1,4 @@
-"""What an update does to an automatic fit: its state moves on, unless the series is another kind."""
+"""An update moves an automatic fit's state on, unless the series has become another kind."""
 
 from dataclasses import replace
 

@@ -98,7 +98,7 @@ def innovations(noise: Noise, gains: Gains, columns: Array, factor: Array) -> Ar
 def whitened(
     noise: Noise, weights: Weights, columns: Array, relevance: ArrayLike = 1.0
 ) -> tuple[Array, Array]:
-    """Columns whose noise is white, with the variance `relevance`, and the precision of each time."""
+    """Columns whose noise is white, of variance `relevance`, and each time's precision."""
     gains = gains_of(noise, weights)
     root = jnp.sqrt(gains.precision * relevance + (1 - weights.seen)) * weights.seen
     return innovations(noise, gains, columns, root), gains.precision

@@ -51,7 +51,7 @@ def as_one_kernel(function: Callable[..., Any], fuse: bool = True) -> Callable[.
 
 
 def one_piece(function: Callable[P, T]) -> Callable[P, T]:
-    """Marks a part of a kernel that cannot be fused whole. Arguments that are no arrays are static."""
+    """Marks a part of a kernel to be fused. Arguments that are no arrays are static."""
 
     @wraps(function)
     def fused(*arguments: P.args, **named: P.kwargs) -> T:

@@ -61,7 +61,7 @@ def test_events_have_rows_for_the_days_around(fit):
 
 
 def test_the_longest_horizon_gives_a_forecast_and_a_warning(fit):
-    with pytest.warns(jaxts.FitWarning, match="has holidays from 1777 to 2100"):
+    with pytest.warns(jaxts.FitWarning, match="has holidays from .* to 2100 only"):
         assert np.isfinite(fit["retail"].forecast(100_000).mean).all()
 
 

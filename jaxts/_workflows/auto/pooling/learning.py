@@ -1,4 +1,4 @@
-"""Learns a fleet's lessons: each series is fitted with next to no penalty, and the fits are pooled."""
+"""Learns a fleet's lessons, by pooling fits of its series that have next to no penalty."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated
