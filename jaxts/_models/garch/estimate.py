@@ -28,6 +28,8 @@ def estimate(
         if settings.criterion:
             return _search(design, settings, settings.criterion)
         problem = Problem(design, settings, settings.models[0])
+        if settings.fixed and not settings.start and all(settings.arma):
+            return _fit_model(problem, _unrestricted(chunk, problem))
         return _fit_model(problem, stated(settings.start, problem.spec, panel, chunk.rows))
 
     regressors = len(panel.exog_names)
@@ -60,6 +62,14 @@ def problems_of(
     for kind, arch_lags, garch_lags in worker_order(np.unique(table, axis=0).tolist()):
         rows = np.flatnonzero((table == (kind, arch_lags, garch_lags)).all(1))
         yield rows, Problem(design.take(rows), settings, (KINDS[kind], arch_lags, garch_lags))
+
+
+def _unrestricted(chunk: Chunk, problem: Problem) -> GarchEstimates | None:
+    """A start for an ARMA mean, which has several peaks: a test should compare like with like."""
+    if not np.isnan(problem.design.fixed).any():
+        return None
+    free = replace(problem.settings, fixed=None)
+    return _fit_model(Problem(build_design(load(chunk), free), free, problem.model), reports=False)
 
 
 def _refit(design: Design, settings: GarchSettings, previous: GarchEstimates) -> GarchEstimates:

@@ -98,9 +98,7 @@ def _fit(
     data = (y, sample.lengths, *(held or ()))
     best = solve_from_starts(kernel, starts, (box[0], box[1]), data, _SOLVER, is_spurious)
     best = in_whole_space(best, np.arange(len(sample)))
-    model = _in_order(
-        rescaled(form, from_vectors(form, best.x), centre, scale), _has_labels(form, fixed)
-    )
+    model = _in_order(rescaled(form, from_vectors(form, best.x), centre, scale), fixed)
     estimated = np.isnan(fixed.transition) & (np.isnan(fixed.transition).sum(2, keepdims=True) > 1)
     outcomes = {
         Status.FAILED: ~np.isfinite(best.value) | ~is_representable(model.sigma2),
@@ -144,16 +142,15 @@ def _starts(
         )
         model = rescaled(form, model, -(centre / scale)[rows], 1 / scale[rows])
         usual = held_vectors(form, model, held).reshape(len(sample), -1, usual.shape[2])
-    if previous is None:
+    if previous is not None:
+        earlier = previous.take(sample.rows).model
+    elif settings.fixed and not settings.start:
+        # A likelihood-ratio test should not hang on which peak each of its two fits found.
+        earlier = _fit(replace(settings, fixed=None), None, sample).model
+    else:
         return usual
-    earlier = held_vectors(form, previous.standardised(form, sample), fixed)
-    return np.concatenate([earlier[:, None], usual], 1)
-
-
-def _has_labels(form: Form, fixed: Regimes) -> np.ndarray:
-    """Whether a fixed value tells one regime from another."""
-    parts = [part for part, copies in zip(fixed, (*form.copies, 2), strict=True) if copies > 1]
-    return np.any([~np.isnan(part).reshape(len(part), -1).all(1) for part in parts], 0)
+    first = held_vectors(form, rescaled(form, earlier, -centre / scale, 1 / scale), fixed)
+    return np.concatenate([first[:, None], usual], 1)
 
 
 def _bounds(form: Form, floor: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -165,11 +162,16 @@ def _bounds(form: Form, floor: np.ndarray, lengths: np.ndarray) -> tuple[np.ndar
     return box[:, 0].T, box[:, 1].T
 
 
-def _in_order(model: Regimes, labelled: np.ndarray) -> Regimes:
-    """Regimes by rising level; if they share that, by variance, and then by first AR term."""
-    first_ar = model.ar[:, :, :1].sum(2)
-    order = np.lexsort((first_ar, model.sigma2, model.level), axis=1)
-    order[labelled] = np.arange(order.shape[1])
+def _in_order(model: Regimes, fixed: Regimes) -> Regimes:
+    """Regimes by rising level, then variance and first AR term, unless that moves a fixed value."""
+    order = np.lexsort((model.ar[:, :, :1].sum(2), model.sigma2, model.level), axis=1)
+    for old, new in zip(fixed, _reordered(fixed, order), strict=True):
+        moved = (old != new) & ~(np.isnan(old) & np.isnan(new))
+        order[moved.reshape(len(order), -1).any(1)] = np.arange(order.shape[1])
+    return _reordered(model, order)
+
+
+def _reordered(model: Regimes, order: np.ndarray) -> Regimes:
     series = np.arange(len(order))[:, None]
     level, ar, sigma2, transition = (array[series, order] for array in model)
     return Regimes(level, ar, sigma2, np.take_along_axis(transition, order[:, None], 2))
