@@ -1,5 +1,6 @@
 """The public names of `jaxts.core`. A new one needs its import and its line in `__all__`."""
 
+from jaxts.core._additive.functions import AdditiveFit, Term, additive_fit
 from jaxts.core._arma.arima import arima_forecast, arima_loglik
 from jaxts.core._arma.fit import arma_fit
 from jaxts.core._arma.functions import (
@@ -32,6 +33,9 @@ from jaxts.core._threshold.functions import star_loglik, tar_loglik
 from jaxts.core._unconstrained import constrain, unconstrain
 
 __all__ = [
+    "AdditiveFit",
+    "Term",
+    "additive_fit",
     "ar_to_pacf",
     "arima_forecast",
     "arima_loglik",
