@@ -14,7 +14,7 @@ from jaxts._results import checks
 from jaxts._types import Regressors
 from jaxts._workflows.auto.calendars import Holidays, event_rules
 from jaxts._workflows.auto.fit import AutoFit
-from jaxts._workflows.auto.pooling.learning import learn
+from jaxts._workflows.auto.learning import learn
 from jaxts._workflows.auto.state import AutoSettings, Bounds, Lessons
 
 _MOST_SEASONS = 8

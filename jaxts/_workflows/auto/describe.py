@@ -11,8 +11,8 @@ from jaxts._results.status import Status, count_statuses, is_usable
 from jaxts._results.tables import Text
 from jaxts._types import Arrays
 from jaxts._workflows.auto import marks, regressors, transforms
+from jaxts._workflows.auto.lessons import Share
 from jaxts._workflows.auto.members import MEMBERS, PLACES
-from jaxts._workflows.auto.pooling.lessons import Share
 from jaxts._workflows.auto.series import MONTH, lasting, level_counts
 from jaxts._workflows.auto.state import INTERMITTENT, KINDS, Model
 from jaxts._workflows.auto.timeline import YEAR, Cycle, Timeline
@@ -70,7 +70,9 @@ def parameters(model: Model | None, share: Share | None, panel: Panel) -> Arrays
 def kept_seasons(model: Model, share: Share | None, panel: Panel, cycles: list[Cycle]) -> Arrays:
     """Which series have each season, by its name."""
     effects = model.terms.effects
-    kept = effects.seasons.any(2) | (share.effects.seasons.any(2) if share else False)
+    kept = np.count_nonzero(effects.seasons, 2) > 0
+    if share:
+        kept |= share.effects.seasons.any(2)
     short = [place for place, cycle in enumerate(cycles) if cycle.kind != "harmonic"]
     kept[:, short] |= model.habits.drift_shares.any(2) | (model.terms.zeros.times == CLOSED).any(2)
     kinds = np.where(effects.marked != 0, marks.kind_of(effects.marked_key), marks.EVENT)

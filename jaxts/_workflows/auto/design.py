@@ -17,6 +17,8 @@ from jaxts.core._additive.terms.regressors import Curves
 from jaxts.core._additive.terms.seasons import Season
 
 _FEWEST_CANDIDATES = 128
+# Some series, and the periods, candidates and amounts that they share
+Entries = tuple[np.ndarray | int, np.ndarray, np.ndarray, np.ndarray]
 
 
 def season_of(series: Series, place: int) -> Season:
@@ -185,15 +187,14 @@ class Designer:
             found.append((places, table._replace(period=table.period + shift)))
         return found
 
-    def _marks(self, entries: list[tuple[np.ndarray, ...]], like_rest: np.ndarray) -> Marks:
-        """`entries` has the series, and the periods, candidates and amounts that they share."""
+    def _marks(self, entries: list[Entries], like_rest: np.ndarray) -> Marks:
         line, count = self.series.line, len(self.series)
         size = size_class(max((len(entry[1]) for entry in entries), default=0), self.period_count)
         period, candidate = np.zeros((2, count, size), np.int32)
         amount, rest_day = np.zeros((count, size)), np.zeros((count, 1), np.int32)
-        for places, *columns in entries:
-            for whole, own in zip((period, candidate, amount), columns, strict=True):
-                whole[places, : len(own)] = own
+        for places, periods, candidates, amounts in entries:
+            cells = places, slice(len(periods))
+            period[cells], candidate[cells], amount[cells] = periods, candidates, amounts
         for places, diary in self.series.diaries:
             rest_day[places] = max(diary.weekend, default=6)
         time = self._time_of_day(self.day_slots)
@@ -230,7 +231,7 @@ class Designer:
             alignment.astype(np.int32),
             room,
         )
-        entries = [(places, *table[1:]) for places, table in self.tables]
+        entries: list[Entries] = [(places, *table[1:]) for places, table in self.tables]
         return self._marks(entries, marks.is_like_rest(keys)), candidates, keys
 
     def _room(self, table: Table) -> int:
@@ -244,25 +245,17 @@ class Designer:
 
     def chosen(self, keys: np.ndarray) -> Marks:
         """The marks whose candidates are each series' stored columns."""
-        entries = []
+        entries: list[Entries] = []
         for places, table in self.tables:
-            offered = np.array(
-                [marks.key_of(candidate) for candidate in table.candidates], np.int64
-            )
-            order = np.argsort(offered)
-            found = (
-                order[np.searchsorted(offered, keys[places], sorter=order) % max(len(order), 1)]
-                if len(order)
-                else None
-            )
-            for index, row in enumerate(places if found is not None else ()):
-                column = np.full(len(offered), -1)
-                match = np.flatnonzero(offered[found[index]] == keys[row])
-                column[found[index, match]] = match
-                used = column[table.candidate] >= 0
-                entries.append(
-                    (row, table.period[used], column[table.candidate[used]], table.amount[used])
+            offered = {marks.key_of(one): index for index, one in enumerate(table.candidates)}
+            for row in places.tolist():
+                # Keys that are not on offer all go to a spare last place.
+                column = np.full(len(table.candidates) + 1, -1)
+                column[[offered.get(key, -1) for key in keys[row].tolist()]] = np.arange(
+                    keys.shape[1]
                 )
+                own = column[table.candidate]
+                entries.append((row, table.period[own >= 0], own[own >= 0], table.amount[own >= 0]))
         return self._marks(entries, marks.is_like_rest(keys))
 
 

@@ -44,11 +44,13 @@ def _of_regressors(history: History) -> Iterator[Effect]:
         own = row, np.count_nonzero(is_text[:place] == is_text[place])
         if levels := series.panel.level_names(name):
             for code in sorted({*np.flatnonzero(familiar.level_count[own]).tolist(), *closing}):
-                numbers = (
+                value, variance, shared = (
                     a[own][code]
                     for a in (whole.levels, familiar.level_variance, whole.shared_levels)
                 )
-                yield Effect(row, f"{name}[{levels[code]}]", 1.0, *numbers, code in closing)
+                yield Effect(
+                    row, f"{name}[{levels[code]}]", 1.0, value, variance, shared, code in closing
+                )
             continue
         knots, first = np.unique(familiar.knots[own], return_index=True)
         columns = (

@@ -11,10 +11,9 @@ from jaxts._engine import Kernel, Run, apply_in_double, report
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._models.shared.closures import OpenTimes
 from jaxts._results.status import Status, first_status, screen
-from jaxts._workflows.auto import additive, rows, transforms, zeros
+from jaxts._workflows.auto import additive, newcomers, rows, transforms, zeros
 from jaxts._workflows.auto.evaluated import Evaluated
 from jaxts._workflows.auto.members import Committee, Outputs
-from jaxts._workflows.auto.pooling import newcomers
 from jaxts._workflows.auto.remainder import Followed
 from jaxts._workflows.auto.series import Series, Setting, choose_clock
 from jaxts._workflows.auto.state import AutoEstimates, AutoSettings, Mixture, Model

@@ -9,7 +9,7 @@ from jaxts._engine import Kernel, apply_in_double
 from jaxts._types import Arrays
 from jaxts._workflows.auto import marks, regressors, rows, zeros
 from jaxts._workflows.auto.design import Designer
-from jaxts._workflows.auto.pooling.lessons import Share
+from jaxts._workflows.auto.lessons import Share
 from jaxts._workflows.auto.series import MONTH, Series
 from jaxts._workflows.auto.state import Effects, Familiar, Terms
 from jaxts._workflows.auto.timeline import YEAR

@@ -1,6 +1,6 @@
 """The result of `auto_fit`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
@@ -26,7 +26,7 @@ from jaxts._workflows.auto.design import shortest_turn
 from jaxts._workflows.auto.distribution import Predictive
 from jaxts._workflows.auto.estimate import WEIGHT, estimate, past_of
 from jaxts._workflows.auto.history import Breaks, History, joined
-from jaxts._workflows.auto.pooling.lessons import Share
+from jaxts._workflows.auto.lessons import Share
 from jaxts._workflows.auto.predict import Ahead, future_of
 from jaxts._workflows.auto.public_holidays import year_of
 from jaxts._workflows.auto.series import Setting, cycles_of, level_counts
@@ -147,7 +147,9 @@ class AutoFit(OpenFit):
     @cached_property
     def _share(self) -> Share | None:
         model, everyone = self._estimates.model, np.arange(len(self))
-        return model and self._setting.share(self._panel, everyone, model.terms.familiar.knots)
+        if model is None:
+            return None
+        return self._setting.share(self._panel, everyone, model.terms.familiar.knots)
 
     def _season(self) -> int:
         return shortest_turn(self._cycles)
@@ -181,8 +183,8 @@ class AutoFit(OpenFit):
         )
         return {name: np.where(failed[:, None], np.nan, array) for name, array in named.items()}
 
-    @property
-    def _particulars(self) -> dict[int, str]:
+    @cached_property
+    def _particulars(self) -> Mapping[int, str]:  # type: ignore[override]
         dropped = np.flatnonzero(self._codes == Status.DROPPED_REGRESSORS)
         names = describe.listed(self._panel.exog_names, ~self._regressors_used()[dropped])
         return {

@@ -96,7 +96,7 @@ class Ahead:
     def drift(self) -> Arrays:
         """By the name of the season."""
         found: Arrays = {}
-        for place in np.flatnonzero(self.model.latest.profiles.any((0, 2))):
+        for place in np.flatnonzero(self.model.latest.profiles.any((0, 2))).tolist():
             name = self.series.short[place].name
             found[name] = found.get(name, 0) + self._by_slot(
                 self.model.latest.profiles[:, place], place, 0
@@ -138,7 +138,7 @@ class Ahead:
         return total
 
     def _borrowed_variance(self) -> np.ndarray | float:
-        """A young series has not shown that it follows its groups, least of all in a long season."""
+        """A young series has not shown that it follows its groups, least of all over a year."""
         if (shared := self.effects.shared) is None:
             return 0.0
         observed, past = rows.observed(self.model.latest.remainder)[:, None], self.series.line.past

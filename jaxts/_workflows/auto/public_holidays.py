@@ -133,7 +133,7 @@ def missed_without_region(code: str, year: int) -> tuple[str, str] | None:
     calendar = country(code, (year,))
     regions = () if calendar.subdiv else calendar.subdivisions
     found: Counter[dt.date] = Counter()
-    examples = {}
+    examples: dict[dt.date, tuple[str, str]] = {}
     for seen, region in enumerate(regions, 1):
         with warnings.catch_warnings(action="ignore"):
             own = country(f"{code}-{region}", (year,))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxts._workflows.auto import rows
-from jaxts._workflows.auto.pooling.lessons import Share
+from jaxts._workflows.auto.lessons import Share
 from jaxts._workflows.auto.series import Series
 from jaxts._workflows.auto.state import Familiar, Terms
 from jaxts.core._additive import constants

@@ -9,7 +9,7 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._workflows.auto import rows
 from jaxts._workflows.auto.diaries import Diaries, Diary, Source
-from jaxts._workflows.auto.pooling.lessons import Share, Teacher
+from jaxts._workflows.auto.lessons import Share, Teacher
 from jaxts._workflows.auto.state import AutoSettings, EventRules
 from jaxts._workflows.auto.timeline import (
     HOUR,

@@ -81,7 +81,7 @@ def propose(y: np.ndarray, stopped: np.ndarray) -> tuple[Transform, Response]:
         unit=unit,
         pack=pack,
         multiplies=sparse,
-        never_negative=~(y < 0).any(1),
+        never_negative=np.count_nonzero(y < 0, 1) == 0,
     )
     # Near zero the transform is a straight line. With many zeros that part must be wider.
     some_zeros = (y == 0).sum(1) > 0.02 * observed

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxts._workflows.auto import rows
-from jaxts._workflows.auto.pooling.lessons import Share
+from jaxts._workflows.auto.lessons import Share
 from jaxts._workflows.auto.series import Series
 from jaxts._workflows.auto.state import Zeros
 from jaxts._workflows.auto.timeline import YEAR, Cycle

@@ -15,6 +15,7 @@ from jax import Array, lax, ops
 from jaxts.core._additive import constants
 from jaxts.core._additive.constants import HORIZONS, SCORES
 from jaxts.core._additive.moving import blend, mean, ratio, robust_sigma, zeroed
+from jaxts.core._additive.term import Crossing
 
 _PROBABILITIES = np.array([NormalDist().cdf(score) for score in SCORES])
 # Student's t with 6 degrees of freedom at `SCORES`, over its mean size
@@ -26,22 +27,22 @@ _BINS = 256
 class Past(NamedTuple):
     """The latest steps of one series, up to its last observation."""
 
-    actual: Array
-    fitted: Array  # (models, time): one step ahead; NaN before a model's window
-    levels: Array  # (time, levels), as known at each time; the first is the last value
-    spread: Array
-    unrest: Array
-    spikes: Array
-    factor: Array  # that multiplies an intermittent series
+    actual: Crossing
+    fitted: Crossing  # (models, time): one step ahead; NaN before a model's window
+    levels: Crossing  # (time, levels), as known at each time; the first is the last value
+    spread: Crossing
+    unrest: Crossing
+    spikes: Crossing
+    factor: Crossing  # that multiplies an intermittent series
 
 
 class Facts(NamedTuple):
-    present: Array  # by model
-    responses: Array  # (models, lags): of later values to an error
-    growth: Array  # by horizon: of the errors' size since the horizon before, by the models
-    sparse: Array
-    observed: Array  # in the whole series
-    flattery: Array  # the share by which fitted effects make the errors' variance look too small
+    present: Crossing  # by model
+    responses: Crossing  # (models, lags): of later values to an error
+    growth: Crossing  # by horizon: of the errors' size since the horizon before, by the models
+    sparse: Crossing
+    observed: Crossing  # in the whole series
+    flattery: Crossing  # the share by which fitted effects make the errors' variance look too small
 
 
 class Combination(NamedTuple):
@@ -86,7 +87,7 @@ def _towards(old: Array, new: Array, cases: Array, prior: float) -> Array:
 def calibrate(_: None, past: Past, facts: Facts) -> Combination:
     """Each horizon starts from the one before, and moves as far as its own errors justify."""
     width, models, sparse = len(past.actual), len(facts.present), facts.sparse
-    recency = 0.5 ** (np.arange(width)[::-1] / constants.JUDGED_HALF_LIFE)
+    recency = jnp.asarray(0.5 ** (np.arange(width)[::-1] / constants.JUDGED_HALF_LIFE))
     lags = min(width, facts.responses.shape[1])
     spectrum = jnp.fft.rfft(zeroed(past.actual - past.fitted), width + lags)
     opening = jnp.where(facts.present, jnp.argmax(~jnp.isnan(past.fitted), 1), 0).max()
@@ -112,7 +113,7 @@ def calibrate(_: None, past: Past, facts: Facts) -> Combination:
         divisor = jnp.where(
             sparse, 1, jnp.nan_to_num(past.spread * _earlier(past.unrest, h), nan=1.0)
         )
-        scaled = errors * (np.sqrt(recency) / divisor)[:, None]
+        scaled = errors * (jnp.sqrt(recency) / divisor)[:, None]
         best = blend(scaled.T @ scaled, allowed, constants.BLEND_RIDGE)
         weights = _towards(
             weights, weights + learns * (best - weights), cases, constants.PRIOR_WEIGHTS
@@ -137,7 +138,7 @@ def calibrate(_: None, past: Past, facts: Facts) -> Combination:
     equal = jnp.concatenate([facts.present, (levels == 0) & ~facts.present.any()])
     size = constants.UNKNOWN_SIZE * jnp.abs(past.levels[-1, 0])
     start = Combination(equal.astype(size.dtype) / equal.sum(), size, jnp.asarray(_FIRST_SHAPE))
-    weights, size, shape = lax.scan(at_horizon, start, (HORIZONS, facts.growth))[1]
+    weights, size, shape = lax.scan(at_horizon, start, (jnp.asarray(HORIZONS), facts.growth))[1]
 
     # Past errors leave out that the models were chosen and fitted on that same past.
     reach = (2 + jnp.minimum(HORIZONS, facts.observed)) / jnp.maximum(facts.observed, 1)

@@ -20,6 +20,7 @@ from jaxts.core._additive.moving import (
     running_sum,
     zeroed,
 )
+from jaxts.core._additive.term import Crossing
 
 
 class Cycle(NamedTuple):
@@ -35,8 +36,8 @@ class Cycle(NamedTuple):
 class Habit(NamedTuple):
     """What is estimated of one cycle's drift."""
 
-    shares: Array  # of the `constants.MEMORIES`; all 0 for a season that stays as it is
-    sigma: Array  # of the departures, beyond a few of which a value is a spike
+    shares: Crossing  # of the `constants.MEMORIES`; all 0 for a season that stays as it is
+    sigma: Crossing  # of the departures, beyond a few of which a value is a spike
 
 
 class Drift(NamedTuple):
@@ -99,7 +100,7 @@ def _shares(cycle: Cycle, values: Array, estimates: Array, freedom: Array) -> Ar
     # The fixed season has seen these very points, which flatters it and the long memories.
     flattery = 2 * ratio(freedom, seen.sum()) * (actual @ actual)
     half_lives = np.append(np.array(constants.MEMORIES)[:, 0], np.inf)
-    kept = 0.5 ** (ratio(seen.sum(), 2.0 * cycle.steps) / half_lives)
+    kept = 0.5 ** (seen.sum() / (2 * cycle.steps) / half_lives)
     allowed = jnp.ones(errors.shape[1], bool)
     shares = blend(errors.T @ errors + flattery * kept[:, None] * kept, allowed, 1e-4)[:-1]
 

@@ -9,7 +9,7 @@ from jax import Array
 from jaxts.core._additive import constants, solver
 from jaxts.core._additive.fit import Findings, fit_terms
 from jaxts.core._additive.response import Response
-from jaxts.core._additive.term import Term
+from jaxts.core._additive.term import Crossing, Term
 from jaxts.core._additive.terms import breaks, levels, marked_days, regressors, seasons
 from jaxts.core._additive.terms.marked_days import Candidates, Marks
 from jaxts.core._additive.terms.regressors import Curves
@@ -37,67 +37,67 @@ class Layout(NamedTuple):
 class Design(NamedTuple):
     """What is known of each time of one series, apart from its values."""
 
-    position: Array
-    slots: Array  # (seasons, time)
-    date: Array  # in the year
-    time_of_day: Array
-    numbers: Array  # (time, numeric regressors), scaled to their past range
-    knots: Array  # (numeric regressors, knots)
-    codes: Array  # (text regressors, time)
+    position: Crossing
+    slots: Crossing  # (seasons, time)
+    date: Crossing  # in the year
+    time_of_day: Crossing
+    numbers: Crossing  # (time, numeric regressors), scaled to their past range
+    knots: Crossing  # (numeric regressors, knots)
+    codes: Crossing  # (text regressors, time)
     marks: Marks | None
 
 
 class Allowance(NamedTuple):
     """What one series has the data for, or has been told."""
 
-    seasons: Array  # 1 or 0 for each
-    breaks: Array  # whether it may have shifts, and yearly steps
-    curve_columns: Array
-    signs: Array  # by numeric regressor
-    reference: Array  # by text regressor: its commonest level
+    seasons: Crossing  # 1 or 0 for each
+    breaks: Crossing  # whether it may have shifts, and yearly steps
+    curve_columns: Crossing
+    signs: Crossing  # by numeric regressor
+    reference: Crossing  # by text regressor: its commonest level
     candidates: Candidates | None
-    borrowed: Array  # (time, signals): what its groups would do, which it is shrunk towards
-    teaching: Array  # its estimates are for others, and must not be shrunk
+    borrowed: Crossing  # (time, signals): what its groups would do, which it is shrunk towards
+    teaching: Crossing  # its estimates are for others, and must not be shrunk
 
 
 class Coefficients(NamedTuple):
-    seasons: Array  # (seasons, columns)
-    curves: Array  # (numeric regressors, columns)
-    levels: Array  # (text regressors, levels), over the reference level
-    shift_start: Array
-    shift_size: Array
-    step_date: Array
-    step_size: Array
-    marked: Array  # by column
-    week: Array
+    seasons: Crossing  # (seasons, columns)
+    curves: Crossing  # (numeric regressors, columns)
+    levels: Crossing  # (text regressors, levels), over the reference level
+    shift_start: Crossing
+    shift_size: Crossing
+    step_date: Crossing
+    step_size: Crossing
+    marked: Crossing  # by column
+    week: Crossing
 
 
 class Estimate(NamedTuple):
     coefficients: Coefficients
-    logged: Array
-    candidate: Array  # of each marked column
-    weeks_at_end: Array
-    curve: Array  # (numeric regressors, knots): the lasting effect of each knot's value
+    logged: Crossing
+    candidate: Crossing  # of each marked column
+    weeks_at_end: Crossing
+    curve: Crossing  # (numeric regressors, knots): the lasting effect of each knot's value
     # Variances have a last axis: for intervals, with next to no penalty; and as the model has them
-    curve_variance: Array
-    marked_variance: Array
-    level_variance: Array
-    period_variance: Array
-    borrowed: Array  # the factor of each signal
-    season_variance: Array
-    season_freedom: Array  # the degrees of freedom of each season
-    freedom: Array  # of all terms
+    curve_variance: Crossing
+    marked_variance: Crossing
+    level_variance: Crossing
+    period_variance: Crossing
+    borrowed: Crossing  # the factor of each signal
+    season_variance: Crossing
+    season_freedom: Crossing  # the degrees of freedom of each season
+    freedom: Crossing  # of all terms
 
 
 class Effects(NamedTuple):
     """By time."""
 
-    seasons: Array  # (seasons, time)
-    yearly_steps: Array
-    shifts: Array
-    regressors: Array
-    marked: Array  # (kinds, time)
-    marked_variance: Array
+    seasons: Crossing  # (seasons, time)
+    yearly_steps: Crossing
+    shifts: Crossing
+    regressors: Crossing
+    marked: Crossing  # (kinds, time)
+    marked_variance: Crossing
 
 
 def _terms(
@@ -195,6 +195,9 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
         jnp.stack([relaxed.covariance, state.solution.covariance], 2) * state.solution.sigma2
     )
     beta = jnp.where(allowed.teaching, relaxed.coefficients, beta)
+    # An interval around a shrunk estimate must also allow for how far it was shrunk.
+    bias = (relaxed.coefficients - beta) * reported
+    covariance = covariance.at[..., 0].add(jnp.outer(bias, bias))
 
     count, width = len(design.knots), layout.curves.columns
     curves = beta[of_curves].reshape(count, width)

@@ -119,7 +119,7 @@ def most_likely(residuals: Array, weights: Weights, white_only: Array) -> Noise:
         level, ar = level + gains.level * error, tried.ar * (ar + gains.ar * error)
         return (covariance, level, ar, squares, precisions), None
 
-    start = (_start(tried), *[jnp.zeros_like(tried.ar)] * 3, Product.one(tried.ar))
+    start: tuple = (_start(tried), *[jnp.zeros_like(tried.ar)] * 3, Product.one(tried.ar))
     data = lax.stop_gradient((residuals[latest], weights))
     *_, squares, precisions = lax.scan(step, start, data, unroll=unrolling())[0]
     misfit = (weights.seen.sum() - 1) * jnp.log(squares + constants.TINY**2) - precisions.log()

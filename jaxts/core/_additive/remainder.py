@@ -20,6 +20,7 @@ from jaxts.core._additive.moving import (
     running_sum,
     zeroed,
 )
+from jaxts.core._additive.term import Crossing
 from jaxts.core._numerics.fusing import one_piece
 
 
@@ -34,37 +35,37 @@ class Shape(NamedTuple):
 class Residuals(NamedTuple):
     """One series less its terms."""
 
-    values: Array  # on the scale on which the terms add up
-    divided: Array  # the data over the terms' factor, for a series whose effects multiply
-    multiplies: Array
-    large_sale: Array  # of an intermittent series, in the units of `divided`; else 0
-    turns: Array  # (cycles, time)
-    slots: Array  # (cycles, time)
-    may_drift: Array  # by cycle
-    freedom: Array  # by cycle: of its fixed season
+    values: Crossing  # on the scale on which the terms add up
+    divided: Crossing  # the data over the terms' factor, for a series whose effects multiply
+    multiplies: Crossing
+    large_sale: Crossing  # of an intermittent series, in the units of `divided`; else 0
+    turns: Crossing  # (cycles, time)
+    slots: Crossing  # (cycles, time)
+    may_drift: Crossing  # by cycle
+    freedom: Crossing  # by cycle: of its fixed season
 
 
 class Habits(NamedTuple):
     """What is estimated here, and kept by an update."""
 
     drift: drift.Habit  # cycles first
-    spread: Array  # by slot: the size of the noise against its average
-    slopes: Array  # of `Residuals.values` and of the remainder
-    spike_sigma: Array
-    usual_change: Array
+    spread: Crossing  # by slot: the size of the noise against its average
+    slopes: Crossing  # of `Residuals.values` and of the remainder
+    spike_sigma: Crossing
+    usual_change: Crossing
 
 
 class Remainder(NamedTuple):
     habits: Habits
-    drift: Array  # (cycles, time)
-    profiles: Array  # (cycles, slots)
-    drift_variance: Array  # by cycle
-    cleaned: Array
-    spikes: Array
-    sustained: Array  # the spikes that turned out to begin a new level
-    spread: Array
-    levels: Array  # (time, 1 + half-lives): the last value and the smoothed levels
-    unrest: Array  # how large the changes have lately been, against their usual size
+    drift: Crossing  # (cycles, time)
+    profiles: Crossing  # (cycles, slots)
+    drift_variance: Crossing  # by cycle
+    cleaned: Crossing
+    spikes: Crossing
+    sustained: Crossing  # the spikes that turned out to begin a new level
+    spread: Crossing
+    levels: Crossing  # (time, 1 + half-lives): the last value and the smoothed levels
+    unrest: Crossing  # how large the changes have lately been, against their usual size
 
 
 @one_piece
@@ -180,11 +181,13 @@ def follow(shape: Shape, given: Residuals, known: Habits, fresh: Array) -> Remai
     rest = jnp.where(given.multiplies, given.divided * jnp.exp(-total), values - total)
 
     profile, spread = known.spread, jnp.ones_like(values)
-    if (i := shape.spread_cycle) is not None:
+    if (varying := shape.spread_cycle) is not None:
         profile = jnp.where(
-            fresh, _spread_profile(shape, shape.cycles[i], rest, given.slots[i]), profile
+            fresh,
+            _spread_profile(shape, shape.cycles[varying], rest, given.slots[varying]),
+            profile,
         )
-        spread = profile[given.slots[i]]
+        spread = profile[given.slots[varying]]
     slopes = jnp.where(fresh, jnp.stack([slope, _slope(rest)]), known.slopes)
     spikes, sustained, sigma = _spikes(
         rest, spread, given.large_sale, slopes[1], known.spike_sigma, fresh

@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from jaxts.core._additive import constants
 from jaxts.core._additive.moving import mean, robust_sigma, zeroed
+from jaxts.core._additive.term import Crossing
 from jaxts.core._numerics.fusing import one_piece
 
 _RATES = (0.02, 50.0)  # over the series' mean: keeps the working values of counts finite
@@ -15,10 +16,10 @@ _RATES = (0.02, 50.0)  # over the series' mean: keeps the working values of coun
 class Response(NamedTuple):
     """One series, of about unit size, with NaN where it is missing."""
 
-    values: Array
-    log_unit: Array  # the transform is asinh(values / log_unit); 0 to allow none
-    is_rate: Array  # the effects multiply its mean, and it is fitted by quasi-likelihood
-    must_log: Array  # if it is allowed to
+    values: Crossing
+    log_unit: Crossing  # the transform is asinh(values / log_unit); 0 to allow none
+    is_rate: Crossing  # the effects multiply its mean, and it is fitted by quasi-likelihood
+    must_log: Crossing  # if it is allowed to
 
     @property
     def logged(self) -> Array:

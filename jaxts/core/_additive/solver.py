@@ -26,7 +26,7 @@ class Equations(NamedTuple):
     gram: Array  # X'X
     moment: Array  # X'z
     total: Array  # z'z
-    count: Array  # of the observations, less one for the level
+    points: Array  # the observations, less one for the level
 
 
 class Solution(NamedTuple):
@@ -82,7 +82,7 @@ def _posterior(equations: Equations, strengths: Array, variances: Array) -> Solu
     coefficients, freedom = root * standard, jnp.clip(1 - jnp.diag(scaled), 0, 1)
     left = equations.total - coefficients @ equations.moment - standard @ standard
     left = jnp.maximum(left, 100 * eps * equations.total + constants.TINY**2)
-    sigma2 = left / jnp.maximum(equations.count - freedom.sum(), 1)
+    sigma2 = left / jnp.maximum(equations.points - freedom.sum(), 1)
     covariance = root[:, None] * scaled * root
     return Solution(coefficients, strengths, variances, covariance, freedom, sigma2)
 
@@ -129,7 +129,7 @@ def solve(equations: Equations, penalty: Penalty, strengths: Array, last: Array)
         held = wrong | (held & (closing | (penalty.sign * push < 0)))
         held = held | (closing & _unearned(found, penalty))
         return (
-            jnp.minimum(_next_strengths(found, penalty, equations.count, closing), most),
+            jnp.minimum(_next_strengths(found, penalty, equations.points, closing), most),
             held,
             found,
         ), None

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 # Whether the engine has found that the request works, and is tracing a kernel with `fuse_parts`
 fusing_parts = jax.make_user_context(False)

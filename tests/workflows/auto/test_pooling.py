@@ -8,7 +8,7 @@ import pytest
 
 import jaxts
 from jaxts import Status
-from jaxts._workflows.auto.pooling.shrinkage import common_effects
+from jaxts._workflows.auto.shrinkage import common_effects
 
 DAYS, H = pd.date_range("2024-01-01", periods=126), 14
 WEEKS = {

@@ -11,7 +11,7 @@ from jax import Array, lax, ops
 
 from jaxts.core._additive.fit import Findings
 from jaxts.core._additive.moving import ratio, robust_sigma
-from jaxts.core._additive.term import Term
+from jaxts.core._additive.term import Crossing, Term
 
 _END_EVIDENCE = 6.0  # in summed t^2, by which weeks must fit better if stamped at their ends
 EITHER, AT_START, AT_END = range(3)
@@ -20,22 +20,22 @@ EITHER, AT_START, AT_END = range(3)
 class Marks(NamedTuple):
     """Where the candidates fall. A period is a day, or a step if that is longer."""
 
-    period: Array  # by time
-    slot: Array  # by time: its place in the week
-    rest_slot: Array  # by time: the same time on a day of rest
-    entry_period: Array
-    entry_candidate: Array
-    entry_amount: Array  # the days of the period that are marked; 0 for padding
-    like_rest: Array  # by candidate: a share of the way to a day of rest, and not a constant
+    period: Crossing  # by time
+    slot: Crossing  # by time: its place in the week
+    rest_slot: Crossing  # by time: the same time on a day of rest
+    entry_period: Crossing
+    entry_candidate: Crossing
+    entry_amount: Crossing  # the days of the period that are marked; 0 for padding
+    like_rest: Crossing  # by candidate: a share of the way to a day of rest, and not a constant
 
 
 class Candidates(NamedTuple):
-    doubt: Array
-    entry: Array  # the t^2 at which one is tried
-    early: Array  # tried before the others, whose scores it would distort
-    repeats: Array  # must show on more than one occasion
-    alignment: Array  # of weekly stamps, under which it applies
-    room: Array  # one number: the columns that the series may use
+    doubt: Crossing
+    entry: Crossing  # the t^2 at which one is tried
+    early: Crossing  # tried before the others, whose scores it would distort
+    repeats: Crossing  # must show on more than one occasion
+    alignment: Crossing  # of weekly stamps, under which it applies
+    room: Crossing  # one number: the columns that the series may use
 
 
 class Choice(NamedTuple):

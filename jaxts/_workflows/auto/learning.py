@@ -13,10 +13,10 @@ from jaxts._results.status import screen
 from jaxts._workflows.auto import additive, marks, regressors, rows, transforms, zeros
 from jaxts._workflows.auto.estimate import over_fleet, past_of
 from jaxts._workflows.auto.evaluated import Evaluated
-from jaxts._workflows.auto.pooling.lessons import label_texts
-from jaxts._workflows.auto.pooling.shrinkage import common_effects
+from jaxts._workflows.auto.lessons import label_texts
 from jaxts._workflows.auto.remainder import level_window
 from jaxts._workflows.auto.series import Series, Setting, choose_clock
+from jaxts._workflows.auto.shrinkage import common_effects
 from jaxts._workflows.auto.state import INTERMITTENT, AutoSettings, Lesson, Lessons, Zeros
 from jaxts.core._additive import constants
 from jaxts.core._additive.terms.marked_days import AT_END
@@ -153,7 +153,7 @@ def _common_knots(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     Those are the positive ones that differ more between series than within them, as prices do.
     """
-    positive = (knots[..., 0] > 0).all(0)
+    positive = knots[..., 0].min(0) > 0
     logs = np.log(np.where(positive[:, None], knots, 1))
     relative = positive & (logs[..., MEDIAN].std(0) > np.mean(logs[..., -2] - logs[..., 1], 0) / 2)
     own = knots / np.where(relative, knots[..., MEDIAN], 1)[..., None]
@@ -252,5 +252,6 @@ def learn(panel: Panel, settings: AutoSettings, groups: tuple[str, ...], run: Ru
         knots=tuple(knots.ravel().tolist()),
         relative=tuple(relative.tolist()),
         marked_keys=tuple(keys.tolist()),
-        level_variance=unknown,
+        # The groups were fitted to these very series, and a new one will be further from them.
+        level_variance=unknown * (1 + 2 * min(sum(sizes) / len(teachers), 1)),
     )

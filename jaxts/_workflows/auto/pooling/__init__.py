@@ -1,1 +1,0 @@
-"""What the series of a fleet teach each other."""
