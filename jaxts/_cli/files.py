@@ -4,7 +4,7 @@ import io
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,9 @@ def emit(frame: Any, path: str | None) -> None:
         sys.stdout.flush()
 
 
-def _read(path: str, options: dict[str, Any], duplicates: str | None) -> pd.DataFrame:
+def _read(
+    path: str, options: dict[str, Any], duplicates: str | None, groups: Sequence[str] = ()
+) -> pd.DataFrame:
     if is_saved_fit(path):
         raise ValueError(
             f"{path} is a saved fit, but a file of data is needed here. Name that file; a saved "
@@ -79,6 +81,10 @@ def _read(path: str, options: dict[str, Any], duplicates: str | None) -> pd.Data
         # To the reader, a stamp that repeats means that it has not found the ids.
         if "duplicate time stamp" not in str(error):
             raise
+        if groups:
+            raise ValueError(
+                f"{error} --id-col may name groups too, such as {groups[0]}."
+            ) from None
         if duplicates in (None, "error"):
             raise ValueError(f"{error} To combine such rows, fit with --duplicates.") from None
         frame = attempt(layout="wide")
@@ -98,7 +104,7 @@ def read_data(
     # The reader takes no regressor for the ids or the values.
     further = [*(exog or ()), *(name for name in groups if key(name) not in in_ids)]
     options = given(args, READ) | {"exog": list(dict.fromkeys(further)) or None}
-    frame = _read(args.file, options, args.duplicates)
+    frame = _read(args.file, options, args.duplicates, groups)
     wanted = [key(name) for name in args.value_col or ()]
     if len(wanted) > 1 and wanted == [key(name) for name in frame.columns[2 : 2 + len(wanted)]]:
         raise ValueError(f"--value-col names {len(wanted)} columns of a long file. Name one.")
