@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeAlias, TypeVar
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,14 +14,14 @@ from jaxts._results.records import Estimates, Upkeep
 from jaxts._results.status import Status, announce, is_usable, warn, warn_of_early_ends
 
 F = TypeVar("F", bound=Family)
-Refit: TypeAlias = Any  # False, True or "auto"
+Refit: TypeAlias = bool | Literal["auto"]
 
 
 def checked_refit(refit: object) -> Refit:
     if isinstance(refit, bool | np.bool_):
         return bool(refit)
     if isinstance(refit, str) and refit == "auto":
-        return refit
+        return "auto"
     raise ValueError(f"refit={refit!r} must be True or False, or 'auto'.")
 
 

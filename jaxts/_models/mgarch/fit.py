@@ -34,6 +34,7 @@ from jaxts._results.distributions import Distribution
 from jaxts._results.fit import Fit
 from jaxts._results.requests import SimulationRequest, generators
 from jaxts._results.status import Status, announce, is_ok, is_usable, warn
+from jaxts._results.updating import Refit
 from jaxts._types import Arrays, ByPoint, BySeries, Levels, OnError, Regressors, Values
 from jaxts.core._mgarch.filter import Params, Spec, recursion_of, vech
 from jaxts.core._numerics.distributions import Law
@@ -208,11 +209,11 @@ class MgarchFit(Fit):
         *,
         exog: Regressors = None,
         end: End | None = None,
-        refit: bool = False,
+        refit: Refit = False,
         errors: OnError = "warn",
     ) -> Self:
         fit = super().update(new_data, exog=exog, end=end, refit=refit, errors=errors)
-        if refit or self._spec.always_definite:
+        if refit is True or self._spec.always_definite:
             return fit
         lost = ~fit._filtered.definite & (fit._codes != Status.DEGENERATE)
         if lost.any():

@@ -8,7 +8,7 @@ from jaxts._engine import Kernel, apply_in_double, size_class
 from jaxts._workflows.auto import design, regressors, rows, transforms
 from jaxts._workflows.auto.design import Designer
 from jaxts._workflows.auto.evaluated import every_cycle, signals, work_out
-from jaxts._workflows.auto.series import MONTH, Series
+from jaxts._workflows.auto.series import Series
 from jaxts._workflows.auto.state import Effects, Familiar, Terms, Zeros
 from jaxts._workflows.auto.timeline import YEAR
 from jaxts.core._additive import constants, model
@@ -19,7 +19,7 @@ _FEWEST_SALES = 16  # an intermittent series with fewer says nothing of its seas
 
 def _window(series: Series) -> int:
     longest = max((cycle.steps for cycle in series.cycles), default=1)
-    wanted = size_class(int(constants.FEWEST_SMOOTH_TURNS * longest))
+    wanted = size_class(int(constants.FEWEST_YEARS_OF_HOURS * longest))
     return max(
         int(np.clip(wanted, *constants.LONGEST_WINDOW)),
         size_class(4 * design.shortest_turn(series.cycles)),
@@ -30,10 +30,10 @@ def _allowance(
     series: Series, places: tuple[int, ...], y: np.ndarray, sparse: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which seasons each series may have, and whether it may have shifts and yearly steps."""
-    month, year = series.lasting(MONTH), series.lasting(YEAR)
+    year = series.lasting(YEAR)
     seasons = np.zeros((len(y), len(places)))
     for index, place in enumerate(places):
-        seasons[:, index] = design.has_turns(y, series.cycles[place], place == month)
+        seasons[:, index] = design.has_turns(series, y, series.cycles[place])
     seasons[sparse & ((y > 0).sum(1) < _FEWEST_SALES)] = 0
     yearly = seasons[:, places.index(year)] > 0 if year in places else np.zeros(len(y), bool)
     return seasons, np.column_stack([rows.observed(y) >= 32, yearly]) & ~sparse[:, None]
@@ -62,11 +62,11 @@ def estimate(
     series = whole.latest(_window(whole))
     count, steps = series.line.shape
     y, sparse = response.values[:, -steps:], response.is_rate
-    seen, month = ~np.isnan(y), series.lasting(MONTH)
+    seen = ~np.isnan(y)
     places = tuple(
         place
         for place, cycle in enumerate(series.cycles)
-        if design.turns_needed(cycle, place == month) * cycle.steps <= steps
+        if design.turns_needed(series, cycle) * cycle.steps <= steps
     )
     designer = Designer(series, places)
     knots, level_count = regressors.knots_of(series, seen), regressors.level_counts(series, seen)
@@ -83,6 +83,7 @@ def estimate(
     # What is shared is relative, and a short series cannot show that it should be otherwise.
     trusts = borrowed.any((1, 2)) & (seen.sum(1) < constants.SHORT_TREND)
     response = response._replace(must_log=teaching | trusts)
+    seasons[trusts & (seen.sum(1) < constants.FEWEST_TO_RESCALE)] = 0
     allowed = model.Allowance(
         borrowed=borrowed,
         teaching=np.full(count, teaching),

@@ -110,6 +110,15 @@ def event_rules(holidays: Holidays, panel: Panel) -> EventRules | None:
     first, last = map(public_holidays.year_of, day_range(panel)) if has_data else (2000, 2030)
     reader = _Reader(panel, range(first, last + 1))
     reader.read(holidays)
+    named = {id for id, _, _ in reader.own} - {None}
+    if (
+        named
+        and named.isdisjoint(map(id_text, panel.ids.tolist()))
+        and not np.isnan(panel.values).all()
+    ):
+        warn(
+            f"holidays has events for ids such as {min(map(str, named))!r}, but no series has any of them."
+        )
     codes = sorted({code for _, code in reader.public if "#" not in code}) if has_data else []
     days = {
         (code, occasion.name): occasion.day

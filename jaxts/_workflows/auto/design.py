@@ -270,13 +270,16 @@ def usable_columns(curves: Curves, observed: np.ndarray, count: int) -> np.ndarr
     )
 
 
-def has_turns(y: np.ndarray, cycle: Cycle, is_month: bool) -> np.ndarray:
-    return (
-        rows.last_seen(y) - rows.first_seen(y) + 1 >= turns_needed(cycle, is_month) * cycle.steps
-    ) & (rows.observed(y) > 0)
+def has_turns(series: Series, y: np.ndarray, cycle: Cycle) -> np.ndarray:
+    span = rows.last_seen(y) - rows.first_seen(y) + 1
+    return (span >= turns_needed(series, cycle) * cycle.steps) & (rows.observed(y) > 0)
 
 
-def turns_needed(cycle: Cycle, is_month: bool) -> float:
-    if is_month:
+def turns_needed(series: Series, cycle: Cycle) -> float:
+    place = series.cycles.index(cycle)
+    if place == series.lasting(MONTH):
         return 2 * constants.FEWEST_TURNS
+    if place == series.lasting(YEAR) and steps_per_day(series) > 1:
+        # With regressors the recent weeks count most, and those cannot tell of a year.
+        return np.inf if len(series.signs) else constants.FEWEST_YEARS_OF_HOURS
     return constants.FEWEST_SMOOTH_TURNS if cycle.kind == "harmonic" else constants.FEWEST_TURNS

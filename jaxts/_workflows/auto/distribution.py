@@ -44,6 +44,8 @@ class Predictive(Record, Distribution):
     steps: Annotated[np.ndarray, Column(padding=1)]  # since the last observation
     ceiling: np.ndarray  # on the models' scale
     effect: np.ndarray
+    return_chance: np.ndarray  # that an item which has stopped is selling again
+    former: np.ndarray  # what it then sells, on the data's scale
     gate: np.ndarray  # 1; 0 at closed times, and NaN at times that are never observed
     bounds: np.ndarray  # (series, 2)
 
@@ -84,13 +86,32 @@ class Predictive(Record, Distribution):
         counts = self.transform.kind[:, None] == COUNT
         return self.bounded(np.where(counts, np.round(values), values))
 
+    def _with_returns(self, found: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+        """The top of a stopped item's distribution is its former demand. Axes may be in front."""
+        if not (stopped := (self.return_chance > 0).any(1)).any():
+            return found
+        from scipy.special import ndtri
+
+        share = (
+            1
+            - (1 - np.broadcast_to(probabilities, found.shape)[..., stopped, :])
+            / self.return_chance[stopped]
+        )
+        pack = self.transform.pack[stopped, None]
+        count = self.former[stopped] / pack
+        back = pack * np.round(
+            count + np.sqrt(count + (count / 5) ** 2) * ndtri(share.clip(1e-9, 1 - 1e-9))
+        )
+        found[..., stopped, :] = np.maximum(found[..., stopped, :], np.where(share > 0, back, 0))
+        return found
+
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         scores = [np.array(NormalDist().inv_cdf(p)) for p in probabilities.tolist()]
         found = np.array([self._at_scores(score) for score in scores])
         if self._sparse.any():
             demand, pack = self._demand
             found[:, self._sparse] = demand.quantiles(probabilities) * pack
-        return self._finished(found)
+        return self._finished(self._with_returns(found, probabilities[:, None, None]))
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The expectation and the standard deviation."""
@@ -104,7 +125,9 @@ class Predictive(Record, Distribution):
         demand, pack = self._demand
         mean[self._sparse] = point[self._sparse]
         std[self._sparse] = demand.std * pack * self.gate[self._sparse]
-        return mean, std
+        gain = np.where(self.return_chance > 0, self.bounded(self.former) - point, 0)
+        spread = gain * np.sqrt(self.return_chance * (1 - self.return_chance))
+        return mean + self.return_chance * gain, np.hypot(std, spread)
 
     def paths(self, scores: np.ndarray, draws: list[np.random.Generator]) -> np.ndarray:
         """Values from standard normal scores of (series, paths, h)."""
@@ -117,4 +140,5 @@ class Predictive(Record, Distribution):
                 sparse, demand.amounts(ndtr(scores[sparse])), packs, strict=True
             ):
                 found[:, row] = draw_counts(rates, draws[row]) * pack
+        found = self._with_returns(found, ndtr(scores.swapaxes(0, 1)))
         return self._finished(found).swapaxes(0, 1)

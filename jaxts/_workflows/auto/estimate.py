@@ -81,6 +81,9 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
     report(0.9)
     mixture = _calibrated(followed, committee.outputs(fitted, 0, HORIZONS[-1]), freedom)
 
+    if series.setting.teacher:
+        mixture = newcomers.with_steady_level(mixture, rows.observed(cleaned))
+
     exact = np.where(sparse, ~(cleaned > 0).any(1), mixture.size[:, 0] <= _EXACT)
     outcomes = {
         Status.FAILED: ~np.isfinite(mixture.size).all(1),

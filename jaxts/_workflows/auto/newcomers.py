@@ -1,4 +1,6 @@
-"""The model of a series that has no value yet, which is all borrowed."""
+"""The models of series that have few values or none, and borrow the rest."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from jaxts.core._additive import constants
 from jaxts.core._additive.constants import HORIZONS, SCORES
 
 _LOG_UNIT = 1e-3  # of the level: small enough to make asinh a logarithm
+_STEADY_LEVEL = 1 + constants.HALF_LIVES.index(9.0)
 _MEAN_ERROR = np.sqrt(2 / np.pi)
 
 
@@ -96,4 +99,13 @@ def model_of(series: Series) -> Model:
             size=none(len(HORIZONS)) + _MEAN_ERROR * sigma[:, None],
             shape=none(len(HORIZONS), len(SCORES)) + SCORES / _MEAN_ERROR,
         ),
+    )
+
+
+def with_steady_level(mixture: Mixture, observed: np.ndarray) -> Mixture:
+    """Once its pattern is borrowed, a young series' few points show a level, but no trend."""
+    steady = 1.0 * (np.arange(mixture.weights.shape[2]) == members.PLACES + _STEADY_LEVEL)
+    young = observed[:, None, None] < constants.FEWEST_TO_RESCALE
+    return replace(
+        mixture, weights=np.where(young, (steady + mixture.weights / 2) / 1.5, mixture.weights)
     )

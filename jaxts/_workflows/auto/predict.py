@@ -123,14 +123,18 @@ class Ahead:
         return centre
 
     @cached_property
-    def _effect_variance(self) -> np.ndarray:
-        series, found, terms = self.series, self.effects.found, self.model.terms
+    def _regressor_variance(self) -> np.ndarray:
+        series, terms = self.series, self.model.terms
         level = np.where(terms.transform.multiplies, np.abs(self.model.latest.levels[:, -1]), 1)
         noise = np.minimum(rows.ratio(self.model.mixture.size[:, 0], level) / MEAN_ERROR, 1)
-        total = regressors.variance(
+        return regressors.variance(
             series, terms.familiar, transforms.is_relative(terms.transform), noise
         )
-        total += self._future(found.marked_variance)
+
+    @cached_property
+    def _effect_variance(self) -> np.ndarray:
+        series = self.series
+        total = self._regressor_variance + self._future(self.effects.found.marked_variance)
         total += (constants.EVENT_VARIATION * self._future(self.effects.holidays)) ** 2
         total += self._borrowed_variance()
         for cycle, each in zip(series.short, self.model.latest.drift_variance.T, strict=True):
@@ -173,16 +177,33 @@ class Ahead:
         reach = (
             np.sqrt(np.maximum(8 * self._steps / self.model.latest.length.clip(1)[:, None], 1)) / 2
         )
-        doubt = 3 * np.sqrt(np.minimum(self._effect_variance, constants.MOST_LOG_DOUBT**2))
-        ceiling = np.maximum(self.centre, highest) + np.maximum(reach * (highest - lowest), doubt)
+        ceiling = np.maximum(self.centre, highest) + np.maximum(
+            reach * (highest - lowest), 2 * np.sqrt(self._regressor_variance)
+        )
         return np.where((transform.logged & ~transform.multiplies)[:, None], ceiling, np.inf)
+
+    def _return(self) -> tuple[np.ndarray, np.ndarray]:
+        """The chance that an item which has stopped is back, and its former level."""
+        chance, former = np.zeros(self._steps.shape), np.zeros((len(self._steps), 1))
+        terms = self.model.terms
+        for row in np.flatnonzero(terms.zeros.stopped & (terms.transform.kind == INTERMITTENT)):
+            past = self.model.latest.remainder[row]
+            past = past[~np.isnan(past)]
+            if len(selling := np.trim_zeros(past, "b")):
+                former[row] = selling[-constants.RECENT :].mean()
+                steps = self._steps[row]
+                chance[row] = constants.RETURN_CHANCE * steps / (steps + len(past) - len(selling))
+        return chance, former
 
     @cached_property
     def predictive(self) -> Predictive:
         lacking = np.isnan(self._future(self.series.exog)) & self.effects.used[:, None]
         effect = sum(self.drift.values(), self._future(self.effects.total))
         point = expected(self.model, self.centre, effect, self.noise)
+        chance, former = self._return()
         return Predictive(
+            return_chance=chance,
+            former=transforms.restore(self.model.terms.transform, former, effect),
             transform=self.model.terms.transform,
             point=point,
             centre=self.centre,

@@ -110,7 +110,7 @@ class Followed:
         for index, cycle in enumerate(series.short[place] for place in self.places):
             own = series.line.slots(cycle)
             turns[:, index], slots[:, index] = own.turn - own.turn[:, -1:], own.slot
-            may_drift[:, index] = design.has_turns(self.demand, cycle, False) & ~self.sparse
+            may_drift[:, index] = design.has_turns(series, self.demand, cycle) & ~self.sparse
             freedom[:, index] = terms.effects.season_freedom[:, series.cycles.index(cycle)]
         given = remainder.Residuals(
             values=transforms.forward(terms.transform, self.demand) - self.effects.total,

@@ -49,7 +49,10 @@ class Drift(NamedTuple):
 
 def _departures(cycle: Cycle, values: Array) -> Array:
     """From the level, and from the shorter cycle's pattern of the days around."""
-    values = values - centred_mean(values, cycle.steps)
+    # A window that passed the end would hold only a part of the season.
+    time = jnp.arange(len(values))
+    last_whole = jnp.where(jnp.isnan(values), 0, time).max() - cycle.steps // 2
+    values = values - centred_mean(values, cycle.steps)[jnp.minimum(time, last_whole)]
     if cycle.inner:
         half = min(cycle.steps // cycle.inner // 2, 3)
         around = jnp.stack([lagged(values, k * cycle.inner) for k in range(-half, half + 1)])
@@ -128,7 +131,9 @@ def follow(
     sigma = jnp.where(fresh, robust_sigma(values), known.sigma)
     nearby = 1.25 * zeroed(centred_mean(jnp.abs(values), cycle.steps | 1))
     limit = constants.CLIP * jnp.maximum(sigma, nearby * (cycle.steps > 16))
-    values = jnp.clip(values, -limit, limit)
+    # What came a turn before too is no spike.
+    before = 1.5 * zeroed(lagged(values, cycle.steps))
+    values = jnp.clip(values, jnp.minimum(-limit, before), jnp.maximum(limit, before))
 
     turn = jnp.maximum(turn + cycle.turns(len(values)) - 1, 1)
     tables = _remembered(cycle, turn * cycle.slots + slot, values)

@@ -113,7 +113,9 @@ def test_it_batches_differentiates_and_lowers_for_a_gpu():
 
     both = jax.jit(jax.vmap(jax.value_and_grad(slope)))
     direction = np.random.default_rng(2).normal(size=N)
-    values, gradients = both(np.array([Y, Y + 1e-5 * direction, Y - 1e-5 * direction]))
+    values, gradients = map(
+        np.array, both(np.array([Y, Y + 1e-5 * direction, Y - 1e-5 * direction]))
+    )
     assert gradients[0] @ direction == pytest.approx((values[1] - values[2]) / 2e-5, rel=1e-4)
     assert "callback" not in jax.export.export(both, platforms=["cuda"])(Y[None]).mlir_module()
 

@@ -65,7 +65,7 @@ def test_a_stored_fit_keeps_the_effects_of_holidays_that_are_later_renamed(monke
 
 def test_an_update_keeps_the_choices_and_follows_the_level(fit):
     doubled = fit.update(LATE.assign(y=2 * LATE["y"]))
-    np.testing.assert_array_equal(doubled.params["weights"], fit.params["weights"])
+    np.testing.assert_array_equal(fit.update(LATE).params["weights"], fit.params["weights"])
     assert doubled.forecast(7).mean[0].mean() > 1.1 * fit.update(LATE).forecast(7).mean[0].mean()
     stepwise = fit.update(LATE[LATE["ds"] < DAYS[-5]]).update(LATE[LATE["ds"] >= DAYS[-5]])
     np.testing.assert_allclose(stepwise.forecast(7).mean, fit.update(LATE).forecast(7).mean)
@@ -79,7 +79,9 @@ def test_a_refit_and_a_new_series_get_a_fresh_fit(fit):
 
 
 def test_a_series_that_stops_in_an_update_is_forecast_to_stay_so(fit):
-    assert fit.update(LATE.assign(y=0))["a"].forecast(7).quantile(0.5).max() == 0
+    forecast = fit.update(LATE.assign(y=0))["a"].forecast(7)
+    assert forecast.quantile(0.5).max() == 0
+    assert forecast.upper[95][-1] > 150  # though it may come back
 
 
 def test_fitted_values_are_one_step_forecasts(fit):

@@ -37,7 +37,8 @@ def yearly_basis(date: Array, dates: Array, like: Array) -> Array:
 
 
 def term(columns: Array) -> Term:
-    return Term(columns, jnp.eye(columns.shape[1], dtype=columns.dtype), constants.DATE_DOUBT)
+    """A break has passed a hard test to be a column, so it gets no further doubt."""
+    return Term(columns, jnp.eye(columns.shape[1], dtype=columns.dtype))
 
 
 @one_piece

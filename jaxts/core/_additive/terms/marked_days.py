@@ -9,11 +9,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax, ops
 
+from jaxts.core._additive import constants
 from jaxts.core._additive.fit import Findings
 from jaxts.core._additive.moving import ratio, robust_sigma
 from jaxts.core._additive.term import Crossing, Term
 
-_END_EVIDENCE = 6.0  # in summed t^2, by which weeks must fit better if stamped at their ends
 EITHER, AT_START, AT_END = range(3)
 
 
@@ -87,7 +87,7 @@ def _usual_week(marks: Marks, found: Findings, slots: int) -> Array:
 def choose(
     marks: Marks, candidates: Candidates, choice: Choice, found: Findings, periods: int
 ) -> tuple[Choice, Array]:
-    """The columns so far and the best of the others, and the times that the new ones mark."""
+    """The columns so far and the best of the others, and the times that new ones explain."""
     count, columns = len(marks.like_rest), len(choice.candidate)
     week = _usual_week(marks, found, len(choice.week))
     gap, pulse, information = (
@@ -104,21 +104,26 @@ def choose(
     entries, like_rest = by_period[marks.entry_period], marks.like_rest[marks.entry_candidate]
     score = jnp.where(like_rest, entries[:, 2], entries[:, 0]) * marks.entry_amount
     weight = jnp.where(like_rest, entries[:, 3], entries[:, 1]) * marks.entry_amount**2 * overlap
-    total, weights = ops.segment_sum(jnp.stack([score, weight], 1), marks.entry_candidate, count).T
-    largest = ops.segment_max(
-        score * jnp.sign(total)[marks.entry_candidate], marks.entry_candidate, count
-    )
+    # No single occasion may pass for a habit, so each counts for three sigmas at most.
+    tamed = jnp.clip(score, -3 * jnp.sqrt(weight), 3 * jnp.sqrt(weight))
+    sums = jnp.stack([score, weight, tamed, weight > 0], 1)
+    total, weights, steady, occasions = ops.segment_sum(sums, marks.entry_candidate, count).T
+    side = jnp.sign(total)
+    largest = ops.segment_max(tamed * side[marks.entry_candidate], marks.entry_candidate, count)
     strength = ratio(total**2, weights)
-    repeated = ratio(jnp.maximum(jnp.abs(total) - jnp.maximum(largest, 0), 0) ** 2, weights)
+    repeated = ratio(jnp.maximum(steady * side - jnp.maximum(largest, 0), 0) ** 2, weights)
 
     first = found.number == 1
     gain = jnp.maximum(strength - candidates.doubt, 0) * candidates.early
     lead = gain @ (1.0 * (candidates.alignment == AT_END) - (candidates.alignment == AT_START))
-    at_end = jnp.where(first, lead > _END_EVIDENCE, choice.at_end)
+    at_end = jnp.where(first, lead > constants.END_EVIDENCE, choice.at_end)
     eligible = (weights > 0) & (strength >= candidates.entry) & (found.number > 0)
-    eligible &= ~candidates.repeats | (
-        repeated > jnp.maximum(candidates.entry, candidates.doubt) / 3
+    needed = jnp.where(
+        candidates.repeats,
+        jnp.maximum(candidates.entry, candidates.doubt),
+        candidates.entry * (occasions > 2) / 2,
     )
+    eligible &= repeated >= constants.REPEATED * needed
     eligible &= (candidates.early | ~first) & (candidates.alignment != AT_END - at_end)
 
     kept = choice.candidate >= 0
@@ -130,8 +135,11 @@ def choose(
     room = jnp.where(first, candidates.room * 5 // 8, candidates.room)
     added = jnp.where(~kept & (place < room) & (best[rank] >= 0), order[rank], -1)
     is_new = (jnp.arange(count)[:, None] == added).any(1)[marks.entry_candidate]
+    explains = (
+        jnp.abs(score - ratio(total, weights)[marks.entry_candidate] * weight) < jnp.abs(score) / 2
+    )
     marked = (
-        ops.segment_sum(is_new * marks.entry_amount, marks.entry_period, periods)[marks.period] > 0
+        ops.segment_sum(1.0 * (is_new & explains), marks.entry_period, periods)[marks.period] > 0
     )
     typical = ratio(overlap * (by_period[:, 1] > 0).sum(), by_period[:, 1].sum())
     variance = typical * found.scores.sigma**2
