@@ -40,6 +40,7 @@ def _jobs() -> list[Job]:
         Job("airline", 32_768, samples.monthly, airline),
         Job("garch", 8_192, samples.returns, jaxts.garch),
         Job("auto_arima", 4_096, samples.monthly, partial(jaxts.auto_arima, season_length=12)),
+        Job("auto_fit", 4_096, samples.monthly, partial(jaxts.auto_fit, season_length=12)),
     ]
 
 

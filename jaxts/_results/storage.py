@@ -14,7 +14,7 @@ import numpy as np
 from jaxts._data import Panel, atomic_file
 from jaxts._types import Arrays
 
-FORMAT = 2
+FORMAT = 3
 _HEADER = "jaxts.json"
 _FIRST_NAME_AT = 30  # where a ZIP archive names its first member
 _DAMAGE = (

@@ -60,6 +60,7 @@ FAMILIES = {
     "ets": partial(jaxts.ets, SALES, "AAdA", season_length=4),
     "theta": partial(jaxts.theta, SALES, season_length=4),
     "intermittent": partial(jaxts.intermittent, _ragged(lambda rng, n: rng.poisson(0.7, n) * 1.0)),
+    "auto_fit": partial(jaxts.auto_fit, SALES, season_length=4),
     "markov_switching": partial(jaxts.markov_switching, _ragged(_regimes, gaps=False)),
     "tar": partial(jaxts.tar, _ragged(_regimes)),
     "star": partial(jaxts.star, _ragged(_regimes)),

@@ -116,9 +116,7 @@ def event_rules(holidays: Holidays, panel: Panel) -> EventRules | None:
         and named.isdisjoint(map(id_text, panel.ids.tolist()))
         and not np.isnan(panel.values).all()
     ):
-        warn(
-            f"holidays has events for ids such as {min(map(str, named))!r}, but no series has any of them."
-        )
+        warn(f"holidays has events for ids that no series has, such as {min(map(str, named))!r}.")
     codes = sorted({code for _, code in reader.public if "#" not in code}) if has_data else []
     days = {
         (code, occasion.name): occasion.day

@@ -126,7 +126,10 @@ def _daily_events(diary: Diary) -> Iterator[tuple[Candidate, np.ndarray]]:
         if name in substitutes:
             continue
         if public or len(days) > 1:
-            yield Candidate(EVENT, name, like_rest=True, early=public), taken
+            yield (
+                Candidate(EVENT, name, like_rest=True, doubt=constants.REST_DOUBT, early=public),
+                taken,
+            )
         busy, listed = off | set(days.tolist()), days.tolist()
         for offset in (0, *constants.DAYS_AROUND):
             near = (

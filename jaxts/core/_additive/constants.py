@@ -57,6 +57,7 @@ LINE_DOUBT, CURVE_DOUBT, DELAY_DOUBT = 2.0, 1.7, 5.0  # delays are many, and sel
 FEW_SPARE = 10.0  # residual degrees of freedom at which the doubt beyond 1 is doubled
 POINTS_A_COLUMN = 6  # that a series needs before its regressors get curves, and then delays
 EVENT_DOUBT, AROUND_DOUBT, COARSE_DOUBT = 1.5, 3.0, 4.0  # on the day; near it; in weeks, months
+REST_DOUBT = 1.2  # of an event that is like a Sunday, which suits other weekdays and levels too
 DATE_DOUBT = 6.0  # of a day of the month or year that no calendar names
 MONTH_DAY_ENTRY, YEAR_DAY_ENTRY = 12.0, 20.0  # t^2 to be tried: rare among 34, or 366, by chance
 REPEATED = 0.55  # the share of that t^2 which must remain without the strongest occasion

@@ -44,7 +44,7 @@ def as_one_kernel(function: Callable[..., Any], fuse: bool = True) -> Callable[.
         with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
             found, touched = whole(*(leaf for leaf in leaves if leaf.size))
         results, shape = jax.tree.flatten(found)
-        at = next(i for i, result in enumerate(results) if result.size)
+        at = min((result.size, i) for i, result in enumerate(results) if result.size)[1]
         results[at] = jnp.where(count < 0, touched.astype(results[at].dtype), results[at])
         return jax.tree.unflatten(shape, results)
 
