@@ -81,9 +81,10 @@ def estimate(
     breaks[:, 1] &= not teaching  # the harmonics must then show all of the year
     borrowed = _borrowed(series, knots)
     # What is shared is relative, and a short series cannot show that it should be otherwise.
-    trusts = borrowed.any((1, 2)) & (seen.sum(1) < constants.SHORT_TREND)
+    young = seen.sum(1) < constants.FEWEST_TO_RESCALE
+    trusts = borrowed.any((1, 2)) & (young | transforms.could_multiply(response))
     response = response._replace(must_log=teaching | trusts)
-    seasons[trusts & (seen.sum(1) < constants.FEWEST_TO_RESCALE)] = 0
+    seasons[trusts & young] = 0
     allowed = model.Allowance(
         borrowed=borrowed,
         teaching=np.full(count, teaching),

@@ -92,9 +92,13 @@ def propose(y: np.ndarray, stopped: np.ndarray) -> tuple[Transform, Response]:
     )
 
 
-def settled(plain: Transform, response: Response, logged: np.ndarray) -> Transform:
+def could_multiply(response: Response) -> np.ndarray:
     """A short series cannot show that its trend is exponential, so only its effects multiply."""
-    values, log_unit = np.asarray(response.values), np.asarray(response.log_unit)
-    short = (rows.observed(values) < constants.SHORT_TREND) & (np.fmin.reduce(values, 1) > log_unit)
-    unit = plain.unit * np.where(logged, log_unit, 1)
-    return replace(plain, logged=logged, unit=unit, multiplies=plain.multiplies | logged & short)
+    short = rows.observed(response.values) < constants.SHORT_TREND
+    return short & (np.fmin.reduce(response.values, 1) > response.log_unit)
+
+
+def settled(plain: Transform, response: Response, logged: np.ndarray) -> Transform:
+    unit = plain.unit * np.where(logged, response.log_unit, 1)
+    multiplies = plain.multiplies | logged & could_multiply(response)
+    return replace(plain, logged=logged, unit=unit, multiplies=multiplies)

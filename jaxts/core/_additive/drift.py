@@ -114,6 +114,9 @@ def _shares(cycle: Cycle, values: Array, estimates: Array, freedom: Array) -> Ar
     shared = jnp.clip(_autocorrelation(actual - drift) * _autocorrelation(drift), 0, 0.99)
     points = ratio(weights.sum() ** 2, weights @ weights) * (1 - shared) / (1 + shared)
     evidence = correlation * jnp.sqrt(points / jnp.maximum(1 - correlation**2, constants.TINY))
+    # Nor may a few wild turns decide it.
+    breadth = ratio(hits, jnp.sqrt(((actual * drift) ** 2).sum() * (1 + shared) / (1 - shared)))
+    evidence = jnp.minimum(evidence, 1.25 * breadth)
     return shares * (evidence > constants.DRIFT_EVIDENCE)
 
 

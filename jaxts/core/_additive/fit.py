@@ -10,7 +10,13 @@ from jax.typing import ArrayLike
 from jaxts.core._additive import constants, noise, solver
 from jaxts.core._additive.moving import zeroed
 from jaxts.core._additive.noise import Noise, Scores, Weights
-from jaxts.core._additive.response import Response, moved_rate, prefers_log, working_counts
+from jaxts.core._additive.response import (
+    Response,
+    least_dispersion,
+    moved_rate,
+    prefers_log,
+    working_counts,
+)
 from jaxts.core._additive.solver import Equations, Solution
 from jaxts.core._additive.term import Term, joint_penalty
 from jaxts.core._numerics.fusing import one_piece
@@ -82,6 +88,7 @@ def fit_terms(
             products[own, 2:],
             products[own, own],
             (weights.seen * relevance).sum() - 1,
+            least_dispersion(response),
         )
         last = number == constants.PASSES - 1
         solution = solver.solve(equations, penalty, state.solution.strengths, last)
@@ -139,6 +146,6 @@ def _first_state(response: Response, shape: tuple[int, ...], choice: Choice) -> 
         fitted=none,
         weights=Weights((~jnp.isnan(response.values)).astype(dtype), none + 1, none),
         noise=Noise(*jnp.asarray(_FIRST_NOISE, dtype)),
-        equations=Equations(square, column, none[0], none[0]),
+        equations=Equations(square, column, none[0], none[0], none[0]),
         solution=Solution(column, unpenalised, column, square, column, none[0]),
     )

@@ -153,7 +153,7 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
         yearly = breaks.yearly_basis(design.date, steps.dates, like)
         terms = fixed | {"breaks": breaks.term(jnp.hstack([shifts, yearly]))}
         if marks and candidates and days:
-            terms["marked"] = marked_days.term(marks, candidates, days, periods)
+            terms["marked"] = marked_days.term(marks, candidates, days, periods, caution)
         return terms
 
     def choose(choice: Choice, found: Findings) -> tuple[Choice, Array]:

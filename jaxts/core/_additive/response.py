@@ -32,6 +32,11 @@ def working_counts(response: Response, log_rate: Array) -> tuple[Array, Array]:
     return log_rate + zeroed(response.values) / rate - 1, (1 + rate) / (2 * rate)
 
 
+def least_dispersion(response: Response) -> Array:
+    """A rate that follows every sale leaves no residuals, so changes must tell its noise."""
+    return response.is_rate * mean(jnp.diff(response.values) ** 2) / 2
+
+
 def moved_rate(log_rate: Array, target: Array) -> Array:
     """Scoring overshoots upwards, since it takes a ratio for its logarithm."""
     change = target - log_rate

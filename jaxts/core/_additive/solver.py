@@ -27,6 +27,7 @@ class Equations(NamedTuple):
     moment: Array  # X'z
     total: Array  # z'z
     points: Array  # the observations, less one for the level
+    least_sigma2: Array  # of the noise
 
 
 class Solution(NamedTuple):
@@ -83,6 +84,7 @@ def _posterior(equations: Equations, strengths: Array, variances: Array) -> Solu
     left = equations.total - coefficients @ equations.moment - standard @ standard
     left = jnp.maximum(left, 100 * eps * equations.total + constants.TINY**2)
     sigma2 = left / jnp.maximum(equations.points - freedom.sum(), 1)
+    sigma2 = jnp.maximum(sigma2, equations.least_sigma2)
     covariance = root[:, None] * scaled * root
     return Solution(coefficients, strengths, variances, covariance, freedom, sigma2)
 

@@ -72,10 +72,12 @@ def basis(marks: Marks, candidate: Array, week: Array, periods: int) -> Array:
     return factor * (table if periods == len(factor) else table[marks.period])
 
 
-def term(marks: Marks, candidates: Candidates, choice: Choice, periods: int) -> Term:
+def term(
+    marks: Marks, candidates: Candidates, choice: Choice, periods: int, caution: Array
+) -> Term:
     columns = basis(marks, choice.candidate, choice.week, periods)
     own = jnp.eye(len(choice.candidate), dtype=columns.dtype)
-    return Term(columns, own, candidates.doubt[choice.candidate])
+    return Term(columns, own, caution * candidates.doubt[choice.candidate])
 
 
 def _usual_week(marks: Marks, found: Findings, slots: int) -> Array:
