@@ -18,6 +18,8 @@ _FEWEST_SALES = 16  # an intermittent series with fewer says nothing of its seas
 
 
 def _window(series: Series) -> int:
+    if len(series.signs) and (per_day := design.steps_per_day(series)) > 1:
+        return min(size_class(constants.REMEMBERED_DAYS * per_day), constants.LONGEST_WINDOW[1])
     longest = max((cycle.steps for cycle in series.cycles), default=1)
     wanted = size_class(int(constants.FEWEST_YEARS_OF_HOURS * longest))
     return max(

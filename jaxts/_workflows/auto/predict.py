@@ -177,9 +177,8 @@ class Ahead:
         reach = (
             np.sqrt(np.maximum(8 * self._steps / self.model.latest.length.clip(1)[:, None], 1)) / 2
         )
-        ceiling = np.maximum(self.centre, highest) + np.maximum(
-            reach * (highest - lowest), 2 * np.sqrt(self._regressor_variance)
-        )
+        room = np.maximum(reach * (highest - lowest), 2 * np.sqrt(self._regressor_variance))
+        ceiling = np.maximum(self.centre, highest) + np.minimum(room, constants.HEADROOM)
         return np.where((transform.logged & ~transform.multiplies)[:, None], ceiling, np.inf)
 
     def _return(self) -> tuple[np.ndarray, np.ndarray]:

@@ -40,6 +40,7 @@ NOISES = np.array(
 # With steps under a day there are data to spare, and curves move with markets and seasons. So a
 # point's weight falls with this half-life in days, to this floor; backtests
 RELEVANT_DAYS, LEAST_RELEVANCE = 40, 0.05
+REMEMBERED_DAYS = 340  # at least, by such a series: 8,192 hours; more did harm in backtests
 NOISE_WINDOW = 1024  # the latest steps settle the noise well enough
 LOG_MARGIN, LOG_MARGIN_EACH = 2.0, 0.003  # of log-likelihood, in all and by point, to transform
 FEWEST_TO_TRANSFORM = 12  # observations, below which the two scales look alike
@@ -126,4 +127,5 @@ CAUTION, FREEDOM = 1.5, 2.0  # for models chosen on the errors that judge them; 
 UNREST = ((20, 0.3), (200, 0.7))  # half-lives and shares of the recent size of changes
 MOST_UNREST = 2.0  # a greater outbreak has already raised the errors that this multiplies
 EVENT_VARIATION = 0.15  # an event's effect differs from year to year, by this share
+HEADROOM = 3.0  # on a logarithmic scale: no limit is twenty times all that was seen or is expected
 MOST_LIFT = 0.9  # of the noise that lifts a median to a mean; beyond it, spikes do the lifting

@@ -32,7 +32,7 @@ class Season(NamedTuple):
 
 
 def term(season: Season, slot: Array, allowed: Array, caution: Array) -> Term:
-    """`allowed` is 1, or 0 for a series that has too few turns. `caution` is 1 unless it is lumpy."""
+    """`allowed` is 1, or 0 for a series with too few turns. `caution` is 1 unless it is lumpy."""
     order = np.array(season.columns)[:, 0] / season.orders[0]
     patterns = order ** -np.array(constants.SEASON_DECAYS)[:, None]
     if season.smooth:  # few sales in few turns can show a smooth shape at best
