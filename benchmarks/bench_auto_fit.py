@@ -1,13 +1,17 @@
 """Accuracy, speed and memory of `auto_fit`. The fleets and M4 need JAXTS_REFERENCE_DATA.
 
-Name some of the parts (speed, fleets, christmas, m3, m4, size) to run only those. The first run of
-"fleets" takes some minutes, for statsforecast's forecasts, which are then kept.
+Name some of the parts (speed, fleets, christmas, m3, m4, size, shapes, release) to run only those.
+The first run of "fleets" takes some minutes, for statsforecast's forecasts, which are then kept.
+"release" compares with the checkout of an earlier release that JAXTS_BASELINE names.
 """
 
+import json
 import logging
+import os
 import resource
 import subprocess
 import sys
+import tracemalloc
 from functools import partial
 from importlib.util import find_spec
 
@@ -16,7 +20,7 @@ import pandas as pd
 
 import jaxts
 from benchmarks import fleets, m3
-from benchmarks.harness import best_of, even_sample, on_all_cores, table, timed
+from benchmarks.harness import best_of, even_sample, host_share, on_all_cores, table, timed
 
 DAILY = ("favorita_daily", "wiki_daily", "chicago_daily")
 RIVAL_SAMPLE = 20
@@ -147,6 +151,67 @@ def size():
     table("Daily series of five years, with holidays", header, rows)
 
 
+def one_release():
+    """Print each fleet's times and scores under whichever jaxts is imported."""
+    found = {}
+    for name in fleets.FLEETS:
+        split = fleets.load(name)
+        cold, ahead = timed(partial(forecast, split))
+        warm, share = timed(partial(host_share, partial(forecast, split)))
+        found[name] = {"cold": cold, "warm": warm, "host": share, **fleets.scores(split, ahead)}
+    print(json.dumps(found))
+
+
+def release():
+    if not (baseline := os.environ.get("JAXTS_BASELINE")):
+        return
+    code = "import sys; sys.path.insert(0, {!r}); import jaxts; sys.path.pop(0)\n"
+    code += "from benchmarks.bench_auto_fit import one_release; one_release()"
+    uncached = {k: v for k, v in os.environ.items() if "CACHE" not in k} | {"JAXTS_CACHE": "off"}
+    then, now = (
+        pd.DataFrame(
+            json.loads(
+                subprocess.check_output([sys.executable, "-c", code.format(path)], env=uncached)
+            )
+        ).T
+        for path in (baseline, os.getcwd())
+    )
+    compared = now.join((now / then).add_suffix(" ratio"))
+    table("Fleets, over the baseline", ["", *compared], compared.itertuples())
+
+
+def shapes(count=100):
+    """The cost of a calendar for each series, and of a text regressor with many levels."""
+    split = fleets.load("wiki_daily", sample=count)
+    rng, rows = np.random.default_rng(0), []
+    own = pd.DataFrame(
+        {"unique_id": np.repeat(split.ids, 12), "event": np.tile(list("abcd"), 3 * count)}
+    )
+    own["ds"] = rng.choice(split.stamps, len(own))
+    one, each = (
+        best_of(
+            lambda events=events: jaxts.auto_fit(
+                split.frame, holidays=["US", events], errors="ignore"
+            ).forecast(28),
+            2,
+        )[0]
+        for events in (own[:12].drop(columns="unique_id"), own)
+    )
+    rows.append(("A calendar for each series, over one for all", each / one))
+    long = split.frame.melt(ignore_index=False, var_name="unique_id", value_name="y").reset_index(
+        names="ds"
+    )
+    long["text"] = pd.Categorical(rng.integers(100, size=len(long)).astype(str))
+    peaks = []
+    for exog in (None, "text", None, "text"):  # the first two compile
+        tracemalloc.start()
+        jaxts.auto_fit(long, exog=exog, errors="ignore")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    rows.append(("Further bytes a row for a text of 100 levels", (peaks[3] - peaks[2]) / len(long)))
+    table("Shapes", ["", "Measured"], rows)
+
+
 PARTS = {
     "speed": speed,
     "fleets": on_fleets,
@@ -154,6 +219,8 @@ PARTS = {
     "m3": on_m3,
     "m4": on_m4_hourly,
     "size": size,
+    "shapes": shapes,
+    "release": release,
 }
 
 if __name__ == "__main__":

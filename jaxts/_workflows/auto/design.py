@@ -157,10 +157,8 @@ class Designer:
     def _periods(self, row: int) -> Periods:
         """Those of a series, which end with the last of the timeline."""
         line = self.series.line
-        days, step = (
-            line.days[row, line.positions[row] >= min(line.positions[row, -1], 0)],
-            line.step or DAY,
-        )
+        days = line.days[row, line.positions[row] >= min(line.positions[row, -1], 0)]
+        step = line.step or DAY
         if self.per_day > 1:
             days = np.arange(max(days[0], days[-1] + 1 - self.period_count), days[-1] + 1)
         if step < 2 * DAY:

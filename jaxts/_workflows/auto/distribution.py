@@ -20,10 +20,8 @@ _NODES = np.linspace(-3, 3, 25)  # normal scores, over which moments are summed
 def at_horizons(table: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """From (series, horizons, ...) to (series, steps, ...), level beyond the last horizon."""
     place = np.minimum(np.log2(steps), len(HORIZONS) - 1)
-    below, series = (
-        np.minimum(place.astype(np.int64), len(HORIZONS) - 2),
-        np.arange(len(table))[:, None],
-    )
+    below = np.minimum(place.astype(np.int64), len(HORIZONS) - 2)
+    series = np.arange(len(table))[:, None]
     share = (place - below).reshape(*steps.shape, *[1] * (table.ndim - 2))
     return table[series, below] * (1 - share) + table[series, below + 1] * share
 

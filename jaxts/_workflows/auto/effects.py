@@ -31,16 +31,12 @@ class Effect(NamedTuple):
 
 def _of_regressors(history: History) -> Iterator[Effect]:
     series, evaluated = history.series, history.followed.effects
-    whole, switches = (
-        regressors.with_shared(evaluated.terms, evaluated.share),
-        evaluated.terms.zeros.switches,
-    )
+    whole = regressors.with_shared(evaluated.terms, evaluated.share)
+    switches = evaluated.terms.zeros.switches
     familiar, is_text = whole.familiar, series.level_counts > 0
     for row, place in np.argwhere(evaluated.used).tolist():
-        name, closing = (
-            series.panel.exog_names[place],
-            np.flatnonzero(switches[row, place] == CLOSES).tolist(),
-        )
+        name = series.panel.exog_names[place]
+        closing = np.flatnonzero(switches[row, place] == CLOSES).tolist()
         own = row, np.count_nonzero(is_text[:place] == is_text[place])
         if levels := series.panel.level_names(name):
             for code in sorted({*np.flatnonzero(familiar.level_count[own]).tolist(), *closing}):
@@ -75,11 +71,9 @@ def _is_shown(candidate: marks.Candidate, weeks_at_end: bool) -> bool:
 
 def _of_events(history: History, row: int, table: marks.Table) -> Iterator[Effect]:
     """On days, each is the mean of all that the calendar did then. A week may hold several."""
-    evaluated, stored, line = (
-        history.followed.effects,
-        history.model.terms.effects,
-        history.series.line,
-    )
+    evaluated = history.followed.effects
+    stored = history.model.terms.effects
+    line = history.series.line
     period, begun = evaluated.designer.period[row], line.positions[row] >= 0
 
     def by_entry(values: np.ndarray | float) -> np.ndarray:

@@ -99,10 +99,8 @@ class History:
     def level(self) -> np.ndarray:
         """Of the remainder, smoothed, with straight lines across gaps."""
         cleaned = self.followed.found.cleaned
-        level, columns = (
-            rows.centred_mean(cleaned, level_window(self.series.cycles)),
-            np.arange(cleaned.shape[1]),
-        )
+        level = rows.centred_mean(cleaned, level_window(self.series.cycles))
+        columns = np.arange(cleaned.shape[1])
         for own, seen in zip(level, ~np.isnan(cleaned), strict=True):
             own[:] = np.interp(columns, columns[seen], own[seen]) if seen.any() else 0
         return level
@@ -180,12 +178,10 @@ def _added_up(
         switched = zeros.switched_off(series, stored)[:, first:]
         gates[f"season_{series.short[-1].name}"] = np.maximum(gate, switched * gates["trend"])
     gates["regressors"] = gate
-    found, effect, before, passing = (
-        {},
-        np.zeros(level.shape),
-        np.zeros(level.shape),
-        gates["trend"],
-    )
+    found = {}
+    effect = np.zeros(level.shape)
+    before = np.zeros(level.shape)
+    passing = gates["trend"]
     for name, own in parts.items():
         effect, passing = effect + own, gates.get(name, passing)
         after = expected(model, level, effect, noise) * passing

@@ -27,7 +27,7 @@ def future_of(panel: Panel, chosen: np.ndarray, setting: Setting, exog: np.ndarr
     """The steps to come, after as much of the past as the regressors' delays need."""
     h, per_day = exog.shape[1], max(int(DAY / (step_seconds(panel) or DAY)), 1)
     memory = Curves(per_day, 0).memory if exog.shape[2] else 1
-    memory = min(memory, int(panel.lengths[chosen].max()))
+    memory = min(memory, int(panel.lengths[chosen].max(initial=1)))
     return Series(Timeline(panel, chosen, size_class(memory + h, 128) - h, h), setting, exog)
 
 
@@ -170,10 +170,8 @@ class Ahead:
 
     def _ceiling(self) -> np.ndarray:
         """Undoing a logarithm would blow a long tail up, far beyond what the series has done."""
-        transform, (lowest, highest) = (
-            self.model.terms.transform,
-            self.model.latest.extremes.T[..., None],
-        )
+        transform = self.model.terms.transform
+        (lowest, highest) = self.model.latest.extremes.T[..., None]
         reach = (
             np.sqrt(np.maximum(8 * self._steps / self.model.latest.length.clip(1)[:, None], 1)) / 2
         )

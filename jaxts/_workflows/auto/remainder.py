@@ -103,10 +103,8 @@ class Followed:
         series, terms, shape = self.series, self.effects.terms, self._shape()
         count, steps = series.line.shape
         turns, slots = np.zeros((2, count, len(self.places), steps), np.int32)
-        may_drift, freedom = (
-            np.zeros((count, len(self.places)), bool),
-            np.zeros((count, len(self.places))),
-        )
+        may_drift = np.zeros((count, len(self.places)), bool)
+        freedom = np.zeros((count, len(self.places)))
         for index, cycle in enumerate(series.short[place] for place in self.places):
             own = series.line.slots(cycle)
             turns[:, index], slots[:, index] = own.turn - own.turn[:, -1:], own.slot

@@ -112,11 +112,9 @@ class Effects(Record):
         cls, count: int, cycles: int = 0, numeric: int = 0, levels: tuple[int, int] = (0, 0)
     ) -> Self:
         """Of series with so many cycles, numeric regressors and text levels, which do nothing."""
-        empty, no, whole = (
-            np.zeros((count, 0)),
-            np.zeros(count, bool),
-            np.zeros((count, 0), np.int64),
-        )
+        empty = np.zeros((count, 0))
+        no = np.zeros(count, bool)
+        whole = np.zeros((count, 0), np.int64)
         return cls(
             elapsed=no,
             weeks_at_end=no,

@@ -189,10 +189,9 @@ def _stock_outs(y: np.ndarray, year: float) -> np.ndarray:
         again[:, lag:] |= long[:, :-lag]
         runs = np.cumsum(sold, 1)
         size = int(runs.max()) + 1
-        echoes = rows.counts_by(runs, found & again, size) / rows.counts_by(runs, found, size).clip(
-            1
-        )
-        found &= np.take_along_axis(echoes, runs, 1) < 0.5
+        echoes, points = (rows.counts_by(runs, flags, size) for flags in (found & again, found))
+        # A run that outlasts the year echoes itself, but is no off-season.
+        found &= np.take_along_axis(2 * echoes < points, runs, 1) | (run >= lag)
     return found
 
 

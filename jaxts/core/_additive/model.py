@@ -141,11 +141,9 @@ def _stacked(rows: list[Array], like: Array) -> Array:
 def estimate(layout: Layout, response: Response, design: Design, allowed: Allowance) -> Estimate:
     like, periods = response.log_unit, layout.periods(len(response.values))
     caution = jnp.where(response.is_rate, constants.LUMPY_EVIDENCE, 1).astype(like.dtype)
-    fixed, marks, candidates = (
-        _terms(layout, design, allowed, caution, (~jnp.isnan(response.values)).sum()),
-        design.marks,
-        allowed.candidates,
-    )
+    fixed = _terms(layout, design, allowed, caution, (~jnp.isnan(response.values)).sum())
+    marks = design.marks
+    candidates = allowed.candidates
 
     def terms_of(choice: Choice) -> dict[str, Term]:
         steps, days = choice

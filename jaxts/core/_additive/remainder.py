@@ -107,10 +107,8 @@ def _spikes(
     value, size, when = jnp.full_like(columns, jnp.nan).at[place].set(columns, mode="drop").T
 
     a, b, c, d, e = (lagged(value, lag) for lag in range(1, 6))
-    low, high = (
-        jnp.maximum(jnp.minimum(a, b), jnp.minimum(c, d)),
-        jnp.minimum(jnp.maximum(a, b), jnp.maximum(c, d)),
-    )
+    low = jnp.maximum(jnp.minimum(a, b), jnp.minimum(c, d))
+    high = jnp.minimum(jnp.maximum(a, b), jnp.maximum(c, d))
     median = median_of_three(e, low, high)
     median = jnp.where(jnp.isnan(median), median[jnp.minimum(first + 5, count - 1)], median)
     # Across a gap a wandering series has had time to move.

@@ -138,6 +138,13 @@ def test_stand_ins_for_zero_and_bulk_orders():
     assert found.upper[95][-1].max() <= 5
 
 
+def test_a_stock_out_without_dates_sets_no_limits():
+    y = RNG.poisson(20, 120) * 1.0
+    y[50:105] = 0
+    found = jaxts.auto_fit(y, 7).forecast(7)
+    assert found.lower[95].min() > 5 and found.upper[95].max() < 40
+
+
 def test_a_blank_is_a_level_of_its_own():
     promo = RNG.choice(np.array([None, "radio", "tv"], object), 120, p=[0.7, 0.15, 0.15])
     y = 50 + 10 * (promo == "radio") + 25 * (promo == "tv") + RNG.normal(size=120)

@@ -92,11 +92,9 @@ def choose(
     """The columns so far and the best of the others, and the times that new ones explain."""
     count, columns = len(marks.like_rest), len(choice.candidate)
     week = _usual_week(marks, found, len(choice.week))
-    gap, pulse, information = (
-        _to_rest(marks, week),
-        found.scores.pulse,
-        found.scores.pulse_information,
-    )
+    gap = _to_rest(marks, week)
+    pulse = found.scores.pulse
+    information = found.scores.pulse_information
     by_time = jnp.stack([pulse, information, pulse * gap, information * gap**2], 1)
     by_period = ops.segment_sum(by_time, marks.period, periods)
     # The hours of one day err together, so their information does not simply add up.
