@@ -13,8 +13,9 @@ from jaxts._data import Panel, ends
 from jaxts._data.extend import News, extend
 from jaxts._results import updating
 from jaxts._results.fit import Fit
+from jaxts._results.updating import Refit
 
-_REFIT = {None: False, "all": True, "auto": "auto"}
+_REFIT: dict[str | bool | None, Refit] = {None: False, "all": True, "auto": "auto"}
 
 
 class Later(NamedTuple):
