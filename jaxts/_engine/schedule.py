@@ -33,7 +33,8 @@ def _allowed_cores() -> int:
 def why_passed_over(device: jax.Device) -> str:
     """Why a device is used only if `devices=` names it; empty if it may be chosen."""
     platform = device.platform.lower()
-    if platform == "gpu" and "rocm" in device.client.platform_version.lower():
+    version = getattr(getattr(device, "client", None), "platform_version", "")
+    if platform == "gpu" and "rocm" in version.lower():
         platform = "rocm"
     if platform in ("cpu", "gpu", "cuda"):
         return ""

@@ -66,7 +66,9 @@ def additive_fit(y: ArrayLike, terms: Sequence[Term]) -> AdditiveFit:
         term._replace(prior_mean=jax.tree.map(lambda mean: mean / unit, term.prior_mean))
         for term in terms
     ]
-    response = Response(values / unit, jnp.zeros_like(unit), *jnp.zeros(2, bool))
+    # Dividing NaN would put it into the derivative of the unit.
+    scaled = jnp.where(jnp.isnan(values), jnp.nan, zeroed(values) / unit)
+    response = Response(scaled, jnp.zeros_like(unit), *jnp.zeros(2, bool))
     state = fit_terms(response, lambda _: terms, None, lambda *_: (None, response.is_rate))
     found, ends = state.solution, np.cumsum([shape[1] for shape in shapes])[:-1]
     return AdditiveFit(

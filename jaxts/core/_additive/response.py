@@ -34,7 +34,7 @@ def working_counts(response: Response, log_rate: Array) -> tuple[Array, Array]:
 
 def least_dispersion(response: Response) -> Array:
     """A rate that follows every sale leaves no residuals, so changes must tell its noise."""
-    return response.is_rate * mean(jnp.diff(response.values) ** 2) / 2
+    return response.is_rate * mean(jnp.diff(lax.stop_gradient(response.values)) ** 2) / 2
 
 
 def moved_rate(log_rate: Array, target: Array) -> Array:
