@@ -1,10 +1,38 @@
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 from matplotlib import pyplot
+
+# Compiling is most of the tests' time, and these cut it by a quarter. An unknown flag would abort.
+if version("jaxlib").startswith("0.10."):
+    QUICK_COMPILER = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    os.environ.setdefault("XLA_FLAGS", QUICK_COMPILER)
+
+# `pytest -m quick` runs the tests whose names begin so: a fit of every family, and the layout.
+QUICK = (
+    "tests/results/test_every_family.py::test_saving",
+    "tests/results/test_formats.py::test_an_old_file",
+    "tests/models/arima/test_auto_arima.py",
+    "tests/models/ets/test_auto_ets.py",
+    "tests/workflows/auto/test_auto_as_a_fit.py::test_storage",
+    "tests/workflows/auto/test_auto_as_a_fit.py::test_fitted",
+    "tests/imsl/test_imsl_utilities.py",
+    "tests/data/test_input_forms.py",
+    "tests/test_interface.py",
+    "tests/test_layers.py",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(QUICK):
+            item.add_marker(pytest.mark.quick)
+
 
 settings.register_profile(
     "seeded",

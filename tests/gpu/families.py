@@ -60,7 +60,6 @@ FAMILIES = {
     "ets": partial(jaxts.ets, SALES, "AAdA", season_length=4),
     "theta": partial(jaxts.theta, SALES, season_length=4),
     "intermittent": partial(jaxts.intermittent, _ragged(lambda rng, n: rng.poisson(0.7, n) * 1.0)),
-    "auto_fit": partial(jaxts.auto_fit, SALES, season_length=4),
     "markov_switching": partial(jaxts.markov_switching, _ragged(_regimes, gaps=False)),
     "tar": partial(jaxts.tar, _ragged(_regimes)),
     "star": partial(jaxts.star, _ragged(_regimes)),
@@ -69,8 +68,11 @@ FAMILIES = {
     "mgarch": partial(jaxts.mgarch, _ragged(_pair), kind="dcc"),
     "maximum_likelihood": partial(_own_likelihood, _ragged(_returns)),
 }
-# For `.ci/gpu` alone: its programs take as long to compile as those of six families.
-ALL_JOBS = FAMILIES | {"outliers": partial(FAMILIES["arima"], outliers=True)}
+# For `.ci/gpu` alone: each one's programs take as long to compile as those of six families.
+ALL_JOBS = FAMILIES | {
+    "outliers": partial(FAMILIES["arima"], outliers=True),
+    "auto_fit": partial(jaxts.auto_fit, SALES, season_length=4),
+}
 
 
 def outcome(name, **options):

@@ -18,6 +18,11 @@ def ratio(top: ArrayLike, bottom: Array, otherwise: float = 0.0) -> Array:
     return jnp.where(positive, top / jnp.where(positive, bottom, 1), otherwise)
 
 
+def diagonal(matrix: Array) -> Array:
+    """`jnp.diag` holds a branch, which has no place in an accelerator's loops."""
+    return jnp.where(jnp.eye(len(matrix), dtype=bool), matrix, 0).sum(1)
+
+
 def zeroed(values: Array) -> Array:
     return jnp.where(jnp.isnan(values), 0, values)
 
@@ -102,7 +107,7 @@ def blend(products: Array, allowed: Array, ridge: float) -> Array:
     """
     count = len(products)
     eye = jnp.eye(count, dtype=products.dtype)
-    products = products + (ridge * jnp.diag(products) + TINY**2) * eye
+    products = products + (ridge * diagonal(products) + TINY**2) * eye
 
     def eliminate(rows: Array, unit: Array) -> tuple[Array, None]:
         pivot = (unit[:, None] * rows).sum(0)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxts.core._additive import constants
-from jaxts.core._additive.moving import ratio
+from jaxts.core._additive.moving import diagonal, ratio
 from jaxts.core._additive.term import Penalty
 from jaxts.core._numerics.fusing import one_piece
 
@@ -80,7 +80,7 @@ def _posterior(equations: Equations, strengths: Array, variances: Array) -> Solu
     root, eps = _root(variances), jnp.finfo(variances.dtype).eps
     scaled = inverse(root[:, None] * equations.gram * root + jnp.eye(len(root), dtype=root.dtype))
     standard = scaled @ (root * equations.moment)
-    coefficients, freedom = root * standard, jnp.clip(1 - jnp.diag(scaled), 0, 1)
+    coefficients, freedom = root * standard, jnp.clip(1 - diagonal(scaled), 0, 1)
     left = equations.total - coefficients @ equations.moment - standard @ standard
     left = jnp.maximum(left, 100 * eps * equations.total + constants.TINY**2)
     sigma2 = left / jnp.maximum(equations.points - freedom.sum(), 1)
@@ -91,7 +91,7 @@ def _posterior(equations: Equations, strengths: Array, variances: Array) -> Solu
 
 def _unit_strengths(equations: Equations, penalty: Penalty) -> Array:
     """At which each pattern's best measured column is as uncertain as its prior."""
-    return ratio(1.0, (penalty.variances * jnp.diag(equations.gram)).max(1))
+    return ratio(1.0, (penalty.variances * diagonal(equations.gram)).max(1))
 
 
 def _next_strengths(found: Solution, penalty: Penalty, count: Array, prune: Array) -> Array:
@@ -107,7 +107,7 @@ def _next_strengths(found: Solution, penalty: Penalty, count: Array, prune: Arra
 
 def _unearned(found: Solution, penalty: Penalty) -> Array:
     """The columns of terms whose Bayes factor is too small, taking columns as independent."""
-    posterior = jnp.diag(found.covariance)
+    posterior = diagonal(found.covariance)
     gained = ratio(found.coefficients**2 / found.sigma2, posterior)
     gained = gained + jnp.log(jnp.maximum(ratio(posterior, found.variances, 1.0), 1e-30))
     failed = (penalty.evidence > 0) & (penalty.membership @ gained < penalty.evidence)
@@ -150,5 +150,5 @@ def relaxed(equations: Equations, found: Solution, unpenalised: Array) -> Soluti
 
     A coefficient that was shrunk to zero is not known to be zero, and its interval must say so.
     """
-    wide = ratio(_UNPENALISED * unpenalised, jnp.diag(equations.gram))
+    wide = ratio(_UNPENALISED * unpenalised, diagonal(equations.gram))
     return _posterior(equations, found.strengths, jnp.maximum(found.variances, wide))
