@@ -117,9 +117,9 @@ class Ahead:
         flat = np.repeat(latest.levels[..., None], forecasts.shape[2], 2)
         weights = at_horizons(self.model.mixture.weights, self._steps)
         centre = np.einsum("shc,sch->sh", weights, np.concatenate([forecasts, flat], 1))
-        # An item that has stopped selling must not be held up by what it once sold.
+        # An item that has stopped selling is not held up by what it sold: see `_return`.
         stopped = self.model.terms.zeros.stopped & (self.model.terms.transform.kind == INTERMITTENT)
-        centre[stopped] = np.minimum(centre, latest.levels[:, 2:3])[stopped]
+        centre[stopped] = np.minimum(centre, latest.levels[:, 1:2])[stopped]
         return centre
 
     @cached_property
