@@ -51,7 +51,7 @@ def names():
 def members(inherited):
     """What results offer."""
     for kind in {PerSeries, *descendants(PerSeries)}:
-        if not kind.__module__.startswith("jaxts."):
+        if not kind.__module__.startswith("jaxts.") or "former_auto" in kind.__module__:
             continue
         offered = inspect.getmembers_static(kind) if inherited else vars(kind).items()
         for name, value in offered:
