@@ -270,7 +270,8 @@ def usable_columns(curves: Curves, observed: np.ndarray, count: int) -> np.ndarr
 
 def has_turns(series: Series, y: np.ndarray, cycle: Cycle) -> np.ndarray:
     span = rows.last_seen(y) - rows.first_seen(y) + 1
-    return (span >= turns_needed(series, cycle) * cycle.steps) & (rows.observed(y) > 0)
+    fewest = min(cycle.steps, constants.FEWEST_FOR_SMOOTH) if cycle.kind == "harmonic" else 1
+    return (span >= turns_needed(series, cycle) * cycle.steps) & (rows.observed(y) >= fewest)
 
 
 def turns_needed(series: Series, cycle: Cycle) -> float:

@@ -84,6 +84,9 @@ def _posterior(equations: Equations, strengths: Array, variances: Array) -> Solu
     left = equations.total - coefficients @ equations.moment - standard @ standard
     left = jnp.maximum(left, 100 * eps * equations.total + constants.TINY**2)
     sigma2 = left / jnp.maximum(equations.points - freedom.sum(), 1)
+    # Terms that pass through every point leave no residuals, which is no sign of little noise.
+    crowding = jnp.maximum(ratio(freedom.sum(), equations.points) - constants.MOST_FREEDOM, 0)
+    sigma2 = jnp.maximum(sigma2, crowding * ratio(equations.total, equations.points))
     sigma2 = jnp.maximum(sigma2, equations.least_sigma2)
     covariance = root[:, None] * scaled * root
     return Solution(coefficients, strengths, variances, covariance, freedom, sigma2)

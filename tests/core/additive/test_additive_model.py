@@ -97,6 +97,14 @@ def test_a_spike_and_a_wandering_level_hardly_move_the_estimates():
     np.testing.assert_allclose(np.concatenate(found.coefficients), [2, -1, 0], atol=0.15)
 
 
+def test_as_many_columns_as_points_do_not_run_away():
+    rng = np.random.default_rng(3)
+    many, y = rng.normal(size=(14, 14)), rng.normal(size=14)
+    found = jax.jit(lambda y: additive_fit(y, lines(many)))(y)
+    assert found.freedom.sum() < 11
+    assert np.abs(np.concatenate(found.coefficients)).max() < 2
+
+
 def test_signs_and_prior_means():
     terms = [
         Term(X[:, :1], sign=-1),
