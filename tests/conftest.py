@@ -7,10 +7,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 from matplotlib import pyplot
 
-# Compiling is most of the tests' time, and these cut it by a quarter. An unknown flag would abort.
-if version("jaxlib").startswith("0.10."):
-    QUICK_COMPILER = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
-    os.environ.setdefault("XLA_FLAGS", QUICK_COMPILER)
+# These cut a quarter from the time to compile the engine's programs. They are not for the whole
+# process: with them a second derivative under a plain `jit` has crashed.
+QUICK_COMPILER = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 # `pytest -m quick` runs the tests whose names begin so: a fit of every family, and the layout.
 QUICK = (
@@ -87,3 +86,17 @@ def shared_compilation(tmp_path_factory):
             (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "kernels"
         )
         os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXTS_CACHE_DIR"] = str(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_compilation():
+    from jaxts._engine import cache, kernels, stored_programs
+
+    def compile_quickly(lowered, options=None):
+        return cache.compile_and_heal(lowered, QUICK_COMPILER | (options or {}))
+
+    with pytest.MonkeyPatch.context() as patch:
+        if version("jaxlib").startswith("0.10."):  # later ones may lack the options
+            for module in (kernels, stored_programs):
+                patch.setattr(module, "compile_and_heal", compile_quickly)
+        yield
