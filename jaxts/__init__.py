@@ -6,7 +6,7 @@ import typing as _typing
 
 from jaxts import _forks, _former_paths, _interrupts, _lazy  # noqa: F401
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _former_paths.keep_alive()
 _forks.watch()
 
