@@ -25,6 +25,9 @@ class Rows:
         return self.array[self.rows[index]]
 
 
+Leaf = np.ndarray | Rows  # of a kernel's arguments, with a row for each task
+
+
 class Starts(NamedTuple):
     """The arguments of a solver's `start`, with a row for each task."""
 

@@ -1,12 +1,14 @@
 """Where and how work runs: the user's settings, and the state of each worker thread."""
 
 import threading
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
+import numpy as np
 
 T = TypeVar("T")
 _CPU_BUFFER_BYTES = 2**23
@@ -56,6 +58,14 @@ class Card:
     driven: bool = False  # whether a thread is running the pools
 
 
+class Resident(NamedTuple):
+    """An array of the host's that a device holds too."""
+
+    original: weakref.ref[np.ndarray]
+    sent: np.ndarray  # to notice if the original has changed since
+    table: jax.Array
+
+
 @dataclass
 class Worker:
     device: Any
@@ -70,7 +80,7 @@ class Worker:
     shrink: int = 1  # grows each time the device runs out of memory
     fraction: float = 0.0  # of the chunk in hand
     buffers: dict[Any, Any] = field(default_factory=dict)  # kept, as fresh memory is slow to touch
-    resident: dict[int, Any] = field(default_factory=dict)  # the chunk's arrays on the device
+    resident: dict[int, Resident] = field(default_factory=dict)  # of the chunk, by their ids
     on_compile: Callable[[], None] | None = None  # called once a program is traced
 
     @property

@@ -56,7 +56,7 @@ def assert_right(found, tolerance=1e-5):
 def test_data_go_up_once_and_a_round_brings_down_one_small_array():
     def search(y):
         fit(y, (-3.0, 1.0, 2.0))
-        apply(Kernel(total), Rows(y[..., None], np.arange(len(y))))
+        apply(Kernel(total), Rows(y, np.arange(len(y))))
         return fit(y).x
 
     with counting() as counts:
@@ -76,21 +76,6 @@ def test_data_that_change_on_the_host_are_sent_again():
         return fit(y).x
 
     assert_right(fleet(twice))
-
-
-def test_rows_that_repeat_are_sent_once():
-    with counting() as counts:
-        found = fleet(lambda y: apply(Kernel(total), np.tile(DATA[:2], (len(y) // 2, 1))))
-    np.testing.assert_allclose(np.unique(found), np.sort(DATA[:2].sum(1)))
-    assert counts["bytes_up"] < 0.1 * DATA.nbytes
-
-
-def test_padding_is_not_sent():
-    padded = np.pad(DATA[:, :70], [(0, 0), (0, 130)], constant_values=0.5)
-    with counting() as counts:
-        found = fleet(lambda y: apply(Kernel(total), np.where(padded[:1] == 0.5, 0.5, y)))
-    np.testing.assert_allclose(found, padded.sum(1))
-    assert counts["bytes_up"] < 0.45 * DATA.nbytes
 
 
 def test_threads_share_the_lanes_and_work_while_the_device_does(monkeypatch):

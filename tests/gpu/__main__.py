@@ -10,7 +10,7 @@ import jax
 from gpu import compiler, fleets
 from gpu.families import ALL_JOBS, on_accelerator, outcome
 
-MOST_SENT = {"airline": 2, "garch": 2, "auto_arima": 13}
+MOST_SENT = {"airline": 3, "garch": 2, "auto_arima": 20}
 MOST_KERNELS = {"garch": 1, "airline": 3}
 misses = []
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxts._engine.accelerator import programs, tally
 from jaxts._engine.accelerator.pools import Request, serve
-from jaxts._engine.accelerator.transfers import Column, coded, column_of, fetch, pages, send
+from jaxts._engine.accelerator.transfers import Column, column_of, fetch, pages, send
 from jaxts._engine.blocks import mapping
 from jaxts._engine.kernels import Kernel, compiled
 from jaxts._engine.packing import Packing
@@ -54,10 +54,7 @@ def solve(
     tasks, size = starts.x.shape
     # The width follows from the job and not from this call, so that one program serves all calls.
     width = _lanes(kernel, worker, leaves, worker.fleet)
-    limits = (coded(part, worker) for part in (starts.lower, starts.upper, starts.tolerance))
-    columns = [Column(None, starts.x), *limits, Column(None, starts.target)]
-    columns += [column_of(leaf, worker) for leaf in leaves[len(starts) :]]
-    tables, packing, matrices = _packed(columns)
+    tables, packing, matrices = _packed([column_of(leaf, worker) for leaf in leaves])
 
     rows = width
     while rows < tasks:
@@ -88,10 +85,8 @@ def apply(kernel: Kernel, arguments: tuple, worker: Worker) -> Any:
     leaves, structure = jax.tree.flatten(arguments)
     tasks = leaves[0].shape[0]
     width = _lanes(kernel, worker, leaves, max(tasks, worker.chunk) * (tasks > _FEWEST_LANES))
-    distinct = {id(leaf): leaf for leaf in leaves}
-    columns = [column_of(leaf, worker) for leaf in distinct.values()]
-    tables, packing, matrices = _packed(columns)
-    layout = _layout(jax.tree.structure([0] * len(distinct)), list(distinct.values()), worker)
+    tables, packing, matrices = _packed([column_of(leaf, worker) for leaf in leaves])
+    layout = _layout(jax.tree.structure([0] * len(leaves)), leaves, worker)
     block = compiled(programs.blank_rows, kernel, width, worker, (), layout)()
 
     results: list[np.ndarray] = []
@@ -102,9 +97,7 @@ def apply(kernel: Kernel, arguments: tuple, worker: Worker) -> Any:
             given = (block, tables, page.matrices, send(np.int32(page.first - first), worker))
             place = compiled(programs.placing, kernel, width, worker, given, packing, donate=True)
             block = place(*given)
-        placed = dict(zip(distinct, block, strict=True))
-        filled = jax.tree.unflatten(structure, [placed[id(leaf)] for leaf in leaves])
-        whole = (filled, send(np.int32(1), worker))
+        whole = (jax.tree.unflatten(structure, block), send(np.int32(1), worker))
         found, shape = jax.tree.flatten(compiled(mapping, kernel, width, worker, whole)(*whole))
         results = results or blank_results(found, tasks)
         for result, leaf in zip(results, found, strict=True):

@@ -48,7 +48,7 @@ def admitting(
 
     def program(pool: Lanes, tables: Any, matrices: list[Array], numbers: Array) -> Lanes:
         request, first, skip, count, budget = numbers
-        leaves = read_page(packing, tables, matrices, [shape for shape, _ in layout[1]])
+        leaves = read_page(packing, tables, matrices)
         starts, data = lanes_last(layout[0].unflatten(leaves))
         row = jnp.arange(len(matrices[0]), dtype=np.int32)
         new = Lanes(begin(solver, starts, budget), data, jnp.full_like(row, request), first + row)
@@ -99,7 +99,7 @@ def placing(_: Kernel, rows: int, fuse: bool, packing: Packing) -> Callable[...,
     """Write a page into a block of arguments, from row `first` on."""
 
     def program(block: Any, tables: Any, matrices: list[Array], first: Array) -> Any:
-        leaves = read_page(packing, tables, matrices, [old.shape[1:] for old in block])
+        leaves = read_page(packing, tables, matrices)
         pairs = zip(block, leaves, strict=True)
         return [lax.dynamic_update_slice_in_dim(old, new, first, 0) for old, new in pairs]
 

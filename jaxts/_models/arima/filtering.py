@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxts._engine import Kernel, Rows, apply_in_double, size_class, worker_order
+from jaxts._engine import Kernel, apply_in_double, size_class, worker_order
 from jaxts._models.arima.state import Model
 from jaxts._statistics.differences import (
     differenced,
@@ -156,26 +156,16 @@ def difference_rows(columns: np.ndarray, models: Models) -> np.ndarray:
 
 
 def prediction_errors(
-    models: Models,
-    columns: np.ndarray,
-    length: np.ndarray,
-    gaps: np.ndarray,
-    held: Rows | None = None,
+    models: Models, columns: np.ndarray, length: np.ndarray, gaps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """One-step errors of (series, columns, time), and their variances for unit shocks.
 
-    Where there is no term of the likelihood, the error is 0 and the variance infinite. `held`
-    is the same data as (series, time, columns), differenced already, which a device has.
+    Where there is no term of the likelihood, the error is 0 and the variance infinite.
     """
     errors, variances = np.zeros_like(columns), np.full_like(columns[:, 0], np.inf)
     for group in _groups(models, columns, length, gaps):
-        data = (
-            Rows(held.array, held.rows[group.rows])
-            if held and group.kind == "exact"
-            else group.columns
-        )
         found, spread = apply_in_double(
-            group.kernel(one_step, group.kind), group.polynomials, data, group.length
+            group.kernel(one_step, group.kind), group.polynomials, group.columns, group.length
         )
         width = spread.shape[1]
         for rows, lags in group.models.lags():

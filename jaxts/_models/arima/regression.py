@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._engine import Rows, in_single_precision
+from jaxts._engine import in_single_precision
 from jaxts._models.arima.design import Design, Held, build_design
 from jaxts._models.arima.filtering import Models, prediction_errors
 from jaxts._models.arima.given import Stated
@@ -167,9 +167,8 @@ def _variance_and_loglik(
         y[np.arange(y.shape[1]) >= design.length[rows, None]] = np.nan
         models = models.take(rows)
         models.order[np.ix_(~design.gaps[rows], [1, 4])] = 0  # the design is differenced already
-        held = None if found.b.shape[1] else Rows(design.y[..., None], rows)
         errors, variances = prediction_errors(
-            models, y[:, None], design.length[rows], design.gaps[rows], held
+            models, y[:, None], design.length[rows], design.gaps[rows]
         )
         variance[rows] = (
             np.einsum("rt,rt->r", errors[:, 0], errors[:, 0] / variances) / design.nobs[rows]
