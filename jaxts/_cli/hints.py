@@ -6,8 +6,7 @@ import numpy as np
 
 from jaxts._cli.arguments import MODEL, given
 from jaxts._cli.messages import say
-from jaxts._data import Panel
-from jaxts._results.status import any_in_series
+from jaxts._data import Panel, any_in_series
 from jaxts._workflows.auto.timeline import candidate_cycles
 
 _SHARE = 0.25  # of the series

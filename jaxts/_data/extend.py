@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxts._data import ends, groups, placing, prices, ragged, regressors, strays, trading
+from jaxts._data import ends, groups, placing, prices, ragged, regressors, strays
+from jaxts._data.closed.holidays import with_holidays, without_holidays
 from jaxts._data.matching import match_ids, observe_like
 from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel
@@ -85,7 +86,7 @@ def _merged(
     panel: Panel, new: Observations, given: regressors.Regressors | None
 ) -> tuple[Panel, News]:
     old_count, traded = len(panel), panel.calendar.closed is not None
-    panel, holidays = trading.with_holidays(panel)
+    panel, holidays = with_holidays(panel)
     ids, targets = match_ids(panel, new)
     if given is not None and given.stamps is None:
         width = len(panel.exog_names)
@@ -168,7 +169,7 @@ def _merged(
         return extended, news
     absent = ragged.widen(holidays, old_lengths, before, after, True) > 0
     absent[points] = False
-    return trading.without_holidays(extended, absent), news
+    return without_holidays(extended, absent), news
 
 
 def _refuse_repeated_past(panel: Panel, new: Observations, targets: np.ndarray) -> None:

@@ -358,6 +358,15 @@ class Panel:
         return ticks
 
 
+def any_in_series(panel: Panel, flags: np.ndarray) -> np.ndarray:
+    """Whether any point of each series is flagged; `flags` is aligned with the panel's values."""
+    found, filled = np.zeros(len(panel), bool), panel.lengths > 0
+    if flags.any():
+        points = flags if flags.ndim == 1 else flags.any(axis=1)
+        found[filled] = np.logical_or.reduceat(points, panel.offsets[:-1][filled])
+    return found
+
+
 _PLAIN_FIELDS = ("single", "aligned", "absent", "library")
 _LATER_FLAGS = (
     "stamped",

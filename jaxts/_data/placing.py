@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from jaxts._data import duplicates, ragged, trading
+from jaxts._data import duplicates, ragged
+from jaxts._data.closed.holidays import without_holidays
 from jaxts._data.levels import stand_for_text
 from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel
@@ -61,7 +62,7 @@ def on_grid(
     )
     working_days = placed.calendar.frequency.scale == "business_day"
     if days == "traded" and working_days and panel.absent == "missing":
-        return trading.without_holidays(panel, spread(np.zeros(len(observed.values)), 1) == 1)
+        return without_holidays(panel, spread(np.zeros(len(observed.values)), 1) == 1)
     return panel
 
 

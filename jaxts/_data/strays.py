@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._data import ends, trading
+from jaxts._data import ends
+from jaxts._data.closed.holidays import with_holidays
 from jaxts._data.panel import Panel
 
 _YEAR = 360  # days, so that a mistyped year counts whatever its month
@@ -29,7 +30,7 @@ def find(panel: Panel) -> Strays:
 
     One that has only caught up with the rest of the fleet is not among them.
     """
-    panel = trading.with_holidays(panel)[0]
+    panel = with_holidays(panel)[0]
     rows = np.flatnonzero(panel.lengths > 3) if panel.stamped else np.zeros(0, np.int64)
     last = panel.offsets[rows + 1] - 1
     rows = rows[_holds_value(panel, last) & ~_holds_value(panel, last - 1)]

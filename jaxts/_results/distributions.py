@@ -11,6 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from jaxts._data.ahead import at_steps
+from jaxts._data.closed.open_times import at_open_steps
 
 Intervals = dict[float, tuple[np.ndarray, np.ndarray]]
 
@@ -35,6 +36,10 @@ class Distribution:
     def intervals(self, levels: list[float]) -> Intervals:
         return paired(levels, self.quantiles(tail_probabilities(levels))) if levels else {}
 
+    def on_calendar(self, is_open: np.ndarray) -> "Distribution":
+        """Where this describes only those of the (series, h) steps that are open."""
+        return self if is_open.all() else OnCalendar(self, is_open)
+
 
 @dataclass(frozen=True, eq=False)
 class AtSteps(Distribution):
@@ -45,6 +50,18 @@ class AtSteps(Distribution):
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         return np.stack([at_steps(one, self.steps) for one in self.whole.quantiles(probabilities)])
+
+
+@dataclass(frozen=True, eq=False)
+class OnCalendar(Distribution):
+    """The distribution of the open steps, with NaN for the closed ones among them."""
+
+    of_open_steps: Distribution
+    is_open: np.ndarray  # (series, h)
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        found = self.of_open_steps.quantiles(probabilities)
+        return np.stack([at_open_steps(one, self.is_open) for one in found])
 
 
 @dataclass(frozen=True, eq=False)

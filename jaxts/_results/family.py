@@ -1,13 +1,14 @@
 """What each model family fills in. Tables, plots and `Fit` are written against this alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._data.closed.open_times import OpenTimes
 from jaxts._engine import Run
 from jaxts._results.records import Estimates, Settings, Upkeep
 from jaxts._results.status import PerSeries, Status, screen
@@ -29,6 +30,9 @@ class InSample:
         loglik, nobs = np.full(len(panel), np.nan), np.zeros(len(panel), np.int64)
         fitted, residuals = np.full((2, *panel.values.shape), np.nan)
         return cls(loglik=loglik, nobs=nobs, fitted=fitted, residuals=residuals, **more)
+
+
+W = TypeVar("W", bound=InSample)
 
 
 class Family(PerSeries):
@@ -81,8 +85,7 @@ class Family(PerSeries):
 
         Trends, seasons, thresholds and outliers count positions from a series' start.
         """
-        rows, first = np.arange(len(self)), np.zeros(len(self), np.int64)
-        return panel.calendar.ticks(rows, first) != self._panel.calendar.ticks(rows, first)
+        return self._starts_elsewhere(panel)
 
     def _one_step_spread(self) -> np.ndarray | None:
         """The relative size of each one-step error, aligned with the panel's values.
@@ -103,7 +106,7 @@ class Family(PerSeries):
 
     def _steps_wanted(self, h: int) -> np.ndarray:
         """Which of the next steps get a forecast, and so need regressors, as (series, h)."""
-        return np.ones((len(self), h), bool)
+        return self._times.ahead(h)
 
     def _curves(self) -> dict[str, Arrays]:
         """What else `plot` can draw: for each kind, named arrays aligned with the panel."""
@@ -128,6 +131,33 @@ class Family(PerSeries):
     @property
     def _upkeep(self) -> Upkeep:
         return self._estimates.upkeep or Upkeep.fresh(self._panel.lengths)
+
+    @cached_property
+    def _times(self) -> OpenTimes:
+        return self._times_of(self._panel)
+
+    def _times_of(self, extended: Panel) -> OpenTimes:
+        """Series that this fit does not have yet are always open."""
+        closed, added = self._estimates.closed, [(0, len(extended) - len(self)), (0, 0)]
+        return OpenTimes(extended, None if closed is None else np.pad(closed, added))
+
+    def _on_calendar(self, whole: W) -> W:
+        """What chunks wrote for the open times, with NaN at the closed ones."""
+        names = {field.name for field in fields(whole)} - {"loglik", "nobs"}
+        spread = {name: self._times.on_calendar(getattr(whole, name)) for name in names}
+        return replace(whole, **spread)
+
+    def _screen_update(self, extended: Panel) -> np.ndarray:
+        """As `_screen`. A series with closed seasons also fails if it opens in one, or earlier."""
+        codes, times = self._screen(extended), self._times_of(extended)
+        if times.closed is not None:
+            moved = np.pad(self._starts_elsewhere(extended), (0, len(extended) - len(self)))
+            codes[times.contradicted() | (moved & times.closed.any(1))] = Status.FAILED
+        return codes
+
+    def _starts_elsewhere(self, extended: Panel) -> np.ndarray:
+        rows, first = np.arange(len(self)), np.zeros(len(self), np.int64)
+        return extended.calendar.ticks(rows, first) != self._panel.calendar.ticks(rows, first)
 
     def _errors_of(self, kind: str) -> Arrays:
         if kind not in self._errors:

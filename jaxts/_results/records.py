@@ -133,6 +133,9 @@ class Estimates(Record):
     n_params: np.ndarray  # as the information criteria count them
     trace: np.ndarray | None = None  # (series, iterations): the best log-likelihood so far
     upkeep: Annotated[Upkeep | None, Column(prefix="upkeep_")] = None  # None before any update
+    # (series, cycle): the seasons that the model leaves out, which the positions and seasons in a
+    # family's own fields then skip. None if there are none.
+    closed: np.ndarray | None = None
 
     @classmethod
     def unfitted(cls, codes: np.ndarray, **given: Any) -> Self:

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from jaxts._data import Panel, ends
+from jaxts._data import Panel, any_in_series, ends
 from jaxts._types import ByPoint, BySeries
 
 
@@ -107,15 +107,6 @@ def reasons(panel: Panel, codes: np.ndarray) -> np.ndarray:
     for row, cause in panel.problems.items():
         texts[row] = cause
     return texts
-
-
-def any_in_series(panel: Panel, flags: np.ndarray) -> np.ndarray:
-    """Whether any point of each series is flagged; `flags` is aligned with the panel's values."""
-    found, filled = np.zeros(len(panel), bool), panel.lengths > 0
-    if flags.any():
-        points = flags if flags.ndim == 1 else flags.any(axis=1)
-        found[filled] = np.logical_or.reduceat(points, panel.offsets[:-1][filled])
-    return found
 
 
 def screen(panel: Panel) -> np.ndarray:

@@ -61,7 +61,7 @@ def carried_on(fit: F, panel: Panel, news: News, refit: bool = False) -> tuple[F
     if len(news.set_aside.rows) or (panel.lengths[: len(fit)] < fit._panel.lengths).any():
         fit = _without(fit, news.set_aside, panel)
     added = (0, len(panel) - len(fit))
-    known = np.pad(_modelled(fit, panel, refit), added) & is_usable(fit._screen(panel))
+    known = np.pad(_modelled(fit, panel, refit), added) & is_usable(fit._screen_update(panel))
     kept = known & (not refit) & ~np.pad(fit._outdated(panel), added)
 
     old = replace(fit._estimates, upkeep=None)

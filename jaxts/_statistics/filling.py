@@ -6,10 +6,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from jaxts._data import Panel, ragged
+from jaxts._data import Panel, any_in_series, ragged
 from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, over_series
-from jaxts._results.status import Status, any_in_series
+from jaxts._results.status import Status
 from jaxts._statistics.autoregression.least_squares import Controls, least_squares_ar
 from jaxts._statistics.autoregression.moments import choose_order, match_autoregression
 from jaxts._statistics.centred import Centred, latest_first

@@ -6,12 +6,12 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxts._data import MAX_LENGTH, MAX_ORDER, Panel, ragged
+from jaxts._data import MAX_LENGTH, MAX_ORDER, Panel, any_in_series, ragged
 from jaxts._engine import Run, over_chunks
 from jaxts._jobs.chunks import Chunk
 from jaxts._jobs.options import Data, Options, open_job
 from jaxts._results import checks
-from jaxts._results.status import Status, any_in_series, first_status
+from jaxts._results.status import Status, first_status
 from jaxts._statistics import power as box_cox
 from jaxts._statistics.differences import differenced, integrated
 from jaxts._statistics.forms import LikeData, handed_back, partners, per_series

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import jax
 import numpy as np
 
-from jaxts._data import MAX_ORDER
+from jaxts._data import MAX_ORDER, any_in_series
 from jaxts._engine import Kernel, apply
 from jaxts._jobs.chunks import Chunk
 from jaxts._jobs.options import Data, Options, open_job
@@ -15,7 +15,7 @@ from jaxts._models.arima.fit import ArimaFit
 from jaxts._models.arima.predict import Fitted
 from jaxts._results import checks
 from jaxts._results.fit import Fit
-from jaxts._results.status import Status, any_in_series, is_usable, screen
+from jaxts._results.status import Status, is_usable, screen
 from jaxts._statistics import filling
 from jaxts._statistics.autoregression.least_squares import Controls
 from jaxts._statistics.forms import LikeData, handed_back

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxts._data import ragged
+from jaxts._data import any_in_series, ragged
 from jaxts._jobs.options import Data, Options, open_job
-from jaxts._results.status import Status, any_in_series, is_ok, is_usable, reasons, screen, warn
+from jaxts._results.status import Status, is_ok, is_usable, reasons, screen, warn
 from jaxts._statistics.forms import per_series
 from jaxts.imsl._errors import FatalError, ImslWarning, TerminalError, logger, terminal
 from jaxts.imsl._estimators.fleet import Fleet

@@ -6,10 +6,10 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxts._data import MAX_ORDER, Panel, ragged
+from jaxts._data import MAX_ORDER, Panel, any_in_series, ragged
 from jaxts._jobs.options import Data, Options
 from jaxts._results import checks
-from jaxts._results.status import Status, any_in_series, is_usable, screen
+from jaxts._results.status import Status, is_usable, screen
 from jaxts._statistics import filling
 from jaxts._statistics.forms import partners
 from jaxts._types import ByPoint

@@ -10,7 +10,7 @@ from jaxts._models.arima.given import parameters
 from jaxts._models.arima.outliers.api import ChenLiu, outlier_rules
 from jaxts._models.arima.state import ArimaSettings, SearchRules
 from jaxts._models.shared.given import Named
-from jaxts._models.shared.open_estimates import cycle_for
+from jaxts._models.shared.seasonal_state import cycle_for
 from jaxts._results import checks
 from jaxts._types import Optimizer, Regressors
 

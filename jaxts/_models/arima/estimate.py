@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._data import Panel
+from jaxts._data import Panel, any_in_series
 from jaxts._engine import Run, while_compiling
 from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
 from jaxts._models.arima.choice import Choice, anchored, choose, next_best
@@ -29,9 +29,9 @@ from jaxts._models.arima.state import (
     Outliers,
     SearchRules,
 )
-from jaxts._models.shared.open_estimates import estimate_when_open
+from jaxts._models.shared.seasonal_state import estimate_when_open
 from jaxts._results.family import criteria
-from jaxts._results.status import Status, any_in_series, is_usable, screen
+from jaxts._results.status import Status, is_usable, screen
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load
 

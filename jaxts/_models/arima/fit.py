@@ -27,7 +27,7 @@ from jaxts._models.arima.state import (
 from jaxts._models.arima.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
 from jaxts._models.shared.given import count
-from jaxts._models.shared.open_fit import LinearFit
+from jaxts._models.shared.seasonal_fit import LinearFit
 from jaxts._models.var.results import ImpulseResponse
 from jaxts._results import checks
 from jaxts._results.distributions import Normal
@@ -50,7 +50,7 @@ class ArimaFit(LinearFit):
     _settings: ArimaSettings
     _estimates: ArimaEstimates
 
-    def _screen_values(self, panel: Panel) -> np.ndarray:
+    def _screen(self, panel: Panel) -> np.ndarray:
         return screen_arima(panel, self._settings)
 
     def _outdated(self, panel: Panel) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 
 from jaxts._models.shared.given import Given
-from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
+from jaxts._models.shared.seasonal_state import SeasonalEstimates, SeasonalSettings
 from jaxts._results.records import (
     Coefficients,
     Column,
@@ -57,7 +57,7 @@ class OutlierRules(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ArimaSettings(SeasonSettings):
+class ArimaSettings(SeasonalSettings):
     order: tuple[int, ...] | None = None  # (p, d, q, P, D, Q); None in a search
     search: SearchRules | None = None  # None with a given order
     mean: bool = False  # with a given order, whether it has a mean
@@ -163,7 +163,7 @@ class Outliers(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ArimaEstimates(OpenEstimates, Model):
+class ArimaEstimates(SeasonalEstimates, Model):
     origin: np.ndarray  # the position of the first observation, where the trend is 1
     power: np.ndarray  # of the Box-Cox transform; NaN without it
     unit: np.ndarray  # by which the data are divided before that transform

@@ -10,7 +10,7 @@ from jaxts._models.ets.fit import EtsFit
 from jaxts._models.ets.given import parameters
 from jaxts._models.ets.state import EtsSettings
 from jaxts._models.shared.given import Named
-from jaxts._models.shared.open_estimates import cycle_for
+from jaxts._models.shared.seasonal_state import cycle_for
 from jaxts._results import checks
 
 MAX_COMBINED = 20

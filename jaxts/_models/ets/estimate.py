@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._data import Panel
+from jaxts._data import Panel, any_in_series
+from jaxts._data.closed.open_times import OpenTimes
+from jaxts._data.closed.seasons import closed_seasons
 from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
 from jaxts._models.ets import forms, search
@@ -14,10 +16,9 @@ from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.ranking import Ranking
 from jaxts._models.ets.state import EtsEstimates, EtsSettings
 from jaxts._models.ets.trials import Trials, cautious, from_model, prior_cost
-from jaxts._models.shared.closures import OpenTimes, closed_seasons
-from jaxts._models.shared.open_estimates import estimate_when_open
+from jaxts._models.shared.seasonal_state import estimate_when_open
 from jaxts._models.shared.waves import find_waves
-from jaxts._results.status import Status, any_in_series, screen
+from jaxts._results.status import Status, screen
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load
 from jaxts.core._ets.objective import ALPHA, LEVEL, TREND

@@ -14,7 +14,7 @@ from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
 from jaxts._models.ets.uncertainty import parameter_errors
 from jaxts._models.shared.back_transformed import back_transform
 from jaxts._models.shared.given import count, without_fixed
-from jaxts._models.shared.open_fit import LinearFit
+from jaxts._models.shared.seasonal_fit import LinearFit
 from jaxts._models.shared.seasons import observations
 from jaxts._results.distributions import Normal
 from jaxts._results.family import distinct_labels
@@ -32,7 +32,7 @@ class EtsFit(LinearFit):
     _settings: EtsSettings
     _estimates: EtsEstimates
 
-    def _screen_values(self, panel: Panel) -> np.ndarray:
+    def _screen(self, panel: Panel) -> np.ndarray:
         needs_positive = np.zeros(len(panel), bool)
         needs_positive[: len(self)] = self._estimates.any_model(forms.NEEDS_POSITIVE)
         return screen_ets(panel, needs_positive | (self._settings.boxcox is not None))

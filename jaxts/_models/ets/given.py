@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._data.closed.open_times import OpenTimes
 from jaxts._models.ets import forms
 from jaxts._models.ets.admissible import is_admissible
 from jaxts._models.ets.state import EtsSettings
-from jaxts._models.shared.closures import OpenTimes
 from jaxts._models.shared.given import ROUNDING, Fault, Given, Parameters, positive
 from jaxts._models.shared.seasons import observations
 from jaxts._results.records import Record

@@ -6,12 +6,12 @@ from typing import Annotated, Self
 import numpy as np
 
 from jaxts._models.shared.given import Given
-from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
+from jaxts._models.shared.seasonal_state import SeasonalEstimates, SeasonalSettings
 from jaxts._results.records import Column, Parameter, Record
 
 
 @dataclass(frozen=True, kw_only=True)
-class EtsSettings(SeasonSettings):
+class EtsSettings(SeasonalSettings):
     models: tuple[str, ...]  # the candidates, such as "AAdN"; one unless `automatic`
     automatic: bool = False  # choose among them, and fall back where none suits
     combine: int = 1  # the models in each forecast
@@ -47,7 +47,7 @@ class Runners(Model):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class EtsEstimates(OpenEstimates, Model):
+class EtsEstimates(SeasonalEstimates, Model):
     seasonal_arrays = ("season", "seen", "runner_season")
 
     origin: np.ndarray  # the position of the first observation

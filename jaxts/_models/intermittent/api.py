@@ -5,7 +5,7 @@ from typing import Unpack
 from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.intermittent.fit import IntermittentFit
 from jaxts._models.intermittent.state import KINDS, SIZE_AND_TIMING, IntermittentSettings
-from jaxts._models.shared.open_estimates import cycle_for
+from jaxts._models.shared.seasonal_state import cycle_for
 from jaxts._results import checks
 
 

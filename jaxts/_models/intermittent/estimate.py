@@ -23,7 +23,7 @@ from jaxts._models.intermittent.state import (
     IntermittentEstimates,
     IntermittentSettings,
 )
-from jaxts._models.shared.open_estimates import estimate_when_open
+from jaxts._models.shared.seasonal_state import estimate_when_open
 from jaxts._results.status import Status, first_status, screen
 from jaxts.core._intermittent.filter import USUAL_ALPHA, Smoothing, best_alpha
 

@@ -15,7 +15,7 @@ from jaxts._models.intermittent.state import (
     IntermittentEstimates,
     IntermittentSettings,
 )
-from jaxts._models.shared.open_fit import SeasonalFit
+from jaxts._models.shared.seasonal_fit import SeasonalFit
 from jaxts._models.shared.seasons import fills_unknown_season
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
@@ -66,7 +66,7 @@ class IntermittentFit(SeasonalFit):
         weight = 4 + sum(map(math.prod, shapes)) / 32
         return self._collect(Fitted, work, label, *shapes, weight=weight, fewest=128)
 
-    def _screen_values(self, panel: Panel) -> np.ndarray:
+    def _screen(self, panel: Panel) -> np.ndarray:
         return screen_demand(panel)
 
     def _outdated(self, panel: Panel) -> np.ndarray:

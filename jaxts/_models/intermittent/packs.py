@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from jaxts._data import Panel, ragged
-from jaxts._results.status import any_in_series
+from jaxts._data import Panel, any_in_series, ragged
 
 _BY_CHANCE = 0.01  # that so many sales in single units share the divisor
 _ROUNDING = 1e-6  # which takes in float32's

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
+from jaxts._models.shared.seasonal_state import SeasonalEstimates, SeasonalSettings
 from jaxts._results.records import Coefficients, Parameter
 
 KINDS = ("negbin", "croston", "sba", "tsb", "adida", "imapa")
@@ -14,7 +14,7 @@ AGGREGATING = ("adida", "imapa")
 
 
 @dataclass(frozen=True, kw_only=True)
-class IntermittentSettings(SeasonSettings):
+class IntermittentSettings(SeasonalSettings):
     kind: str = "negbin"
     alpha: float | None = None  # None: estimated, or 0.1 in `SIZE_AND_TIMING`
     beta: float | None = None  # None: as alpha
@@ -26,7 +26,7 @@ class IntermittentSettings(SeasonSettings):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class IntermittentEstimates(OpenEstimates):
+class IntermittentEstimates(SeasonalEstimates):
     seasonal_arrays = ("profile",)
 
     counts: np.ndarray  # whether every value is a whole number of packs

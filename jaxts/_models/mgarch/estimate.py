@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxts._data import Panel
+from jaxts._data import Panel, any_in_series
 from jaxts._engine import Run
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._models.mgarch.margins import Margins, fit_margins
@@ -14,7 +14,7 @@ from jaxts._models.mgarch.optimise import first_moment, has_implausible_outlook,
 from jaxts._models.mgarch.predict import copula_scores, normal_loglik
 from jaxts._models.mgarch.sample import Sample, build_design, faults, load, mean_product, scaled
 from jaxts._models.mgarch.state import MgarchEstimates, MgarchSettings
-from jaxts._results.status import Status, any_in_series, is_ok, is_usable, screen
+from jaxts._results.status import Status, is_ok, is_usable, screen
 from jaxts.core._mgarch.filter import Params, Spec
 from jaxts.core._mgarch.space import bounds, to_params
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxts._data import Panel, ragged
-from jaxts._results.status import Status, any_in_series
+from jaxts._data import Panel, any_in_series, ragged
+from jaxts._results.status import Status
 
 _LATEST = 8  # observations
 _NEAR_ZERO = 0.1  # of the series' mean

@@ -3,7 +3,7 @@
 from typing import Unpack
 
 from jaxts._jobs.options import Data, Options, open_job
-from jaxts._models.shared.open_estimates import cycle_for
+from jaxts._models.shared.seasonal_state import cycle_for
 from jaxts._models.theta.fit import ThetaFit
 from jaxts._models.theta.state import ADJUSTMENTS, KINDS, ThetaSettings
 from jaxts._results import checks

@@ -5,8 +5,8 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._engine import Kernel, Run, apply
 from jaxts._jobs.chunks import Chunk, estimate_each
-from jaxts._models.shared.open_estimates import estimate_when_open
 from jaxts._models.shared.restraints import has_halted
+from jaxts._models.shared.seasonal_state import estimate_when_open
 from jaxts._models.theta.seasons import find_seasons, smooth_seasons
 from jaxts._models.theta.state import (
     ALPHA_BOUNDS,

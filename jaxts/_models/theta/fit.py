@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._models.shared.open_fit import LinearFit
+from jaxts._models.shared.seasonal_fit import LinearFit
 from jaxts._models.shared.seasons import fills_unknown_season, observations
 from jaxts._models.theta.estimate import estimate
 from jaxts._models.theta.predict import Fitted

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings
+from jaxts._models.shared.seasonal_state import SeasonalEstimates, SeasonalSettings
 from jaxts._results.records import Parameter, Record
 from jaxts.core._theta.filter import Model
 
@@ -15,7 +15,7 @@ ALPHA_BOUNDS = (0.1, 0.99)  # those of Fiorucci and others (2016)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ThetaSettings(SeasonSettings):
+class ThetaSettings(SeasonalSettings):
     kind: str = "dynamic"  # or "standard"
     adjustment: str = "auto"  # by the test; or one of `ADJUSTMENTS`
 
@@ -38,7 +38,7 @@ class Seasons(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ThetaEstimates(OpenEstimates, Seasons):
+class ThetaEstimates(SeasonalEstimates, Seasons):
     """The parameters describe the adjusted series, less `centre` and divided by `scale`."""
 
     seasonal_arrays = ("season",)

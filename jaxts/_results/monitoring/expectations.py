@@ -78,7 +78,7 @@ def _applied(fit: Family, panel: Panel, rows: np.ndarray) -> Family:
     """The fit of these series, on values that its models can take."""
     values = np.where(np.isinf(panel.values), np.nan, panel.values)
     # A model of logarithms sees a zero as the lowest value that it knows.
-    refused = fit._screen(panel.with_values(values)) == Status.NOT_POSITIVE
+    refused = fit._screen_update(panel.with_values(values)) == Status.NOT_POSITIVE
     for row in rows[refused[rows]].tolist():
         own, past = (p.values[p.offsets[row] : p.offsets[row + 1]] for p in (panel, fit._panel))
         values[panel.offsets[row] + np.flatnonzero(own <= 0)] = np.nanmin(past)

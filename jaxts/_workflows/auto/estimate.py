@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._data.closed.open_times import OpenTimes
+from jaxts._data.closed.seasons import closed_weekdays
 from jaxts._engine import Kernel, Run, apply_in_double, report
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
-from jaxts._models.shared.closures import OpenTimes
 from jaxts._results.status import Status, first_status, screen
 from jaxts._workflows.auto import additive, newcomers, rows, transforms, zeros
 from jaxts._workflows.auto.evaluated import Evaluated
@@ -18,7 +19,7 @@ from jaxts._workflows.auto.remainder import Followed
 from jaxts._workflows.auto.series import Series, Setting, choose_clock
 from jaxts._workflows.auto.state import AutoEstimates, AutoSettings, Mixture, Model
 from jaxts._workflows.auto.timeline import Timeline
-from jaxts._workflows.auto.working_weeks import closed_weekdays, over_weeks
+from jaxts._workflows.auto.working_weeks import over_weeks
 from jaxts.core._additive import combination, constants
 from jaxts.core._additive.constants import HORIZONS
 

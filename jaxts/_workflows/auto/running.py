@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._jobs.chunks import Chunk
-from jaxts._models.shared.open_fit import OpenFit
 from jaxts._results import storage
+from jaxts._results.fit import Fit
 from jaxts._results.status import Status, is_usable
 from jaxts._workflows.auto import upkeep
 from jaxts._workflows.auto.estimate import WEIGHT, past_of
@@ -23,7 +23,7 @@ from jaxts._workflows.auto.working_weeks import over_weeks
 T = TypeVar("T")
 
 
-class Running(OpenFit):
+class Running(Fit):
     """The part of `AutoFit` that hands out chunks of series with their model."""
 
     _settings: AutoSettings
@@ -105,7 +105,7 @@ class Running(OpenFit):
         codes = np.full(len(panel), Status.NO_DATA)
         grown = ~outdated & (panel.lengths[: len(self)] != self._panel.lengths)
         codes[: len(self)] = np.where(grown, self._codes, Status.NO_DATA)
-        codes[~is_usable(self._screen(panel))] = Status.NO_DATA
+        codes[~is_usable(self._screen_update(panel))] = Status.NO_DATA
         over_weeks(
             check, self._times_of(panel), codes, self._run, "update", weight=WEIGHT, fewest=256
         )

@@ -9,9 +9,8 @@ import numpy as np
 from jaxts._models.arima.state import ArimaEstimates
 from jaxts._models.ets.state import EtsEstimates
 from jaxts._models.intermittent.state import IntermittentEstimates
-from jaxts._models.shared.open_estimates import OpenEstimates
 from jaxts._models.theta.state import ThetaEstimates
-from jaxts._results.records import Coefficients, Column, Indices, Record, Settings
+from jaxts._results.records import Coefficients, Column, Estimates, Indices, Record, Settings
 
 KINDS = ("continuous", "count", "intermittent")
 CONTINUOUS, COUNT, INTERMITTENT = range(3)
@@ -221,7 +220,7 @@ class Model(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class AutoEstimates(OpenEstimates):
+class AutoEstimates(Estimates):
     model: Annotated[Model | None, Column(prefix="model_")] = None  # None if no series has one
 
 

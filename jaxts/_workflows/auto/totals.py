@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from jaxts._data import Panel, ends, ragged
+from jaxts._data.closed.open_times import OpenTimes
 from jaxts._data.groups import group_names
 from jaxts._data.table import IdType, id_array
 from jaxts._models.intermittent.distribution import unit_gamma
-from jaxts._models.shared.closures import OpenTimes
 from jaxts._results.distributions import Distribution, Normal
 from jaxts._results.family import Family
 from jaxts._results.forecast import Forecast

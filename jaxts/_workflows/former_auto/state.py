@@ -5,8 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from jaxts._models.shared.open_estimates import OpenEstimates
 from jaxts._results.records import Coefficients, Column, Indices, Record, Settings
+from jaxts._results.records import Estimates as OpenEstimates
 from jaxts._workflows.auto.state import Members
 from jaxts._workflows.former_auto.calendars import EventRules
 

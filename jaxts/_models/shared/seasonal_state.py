@@ -7,26 +7,23 @@ from typing import ClassVar, Self, TypeVar
 import numpy as np
 
 from jaxts._data import Panel
+from jaxts._data.closed.open_times import OpenTimes
+from jaxts._data.closed.seasons import closed_seasons
 from jaxts._engine import Run
-from jaxts._models.shared.closures import OpenTimes, closed_seasons
 from jaxts._results.records import Estimates, Settings
 
 
 @dataclass(frozen=True, kw_only=True)
-class SeasonSettings(Settings):
+class SeasonalSettings(Settings):
     season_length: int = 1  # 1 for none
     cycle: int = 1  # the period within which seasons that are never observed count as closed
     floored: bool = False  # a series that has collapsed to zero is not forecast below it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class OpenEstimates(Estimates):
-    """Positions and seasons in a family's own fields skip the closed ones."""
-
+class SeasonalEstimates(Estimates):
     # The stored names of the arrays whose last axis is the season
     seasonal_arrays: ClassVar[tuple[str, ...]] = ()
-
-    closed: np.ndarray | None = None  # (series, cycle); None if no series has a closed season
 
     def in_season(self, season_length: int) -> Self:
         """Without the padding that series with longer seasons needed."""
@@ -38,8 +35,8 @@ class OpenEstimates(Estimates):
         return self.from_arrays(arrays)
 
 
-S = TypeVar("S", bound=SeasonSettings)
-E = TypeVar("E", bound=OpenEstimates)
+S = TypeVar("S", bound=SeasonalSettings)
+E = TypeVar("E", bound=SeasonalEstimates)
 
 
 def cycle_for(season_length: int, panel: Panel) -> int:

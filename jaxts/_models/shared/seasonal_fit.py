@@ -1,68 +1,27 @@
 """The fit of a family that models each series without its closed seasons."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TypeVar, Unpack
 
 import numpy as np
 
-from jaxts._data import Panel
 from jaxts._jobs.chunks import Chunk, Cost, over_series
-from jaxts._models.shared.closures import OpenTimes
 from jaxts._models.shared.floor import lift
-from jaxts._models.shared.open_estimates import OpenEstimates, SeasonSettings, by_season
-from jaxts._results.family import InSample
+from jaxts._models.shared.seasonal_state import SeasonalEstimates, SeasonalSettings, by_season
 from jaxts._results.fit import Fit
 from jaxts._results.requests import Future, SimulationRequest
-from jaxts._results.status import Status, screen
+from jaxts._results.status import Status
 
 T = TypeVar("T")
 C = TypeVar("C", bound=Chunk)
-W = TypeVar("W", bound=InSample)
 
 
-class OpenFit(Fit):
-    """Chunks see the open times alone, and their results are put back on the calendar."""
-
-    _estimates: OpenEstimates
-
-    @cached_property
-    def _times(self) -> OpenTimes:
-        return self._times_of(self._panel)
-
-    def _times_of(self, extended: Panel) -> OpenTimes:
-        """Series that this fit does not have yet are always open."""
-        closed, added = self._estimates.closed, [(0, len(extended) - len(self)), (0, 0)]
-        return OpenTimes(extended, None if closed is None else np.pad(closed, added))
-
-    def _steps_wanted(self, h: int) -> np.ndarray:
-        return self._times.ahead(h)
-
-    def _screen_values(self, panel: Panel) -> np.ndarray:
-        """Status codes for values that the family's models cannot take."""
-        return screen(panel)
-
-    def _screen(self, panel: Panel) -> np.ndarray:
-        codes = self._screen_values(panel)
-        times = self._times_of(panel)
-        if times.closed is not None:
-            # A series that opens in a new season or starts earlier needs a new model.
-            moved = np.pad(super()._outdated(panel), (0, len(panel) - len(self)))
-            codes[times.contradicted() | (moved & times.closed.any(1))] = Status.FAILED
-        return codes
-
-    def _on_calendar(self, whole: W) -> W:
-        """What chunks wrote for the open times, with NaN at the closed ones."""
-        names = {field.name for field in fields(whole)} - {"loglik", "nobs"}
-        spread = {name: self._times.on_calendar(getattr(whole, name)) for name in names}
-        return replace(whole, **spread)
-
-
-class SeasonalFit(OpenFit):
+class SeasonalFit(Fit):
     """A model with one season, which is shorter by what each series has closed."""
 
-    _settings: SeasonSettings
+    _settings: SeasonalSettings
+    _estimates: SeasonalEstimates
 
     def _season(self) -> int:
         return self._settings.season_length
@@ -75,7 +34,7 @@ class SeasonalFit(OpenFit):
     ) -> list[tuple[np.ndarray, T]]:
         """Run `work` on the series that have a model. A `kind` adds settings and estimates."""
 
-        def with_model(settings: SeasonSettings, chunk: Chunk) -> T:
+        def with_model(settings: SeasonalSettings, chunk: Chunk) -> T:
             estimates = self._estimates.take(chunk.rows).in_season(settings.season_length)
             return work(kind.of(chunk, settings, estimates))
 

@@ -1,51 +1,22 @@
-"""Seasons in which a series is never observed: a shop's Sundays, its nights, a resort's winter.
+"""A panel without its closed seasons: its series then have shorter seasons, and no gaps there."""
 
-They are taken out of the series, which then has a shorter season and no gaps there.
-"""
-
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from jaxts._data import Panel, ragged
-from jaxts._results.distributions import Distribution
-from jaxts._results.status import any_in_series
+from jaxts._data import ragged
+from jaxts._data.closed.seasons import weekday_bits
+from jaxts._data.panel import Panel, any_in_series
+from jaxts._data.time.frequency import EVERY_DAY, Frequency
 
-_BY_CHANCE = 0.01  # that any season is missed throughout, when gaps fall at random
-_FEWEST_MISSES = 2
-
-
-def closed_seasons(panel: Panel, period: int) -> np.ndarray | None:
-    """(series, period), by position modulo the period; None if no series has a closed season."""
-    rows = np.flatnonzero(any_in_series(panel, np.isnan(panel.values)) & (panel.lengths > period))
-    if period == 1 or not len(rows):
-        return None
-    closed = np.zeros((len(panel), period), bool)
-    for series, _ in ragged.blocks(ragged.offsets_of(panel.lengths[rows])):
-        some = panel.take(rows[series])
-        closed[rows[series]] = _never_seen(some, period)
-    return closed if closed.any() else None
+D = TypeVar("D", covariant=True)
 
 
-def _never_seen(panel: Panel, period: int) -> np.ndarray:
-    known = ~np.isnan(panel.values)
-    rows, positions = ragged.rows_of(panel.lengths)[known], ragged.ranges(0, panel.lengths)[known]
-    seen = np.bincount(rows * period + positions % period, minlength=len(panel) * period)
-    seen = seen.reshape(-1, period)
-    observed = seen.sum(1)
-    if not len(positions):
-        return seen < 0
-    ends = observed.cumsum()
-    first, last = positions.take(ends - observed, mode="clip"), positions[ends - 1]
-    # How often each season came round between the first observation and the last.
-    phases = np.arange(period)
-    due = (last[:, None] - phases) // period - (first[:, None] - 1 - phases) // period
-    open_due = (due * (seen > 0)).sum(1, keepdims=True)
-    miss_rate = (open_due - observed[:, None] + 1) / (open_due + 2)
-    never = (seen == 0) & (observed > 0)[:, None]
-    misses = (due * never).sum(1, keepdims=True) / np.maximum(never.sum(1, keepdims=True), 1)
-    return never & (misses >= _FEWEST_MISSES) & (period * miss_rate**misses < _BY_CHANCE)
+class _Distribution(Protocol[D]):
+    def on_calendar(self, is_open: np.ndarray) -> D: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,25 +100,29 @@ class OpenTimes:
 
     def future_on_calendar(self, future: np.ndarray) -> np.ndarray:
         """The inverse of `open_first`, with NaN where closed."""
-        return future if self.closed is None else _spread(future, self.ahead(future.shape[-1]))
+        return (
+            future if self.closed is None else at_open_steps(future, self.ahead(future.shape[-1]))
+        )
 
-    def distribution_on_calendar(self, of_open_steps: Distribution, h: int) -> Distribution:
-        return of_open_steps if self.closed is None else OnCalendar(of_open_steps, self.ahead(h))
+    def distribution_on_calendar(self, of_open_steps: _Distribution[D], h: int) -> D:
+        return of_open_steps.on_calendar(self.ahead(h))
+
+    def by_week(self) -> Iterator[tuple[np.ndarray, Panel]]:
+        """For closed weekdays: which series share a week, and `panel` on that week's calendar."""
+        calendar, rows = self.whole.calendar, np.arange(len(self.whole))
+        if self.closed is None:
+            yield rows >= 0, self.whole
+            return
+        weeks = (weekday_bits(calendar) * ~self.closed).sum(1)
+        start = calendar.local_ticks(rows, self.position(rows, np.zeros_like(rows)))
+        for week in np.unique(weeks).tolist():
+            working = replace(calendar, frequency=Frequency("business_day", 1, week), start=start)
+            own = calendar if week == EVERY_DAY else working
+            yield weeks == week, replace(self.panel, calendar=own)
 
 
-@dataclass(frozen=True, eq=False)
-class OnCalendar(Distribution):
-    """The distribution of the open steps, with NaN for the closed ones among them."""
-
-    of_open_steps: Distribution
-    is_open: np.ndarray  # (series, h)
-
-    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        found = self.of_open_steps.quantiles(probabilities)
-        return np.stack([_spread(one, self.is_open) for one in found])
-
-
-def _spread(future: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+def at_open_steps(future: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    """The first of (series, ..., h) values, each at its open step; NaN at the closed ones."""
     is_open = _across(is_open, future)
     return np.where(is_open, np.take_along_axis(future, is_open.cumsum(-1) - 1, -1), np.nan)
 
