@@ -6,9 +6,12 @@ predictions:
 - `Exact` is the Chandrasekhar (Schur) recursion, O(r) a step, for a stationary series without gaps.
 - `Gaps` is a covariance filter in companion form, O(r^2) a step, with an exact diffuse start.
 - `Conditional` takes the shocks before the sample as zero.
+
+A step shifts its vectors when it reads them, so their first entry belongs to the step before. On a
+CPU, a shift of a stored array is vectorised, and a shift of a fresh result is not.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -28,6 +31,13 @@ class Model(NamedTuple):
     skipped: Array | None = None  # how many values `Conditional` conditions on
 
 
+class State(NamedTuple):
+    """What a recursion carries from step to step."""
+
+    covariance: tuple[Array, ...]  # of the predictions, in the recursion's own form
+    diffuse: tuple[Array, Array] | None = None  # of the unknown starting levels, and their number
+
+
 class Step(NamedTuple):
     gain: Array
     variance: Array
@@ -35,43 +45,59 @@ class Step(NamedTuple):
 
 
 def advance(
-    model: Model, ahead: Array, gain: Array, y: Array, observed: Array | None
+    model: Model,
+    ahead: Array,
+    gain: Array,
+    y: Array,
+    observed: Array | None,
+    pushed: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Take in one value. `ahead[0]` is its prediction; returns the next `ahead` and the error."""
+    """Take in one value, which `ahead[1]` predicts; returns the next `ahead` and the error.
+
+    `pushed` is what a known shock adds to the predictions from this step on.
+    """
+    ahead = shift(ahead, -1) if pushed is None else shift(ahead, -1) + pushed
     if observed is not None:
         y = jnp.where(observed, y, ahead[0])
     error = y - ahead[0]
-    return shift(ahead + gain * error[None] - model.integrated * y[None], -1), error
+    return ahead + gain * error[None] - model.integrated * y[None], error
 
 
 def advance_columns(
-    model: Model, ahead: Array, gain: Array, y: Array, observed: Array | None
+    model: Model,
+    ahead: Array,
+    gain: Array,
+    y: Array,
+    observed: Array | None,
+    pushed: Array | None = None,
 ) -> tuple[Array, Array]:
     """`advance` for several columns with one model: `ahead` is (r, columns), `y` is (columns,)."""
     widened = model._replace(integrated=model.integrated[:, None])
-    return advance(widened, ahead, gain[:, None], y, None if observed is None else observed[None])
+    observed = None if observed is None else observed[None]
+    pushed = None if pushed is None else pushed[:, None]
+    return advance(widened, ahead, gain[:, None], y, observed, pushed)
 
 
 def _generators(model: Model) -> tuple[Array, Array]:
     """Two polynomials whose displacement spans the covariance of the AR-filtered series."""
     numerator, stationary = covariance_numerator(model.ar, model.ma)
     numerator = jnp.where(stationary[None], numerator, np.nan)
-    return numerator, shift(numerator - numerator[:1] * model.ar, -1)
+    return numerator, numerator - numerator[:1] * model.ar
 
 
 class Exact:
     masks = False
 
     @staticmethod
-    def start(model: Model) -> Any:
-        return _generators(model)
+    def start(model: Model) -> State:
+        return State(_generators(model))
 
     @staticmethod
-    def step(model: Model, state: Any, time: Array, observed: Array | None) -> tuple[Any, Step]:
-        column, decay = state
+    def step(model: Model, state: State, time: Array, observed: Array | None) -> tuple[State, Step]:
+        column, decay = state.covariance[0], shift(state.covariance[1], -1)
         precision = 1 / column[:1]
         ratio = decay[:1] * precision
-        following = (column - ratio * decay, shift(decay - ratio * column, -1))
+        following = State((column - ratio * decay, decay - ratio * column))
         return following, Step(column * precision, column[0], jnp.ones_like(column[0]))
 
 
@@ -79,11 +105,11 @@ class Conditional:
     masks = True
 
     @staticmethod
-    def start(model: Model) -> Any:
-        return ()
+    def start(model: Model) -> State:
+        return State(())
 
     @staticmethod
-    def step(model: Model, state: Any, time: Array, observed: Array | None) -> tuple[Any, Step]:
+    def step(model: Model, state: State, time: Array, observed: Array | None) -> tuple[State, Step]:
         assert model.skipped is not None
         weight = (time >= model.skipped).astype(model.ma.dtype)
         return state, Step(model.ma * weight[None], jnp.ones_like(weight), weight)
@@ -93,27 +119,24 @@ class Gaps:
     masks = True
 
     @staticmethod
-    def start(model: Model) -> Any:
+    def start(model: Model) -> State:
         column, decay = _generators(model)
-        fresh = (
-            _outer(model.ma, model.ma)
-            - (_outer(shift(column, -1), shift(column, -1)) - _outer(decay, decay))
-            / column[:1, None]
-        )
+        lost = shift(_outer(column, column) - _outer(decay, decay), -1, axes=2)
+        fresh = _outer(model.ma, model.ma) - lost / column[:1, None]
         covariance = lax.fori_loop(
             0, len(column) - 1, lambda _, total: shift(total, -1, axes=2) + fresh, fresh
         )
         if model.differences is None:
-            return covariance, None
+            return State((covariance,))
         degree = jnp.max(jnp.where(model.differences != 0, positions(column), 0), 0)
         index = positions(fresh)
         diffuse = (index == positions(fresh, 1)) & (index < degree[None, None])
-        return covariance, (diffuse.astype(column.dtype), degree.astype(column.dtype))
+        return State((covariance,), (diffuse.astype(column.dtype), degree.astype(column.dtype)))
 
     @staticmethod
-    def step(model: Model, state: Any, time: Array, observed: Array | None) -> tuple[Any, Step]:
+    def step(model: Model, state: State, time: Array, observed: Array | None) -> tuple[State, Step]:
         assert observed is not None
-        covariance, start = state
+        (covariance,), start = state
         gain, weight = covariance[0] / covariance[0, :1], jnp.ones_like(covariance[0, 0])
         if start is not None:
             start, gain, weight = branch(
@@ -122,10 +145,11 @@ class Gaps:
                 lambda: (start, gain, weight),
             )
         following = _propagate(covariance, jnp.where(observed[None], gain, model.integrated))
-        return (following + _outer(model.ma, model.ma), start), Step(gain, covariance[0, 0], weight)
+        following += _outer(model.ma, model.ma)
+        return State((following,), start), Step(gain, covariance[0, 0], weight)
 
 
-def _diffuse_step(model: Model, start: Any, gain: Array, observed: Array) -> tuple:
+def _diffuse_step(model: Model, start: tuple[Array, Array], gain: Array, observed: Array) -> tuple:
     """Track what is still unknown of the starting levels; that depends on the gaps alone."""
     assert model.differences is not None
     diffuse, unknown = start
@@ -157,7 +181,11 @@ def _outer(a: Array, b: Array) -> Array:
     return a[:, None] * b[None]
 
 
-FILTERS: dict[str, Any] = {"exact": Exact, "gaps": Gaps, "css": Conditional}
+FILTERS: dict[str, type[Exact | Gaps | Conditional]] = {
+    "exact": Exact,
+    "gaps": Gaps,
+    "css": Conditional,
+}
 
 
 def innovations(kind: str, model: Model, y: Array) -> tuple[Array, Array, Array]:

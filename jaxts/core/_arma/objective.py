@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._arma.filters import FILTERS, Model, Step, advance_columns
+from jaxts.core._arma.filters import FILTERS, Model, State, Step, advance_columns
 from jaxts.core._numerics.lanes import (
     Product,
     directions,
@@ -163,11 +163,12 @@ class DifferentiatedFilter:
         def begin(free: Array) -> tuple:
             model = build_model(shape, free, data)
             ahead = jnp.zeros((shape.size, series, *free.shape[1:]), free.dtype)
-            return model[:3], (self.recursion.start(model), ahead)
+            covariance, diffuse = self.recursion.start(model)
+            return model[:3], (covariance, ahead), diffuse
 
         found, tangents = push_forward(begin, (free,), (directions(free),))
         self.polynomials, self.d_polynomials = found[0], tangents[0]
-        self.start = found[1], tangents[1]
+        self.start = found[1], tangents[1], found[2]  # the diffuse part has no derivative
 
     def step(
         self,
@@ -177,18 +178,20 @@ class DifferentiatedFilter:
         observed: Array | None = None,
         shock: Array | None = None,
     ) -> tuple[tuple, Innovation]:
-        def take_in(polynomials: tuple, state: tuple) -> tuple:
-            ar, ma, integrated = polynomials
-            model = self.model._replace(ar=ar, ma=ma, integrated=integrated)
-            following, step = self.recursion.step(model, state[0], time, observed)
-            ahead = state[1] if shock is None else state[1] + (ma * shock[None])[:, None]
-            ahead, errors = advance_columns(model, ahead, step.gain, values, observed)
-            return (following, ahead), errors, step
+        moving, d_moving, diffuse = state
 
-        (following, errors, step), (d_following, d_errors, d_step) = push_forward(
-            take_in, (self.polynomials, state[0]), (self.d_polynomials, state[1])
+        def take_in(polynomials: tuple, moving: tuple) -> tuple:
+            (ar, ma, integrated), (covariance, ahead) = polynomials, moving
+            model = self.model._replace(ar=ar, ma=ma, integrated=integrated)
+            following, step = self.recursion.step(model, State(covariance, diffuse), time, observed)
+            pushed = None if shock is None else ma * shock[None]
+            ahead, errors = advance_columns(model, ahead, step.gain, values, observed, pushed)
+            return (following.covariance, ahead), errors, step, following.diffuse
+
+        (moving, errors, step, left), (d_moving, d_errors, d_step, _) = push_forward(
+            take_in, (self.polynomials, moving), (self.d_polynomials, d_moving)
         )
-        return (following, d_following), Innovation(errors, d_errors, step, d_step.variance)
+        return (moving, d_moving, left), Innovation(errors, d_errors, step, d_step.variance)
 
 
 def evaluate(shape: Shape, x: Array, data: Series) -> Evaluation:

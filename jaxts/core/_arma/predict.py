@@ -8,7 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._arma.filters import FILTERS, Model, advance_columns, gaussian_terms, innovations
+from jaxts.core._arma.filters import (
+    FILTERS,
+    Model,
+    State,
+    advance_columns,
+    gaussian_terms,
+    innovations,
+)
 from jaxts.core._numerics.information import information
 from jaxts.core._numerics.lanes import over_time, resize, row, shift
 from jaxts.core._numerics.polynomials import divide, times_monic
@@ -23,7 +30,7 @@ def _take_in(kind: str, model: Model, carried: tuple, time: Array, values: Array
     return state, ahead, errors, jnp.where(step.weight > 0, step.variance, np.inf)
 
 
-def _start(kind: str, model: Model, columns: Array) -> tuple[Any, Array]:
+def _start(kind: str, model: Model, columns: Array) -> tuple[State, Array]:
     return FILTERS[kind].start(model), jnp.zeros((len(model.ar), *columns.shape[1:]), columns.dtype)
 
 
@@ -41,7 +48,7 @@ def one_step(kind: str, model: Model, columns: Array, length: Array) -> tuple[Ar
 
 def _final_state(
     kind: str, model: Model, y: Array, length: Array, reversible: bool = False
-) -> tuple[Any, Array]:
+) -> tuple[State, Array]:
     def until_end(time: Array, carried: tuple) -> tuple:
         moved = _take_in(kind, model, carried, time, row(y, time)[None])[:2]
         keep = lambda new, old: lax.select(jnp.broadcast_to(time < length, new.shape), new, old)  # noqa: E731
@@ -65,16 +72,16 @@ def project(
     kind, horizon = spec
     state, ahead = _final_state(kind, model, y, length, reversible)
     if kind == "exact":
-        column, decay = state
+        column, decay = state.covariance
         scale = lax.rsqrt(column[:1])
-        numerators = jnp.stack([ahead[:, 0], column * scale, shift(decay, 1) * scale], 1)
+        numerators = jnp.stack([shift(ahead[:, 0], -1), column * scale, decay * scale], 1)
         terms = divide(numerators, model.ar[:, None], horizon)
         return terms[:, 0], terms[:, 1], terms[:, 2]
 
     def skip(carried: tuple, _: None) -> tuple:
         missing = jnp.full_like(ahead[0], np.nan)
         *state, _errors, variance = _take_in(kind, model, carried, length, missing)
-        return tuple(state), (carried[1][0, 0], variance, jnp.zeros_like(variance))
+        return tuple(state), (carried[1][1, 0], variance, jnp.zeros_like(variance))
 
     return lax.scan(skip, (state, ahead), None, length=horizon)[1]
 
@@ -86,7 +93,7 @@ def continue_paths(kind: str, model: Model, y: Array, length: Any, shocks: Array
     def draw(carried: tuple, shock: Array) -> tuple:
         state, ahead = carried
         state, step = FILTERS[kind].step(model, state, length, jnp.ones(ahead.shape[2:], bool))
-        values = ahead[0] + jnp.sqrt(step.variance)[None] * shock
+        values = ahead[1] + jnp.sqrt(step.variance)[None] * shock
         ahead = advance_columns(model, ahead, step.gain, values, None)[0]
         return (state, ahead), jnp.where(step.weight[None] > 0, values, np.nan)
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._arma.filters import Gaps, Model, Step, advance
+from jaxts.core._arma.filters import Gaps, Model, State, Step, advance
 
 
 def _one_way(model: Model, y: Array) -> Array:
@@ -16,7 +16,7 @@ def _one_way(model: Model, y: Array) -> Array:
     """
     observed = ~jnp.isnan(y)
 
-    def next_gain(state: tuple, seen: Array) -> tuple:
+    def next_gain(state: State, seen: Array) -> tuple:
         return Gaps.step(model, state, jnp.int32(0), seen)
 
     steps: Step = lax.scan(next_gain, Gaps.start(model), observed)[1]
@@ -24,9 +24,9 @@ def _one_way(model: Model, y: Array) -> Array:
     def loglik(tilts: Array) -> tuple[Array, Array]:
         def take_in(ahead: Array, point: tuple) -> tuple[Array, tuple[Array, Array]]:
             step, value, seen, tilt = point
-            value = jnp.where(seen, value, ahead[0] + tilt * step.variance)
+            value = jnp.where(seen, value, ahead[1] + tilt * step.variance)
             following, error = advance(model, ahead, step.gain, value, None)
-            return following, (error, ahead[0])
+            return following, (error, ahead[1])
 
         points = (steps, y, observed, tilts)
         errors, predictions = lax.scan(take_in, jnp.zeros_like(model.ar), points)[1]
