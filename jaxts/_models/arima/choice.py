@@ -72,6 +72,7 @@ def _search(
         search.stepwise(sample.observed < 10)
     else:
         search.grid(rules.max_order)
+    search.refit_on_whole(sample, order)
 
     constant = (search.score == -np.inf) & (order[:, 1] == 0)
     fallback = (search.score == np.inf) | ((sample.observed < _FEWEST_POINTS) & ~constant)

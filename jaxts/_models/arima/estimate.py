@@ -182,7 +182,7 @@ def _search(
     season, needs_mean = settings.season_length, settings.boxcox is not None
     with while_compiling(lambda: _rehearse_final_fit(sample, settings, rules)):
         choice = choose(sample, season, rules, needs_mean)
-    found, counted = _fit_chosen(sample, settings, rules, choice)
+    found, counted = _fit_chosen(sample, settings, rules, choice, first_look=True)
     # Outliers mislead the tests and the criterion, so choose again without their effects. Once
     # more if the effects, now better known, call for other differences.
     for turn in range(2):
@@ -252,6 +252,8 @@ def _fit_chosen(
     rules: SearchRules,
     choice: Choice,
     known: Outliers | None = None,
+    *,
+    first_look: bool = False,
 ) -> tuple[ArimaEstimates, np.ndarray]:
     season, plan = settings.season_length, _final_plan(sample, settings, rules)
     found, choice, counted = _fit_best(sample, season, choice, plan)
@@ -260,7 +262,9 @@ def _fit_chosen(
     found.status[choice.fallback] = Status.FALLBACK
     if settings.outliers:
         terms = choice.start.terms
-        found = find_outliers(sample, found, terms, season, settings.outliers, plan, known)
+        found = find_outliers(
+            sample, found, terms, season, settings.outliers, plan, known, first_look=first_look
+        )
     if choice.runners and choice.runners.weight.any():
         cleaned = _cleaned(sample, settings, found)
         runners = fit_runners(cleaned, choice.runners, found, season, rules.criterion, plan)

@@ -80,8 +80,18 @@ class Screen:
     complete: np.ndarray  # (series, time): the levels that were screened
 
 
-def build_screen(sample: Sample, order: np.ndarray, constant: np.ndarray, season: int) -> Screen:
-    """Regressors are removed by least squares, and gaps filled, once for all candidates."""
+def screened_points(season: int) -> float:
+    """How many of a series' last observations are enough to choose its orders."""
+    return max(_SCREENED_POINTS, _SCREENED_SEASONS * season) if season > SHORT_SEASON else np.inf
+
+
+def build_screen(
+    sample: Sample, order: np.ndarray, constant: np.ndarray, season: int, points: float
+) -> Screen:
+    """Regressors are removed by least squares, and gaps filled, once for all candidates.
+
+    Only so many `points` at each series' end are kept.
+    """
     count, noise, regressors = len(sample), sample.y, np.zeros(len(sample), np.int64)
     if sample.exog.size:
         noise, regressors = _without_regressors(sample, order, constant, season)
@@ -92,9 +102,7 @@ def build_screen(sample: Sample, order: np.ndarray, constant: np.ndarray, season
 
     twice, constants = np.tile(np.arange(count), 2), np.concatenate([constant & False, constant])
     plain = replace(sample, y=complete, exog=sample.exog[:, :0], observed=sample.length)
-    observed = sample.observed
-    if season > SHORT_SEASON:
-        plain, observed = _latest(plain, ~np.isnan(sample.y), order, season)
+    plain, observed = _latest(plain, ~np.isnan(sample.y), order, season, points)
     design = _design(plain.take(twice), order[twice], constants, season)
     missing = (plain.length - observed)[twice]
     design = replace(design, nobs=np.maximum(design.nobs - missing, 0), missing=missing)
@@ -108,11 +116,11 @@ def build_screen(sample: Sample, order: np.ndarray, constant: np.ndarray, season
 
 
 def _latest(
-    plain: Sample, known: np.ndarray, order: np.ndarray, season: int
+    plain: Sample, known: np.ndarray, order: np.ndarray, season: int, points: float
 ) -> tuple[Sample, np.ndarray]:
-    """Enough of each series' end to choose its orders, and how many of those points are `known`."""
+    """Each series' end, with so many `known` points if it has them, and how many it has."""
     observed = np.count_nonzero(known, 1)
-    wanted = np.minimum(observed, max(_SCREENED_POINTS, _SCREENED_SEASONS * season))
+    wanted = np.minimum(observed, points).astype(np.int64)
     if np.array_equal(wanted, observed):
         return plain, observed
     start = np.argmax(known.cumsum(1) > (observed - wanted)[:, None], 1)

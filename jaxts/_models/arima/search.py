@@ -13,7 +13,7 @@ from jaxts._models.arima.optimise import (
     optimise,
     partial_autocorrelations,
 )
-from jaxts._models.arima.screening import build_screen
+from jaxts._models.arima.screening import build_screen, screened_points
 from jaxts._models.arima.shapes import Limits
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
@@ -29,6 +29,7 @@ MAX_CANDIDATES = 94
 _TOLERANCE = 1e-2
 _SOLVER = replace(SOLVER, max_iterations=30)  # the winner is then polished
 _ROOT_MARGIN = 1.01
+_UNSEEN = 4  # a series so many times as long as its screened end is refitted as a whole
 FREE, RESTRAINED, HALTED = range(3)  # how far a series' search may go
 
 # A candidate is p, q, P, Q and whether it has a constant.
@@ -71,7 +72,9 @@ class Search:
         total = order[:, 1] + order[:, 4]
         constant = ((total == 0) & rules.mean) | ((total == 1) & rules.drift)
         constant &= restraint < HALTED
-        self.screen = build_screen(sample, order, constant, season_length)
+        self.screen = build_screen(
+            sample, order, constant, season_length, screened_points(season_length)
+        )
         self.design, self.gaps = self.screen.design, sample.gaps
         self.criterion, self.runners = rules.criterion, rules.combine - 1
 
@@ -178,6 +181,22 @@ class Search:
             batch = grid[totals == total]
             self.attempt(np.arange(self.count), np.broadcast_to(batch, (self.count, *batch.shape)))
             report(float(np.mean(totals <= total)))
+
+    def refit_on_whole(self, sample: Sample, order: np.ndarray) -> None:
+        """Move the winners that were screened on a small part of their series to suit all of it.
+
+        A step costs little here beside one of the exact fit, which then needs few.
+        """
+        season = self.design.season_length
+        long = (sample.observed > _UNSEEN * screened_points(season)) & np.isfinite(self.score)
+        if not len(series := np.flatnonzero(long & self.best[:, :4].any(1))):
+            return
+        constant = self.best[series, 4] > 0
+        design = build_screen(sample.take(series), order[series], constant, season, np.inf).design
+        rows, b = len(series) + np.arange(len(series)), np.zeros_like(self.b[series])
+        plan = Plan(method="screen", limits=self.extent, tolerance=_TOLERANCE / 100)
+        found = optimise(design, rows, self.best[series, :4], self.slots[series], b, plan)
+        self.slots[series[found.converged]] = found.slots[found.converged]
 
     def history(self) -> Tried:
         """The record by series, in the order tried, padded with -1."""

@@ -1,6 +1,7 @@
 """Sorts models of many orders into the few kernels that are compiled for them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxts.core._arma.pulses import evaluate_pulses
 # Kernels that many orders share: the seasons and the parameters that each can hold.
 _CLASSES: tuple[tuple[int, int], ...] = ((0, 4), (1, 4), (2, 7))
 _SEASONAL_CLASSES = _CLASSES[1:]
+_COSTLY_COUNTS = (4, 7)  # where each season of the state counts, every span has these classes
 # For screening: the most of p + q, and of P + Q.
 _FACTORED_CLASSES = ((2, 2), (4, 3))
 _PULSE_CLASSES = (1, 4, 16, 64)
@@ -26,6 +28,7 @@ _FEW_SERIES = 16  # up to here, one kernel for all orders beats several with idl
 _FEW_POINTS = 2**14  # unless the series are longer than this together
 _MANY_VALUES = 2**21  # from here, the simplest models' own kernels repay their compilation
 _SEARCH_WIDTH = 16  # a round of the search ends with its slowest candidates, alone in their blocks
+_WIDE_STATE = 40  # from here a lone lane with its derivatives is as quick as one of a block
 _OBJECTIVES = {"factored": evaluate_factored, "pulses": evaluate_pulses}
 
 
@@ -80,8 +83,8 @@ def batches(
             shape = _snug_shape(kind, order[tasks], season)
             yield Batch(tasks, shape, block_width(kind, shape.size), max(count, 0))
             continue
-        for members, shape, rare in _shared_shapes(kind, order[tasks], season, limits):
-            width = 1 if rare else min(block_width(kind, shape.size), _SEARCH_WIDTH)
+        for members, shape, alone in _shared_shapes(kind, order[tasks], season, limits):
+            width = 1 if alone else min(block_width(kind, shape.size), _SEARCH_WIDTH)
             yield Batch(tasks[members], shape, width, max(count, 0))
 
 
@@ -111,28 +114,34 @@ def _snug_shape(kind: str, order: np.ndarray, season: int) -> Shape:
 def _shared_shapes(
     kind: str, order: np.ndarray, season: int, limits: Limits
 ) -> Iterator[tuple[np.ndarray, Shape, bool]]:
-    """Each task goes to the first class that holds it. The last holds all, and is rarely used."""
+    """Each task goes to the first class that holds it; also whether its tasks run one at a time."""
     on_levels = kind == "gaps"
     spans = np.maximum(order[:, 3] + on_levels * order[:, 4], order[:, 5])
     counts = order[:, ARMA_ORDERS].sum(1)
     most, lags = limits.orders, max(*limits.orders[:2], 1)
     spare = max(int(order[:, 1].max()), 2) if on_levels else 0
     widest = max(most[2] + on_levels, most[3], int(spans.max())) if season > 1 else 0
-    classes = [(widest, max(sum(most if season > 1 else most[:2]), 1))]
+    largest = max(sum(most if season > 1 else most[:2]), 1)
     # A long season or a gap makes a wasted tangent dearer than a compilation.
     costly = on_levels or season > _LONG_SEASON
-    if (costly or not limits.small) and (kind == "exact" or not accelerated()):
-        smaller = _CLASSES if costly or not widest else _SEASONAL_CLASSES
-        winners_only = kind == "exact" and season > SHORT_SEASON and any(most[2:])
-        if winners_only and not costly and not limits.large:
-            smaller = smaller[-1:]
-        classes = [c for c in smaller if c[0] <= widest and c[1] < classes[0][1]] + classes
+    smaller: Sequence[tuple[int, int]]
+    if (kind != "exact" and accelerated()) or (limits.small and not costly):
+        smaller = ()
+    elif costly:
+        smaller = list(product(range(widest + 1), (*_COSTLY_COUNTS, largest)))
+    elif kind == "exact" and season > SHORT_SEASON and any(most[2:]) and not limits.large:
+        smaller = _CLASSES[-1:]  # only a search's winners come here
+    else:
+        smaller = _SEASONAL_CLASSES if widest else _CLASSES
+    classes = [c for c in smaller if c[0] <= widest and c[1] < largest + costly]
+    classes.append((widest, largest))
     chosen = np.argmax([(spans <= span) & (counts <= count) for span, count in classes], 0)
     for index in np.unique(chosen).tolist():
         span, count = classes[index]
         size = min(lags, count) + season * span + spare + 1
         shape = Shape(kind, size, count, min(lags, count), span, season if span else 1)
-        yield chosen == index, shape, limits.series <= _FEW_SERIES or index == len(classes) - 1
+        rare = limits.series <= _FEW_SERIES or count == largest
+        yield chosen == index, shape, rare or size > _WIDE_STATE
 
 
 def _factored(orders: np.ndarray, season: int, limits: Limits) -> Iterator[Batch]:

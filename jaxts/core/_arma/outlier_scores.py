@@ -95,7 +95,42 @@ def pattern_scores(spec: tuple[str, bool], scan: Scan, errors: Array) -> Array:
 
 
 def pattern_norms(spec: tuple[str, bool], scan: Scan) -> Array:
-    """`x'S^-1 x`, in O(r^2) a step. It does not depend on the data."""
+    """`x'S^-1 x`. It does not depend on the data."""
+    return (_norms_by_symmetry if spec[0] == "exact" else _norms_across_gaps)(spec, scan)
+
+
+def _norms_by_symmetry(spec: tuple[str, bool], scan: Scan) -> Array:
+    """In O(r) a step, as a series without gaps is the same process backwards in time.
+
+    Moving a pattern one step earlier adds the square of its weight in the last standardised error,
+    and takes away that of its weight in the first error of the reversed series. This is the
+    formula of Gohberg and Semencul (1972) for the inverse of a Toeplitz matrix.
+    """
+    model, decays, time = scan.model, _decays(scan), positions(scan.y)
+    last = scan.length[None] - 1
+    in_last = pattern_scores(spec, scan, (time == last).astype(scan.y.dtype))
+
+    def accumulate(now: Array, carried: tuple) -> tuple:
+        totals, ahead, sums, tables = carried
+        weights = row(in_last, now)
+        in_first = totals = weights[:1] + decays * totals
+        if spec[1]:
+            ahead = shift(ahead, -1) + model.ma * weights[:1]
+            in_first = jnp.concatenate([totals, ahead[:1]])
+            ahead -= model.integrated * ahead[:1]
+        tables = lax.dynamic_update_index_in_dim(tables, sums, now, 0)
+        squares = jnp.where(now <= last[None], jnp.stack([weights, in_first]) ** 2, 0)
+        return totals, ahead, sums + squares, tables
+
+    tables = jnp.zeros((len(in_last), 2, *in_last.shape[1:]), in_last.dtype)
+    start = (jnp.zeros_like(decays), jnp.zeros_like(model.ar), tables[0], tables)
+    *_, whole, before = over_time(accumulate, start, scan.length, len(scan.y), unroll=1)
+    mirrored = jnp.take_along_axis(before[:, 1], jnp.maximum(last - time, 0)[:, None], 0)
+    return jnp.where((time <= last)[:, None], whole[:1] - before[:, 0] - mirrored, 0)
+
+
+def _norms_across_gaps(spec: tuple[str, bool], scan: Scan) -> Array:
+    """In O(r^2) a step."""
     model, decays = scan.model, _decays(scan)
 
     def step(state: tuple, time: Array, gain: Array, precision: Array) -> tuple:

@@ -4,11 +4,12 @@ Each regressor and each outlier found is projected out of the errors and of ever
 candidate. So neighbours do not mask each other, and a collinear candidate scores nothing.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from jax import Array
 
-from jaxts._engine import Kernel, Rows, apply
+from jaxts._engine import Kernel, Rows, apply_in_double
 from jaxts._models.arima.filtering import Models, block_width, prediction_errors
 from jaxts._models.arima.outliers.patterns import KINDS, UI, patterns
 from jaxts._models.arima.sample import regression_columns
@@ -22,7 +23,7 @@ _TIE = 1 - 1e-7
 
 
 def _kernel_results(
-    function: Any,
+    function: Callable[..., Array],
     sample: Sample,
     models: Models,
     rows: np.ndarray,
@@ -40,9 +41,10 @@ def _kernel_results(
         model = chosen.polynomials(size, True)._replace(skipped=chosen.lost)  # type: ignore[arg-type]
         length = sample.length[rows[some]].astype(np.int32)
         scan = Scan(model, Rows(sample.y, rows[some]), length, np.full(len(some), rules.delta))
-        width = block_width("gaps" if on_levels or function is pattern_norms else kind, size)
+        width = block_width(kind, size)
         kernel = Kernel(function, (kind, with_io), lanes_last=True, fuse=True, width=width)
-        result[some] = apply(kernel, scan, *(Rows(array, some) for array in extra)).swapaxes(1, 2)
+        found = apply_in_double(kernel, scan, *(Rows(array, some) for array in extra))
+        result[some] = found.swapaxes(1, 2)
     return result
 
 

@@ -210,10 +210,13 @@ def find_outliers(
     rules: OutlierRules,
     plan: Plan,
     known: Outliers | None = None,
+    *,
+    first_look: bool = False,
 ) -> ArimaEstimates:
     """From the `plain` fit, made with these `terms` and this `plan`, to one with outliers.
 
-    The search may begin with some that are `known`.
+    The search may begin with some that are `known`. After a `first_look`, the series that have
+    outliers are only roughly fitted, which is enough to choose their model again.
     """
     procedure = _Procedure(sample, plain, terms, season_length, rules, plan)
     usable = is_usable(plain.status)
@@ -226,8 +229,11 @@ def find_outliers(
         procedure.refine(rows)
     affected = procedure.detect(rows)
     rows = affected if known is None else rows
-    procedure.refine(rows)
-    procedure.detect_afresh(rows)
+    if first_look:
+        rows = rows[~procedure.outliers(rows).present.any(1)]
+    else:
+        procedure.refine(rows)
+        procedure.detect_afresh(rows)
     procedure.conclude(rows)
 
     found = procedure.found
