@@ -93,7 +93,7 @@ class Search:
         self.needs_constant = constant & (total == 0) & needs_mean
         self.span = self.limits.max(0) + 1
 
-        self.tried = np.zeros(0, np.int64)
+        self.tried = np.array([np.iinfo(np.int64).max])  # sorted keys, and one past them all
         self.tries = np.zeros(count, np.int64)
         self.record: list[tuple[np.ndarray, Arrays]] = []
         self.best = np.zeros((count, 5), np.int64)
@@ -153,8 +153,9 @@ class Search:
         )
         keys = np.ravel_multi_index((series, *candidates.T), (self.count, *self.span))
         keys, first = np.unique(keys, return_index=True)
-        new = ~np.isin(keys, self.tried) & feasible[first] & (self.score[series[first]] > -np.inf)
-        self.tried = np.concatenate([self.tried, keys[new]])
+        places = np.searchsorted(self.tried, keys)
+        new = (self.tried[places] != keys) & feasible[first] & (self.score[series[first]] > -np.inf)
+        self.tried = np.insert(self.tried, places[new], keys[new])
         self.tries += np.bincount(series[first[new]], minlength=self.count)
         return series[first[new]], candidates[first[new]]
 
