@@ -1,4 +1,4 @@
-"""Lets a job that leaves cores idle compile a later kernel beside the one that it needs now."""
+"""Compiles a later kernel beside the one that is needed now, while the other workers wait."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,12 +11,12 @@ from jaxts._engine.workers import Worker, current_worker, working_as
 
 @contextmanager
 def while_compiling(rehearsal: Callable[[], object]) -> Iterator[None]:
-    """If the block has to compile anything, run `rehearsal` meanwhile on a spare core.
+    """If the block has to compile anything, run `rehearsal` meanwhile on another core.
 
     Its result and its errors are dropped: the real call that it stands for will have its own.
     """
     worker = current_worker()
-    if worker is None or worker.card or worker.team >= schedule.cores():
+    if worker is None or worker.card or schedule.cores() == 1:
         yield
         return
 

@@ -140,7 +140,7 @@ def _shared_shapes(
         span, count = classes[index]
         size = min(lags, count) + season * span + spare + 1
         shape = Shape(kind, size, count, min(lags, count), span, season if span else 1)
-        rare = limits.series <= _FEW_SERIES or count == largest
+        rare = limits.series <= _FEW_SERIES or count > _COSTLY_COUNTS[-1]
         yield chosen == index, shape, rare or size > _WIDE_STATE
 
 

@@ -9,15 +9,15 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._data.closed.open_times import OpenTimes
 from jaxts._data.closed.seasons import closed_weekdays
-from jaxts._engine import Kernel, Run, apply_in_double, report
+from jaxts._engine import Kernel, Run, apply_in_double, report, while_compiling
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._results.status import Status, first_status, screen
 from jaxts._workflows.auto import additive, newcomers, rows, transforms, zeros
 from jaxts._workflows.auto.evaluated import Evaluated
-from jaxts._workflows.auto.members import Committee, Outputs
+from jaxts._workflows.auto.members import Committee, Outputs, window_starts
 from jaxts._workflows.auto.remainder import Followed
 from jaxts._workflows.auto.series import Series, Setting, choose_clock
-from jaxts._workflows.auto.state import AutoEstimates, AutoSettings, Mixture, Model
+from jaxts._workflows.auto.state import AutoEstimates, AutoSettings, Mixture, Model, Zeros
 from jaxts._workflows.auto.timeline import Timeline
 from jaxts._workflows.auto.working_weeks import over_weeks
 from jaxts.core._additive import combination, constants
@@ -25,6 +25,7 @@ from jaxts.core._additive.constants import HORIZONS
 
 T = TypeVar("T")
 WEIGHT = 4  # a chunk's arrays are some dozens of times its data
+_REHEARSED = 24  # enough series to get the kernels of a fleet
 _EXACT = 1e-7  # of errors that are only the penalties' and rounding's
 
 
@@ -73,6 +74,11 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
     series = series.following(choose_clock(series))
     found_zeros = zeros.find(series)
     demand = zeros.demand(series, found_zeros)
+    with while_compiling(lambda: _rehearse_members(series, found_zeros, demand, run)):
+        return _fit_demand(series, found_zeros, demand, run)
+
+
+def _fit_demand(series: Series, found_zeros: Zeros, demand: np.ndarray, run: Run) -> AutoEstimates:
     terms, (freedom, _) = additive.estimate(series, found_zeros, demand)
     followed = Followed(Evaluated(series, terms), demand)
     cleaned, sparse, start = followed.found.cleaned, followed.sparse, followed.window_starts()
@@ -101,6 +107,15 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
     )
     n_params = np.round(rows.zeroed(freedom)).astype(np.int64) + committee.parameter_counts(fitted)
     return AutoEstimates.unfitted(first_status(outcomes), n_params=n_params, model=model)
+
+
+def _rehearse_members(series: Series, found_zeros: Zeros, demand: np.ndarray, run: Run) -> None:
+    """Fit the models of the remainder to some series as they are, only to compile them."""
+    sparse = transforms.propose(demand, found_zeros.stopped)[1].is_rate[:_REHEARSED]
+    values, line = demand[:_REHEARSED], series.line
+    start = window_starts(values, line.positions[:_REHEARSED])
+    committee = Committee(values, line.lengths[:_REHEARSED], start, sparse, run)
+    committee.outputs(committee.estimate(), 1, 1)
 
 
 def _calibrated(followed: Followed, models: Outputs, freedom: np.ndarray) -> Mixture:

@@ -9,7 +9,9 @@ import numpy as np
 from jaxts._data import Panel, ragged
 from jaxts._data.time.calendar import Calendar
 from jaxts._engine import Run
+from jaxts._models.arima.filtering import Models
 from jaxts._models.arima.fit import ArimaFit
+from jaxts._models.arima.responses import responses as shock_responses
 from jaxts._models.arima.state import ArimaEstimates, ArimaSettings, SearchRules
 from jaxts._models.ets.fit import EtsFit
 from jaxts._models.ets.state import EtsEstimates, EtsSettings
@@ -30,16 +32,7 @@ FEWEST = 4  # observations
 
 
 def _arima_responses(found: ArimaEstimates, lags: int) -> np.ndarray:
-    from scipy.signal import lfilter
-
-    responses = np.zeros((len(found.order), lags))
-    responses[:, 0] = 1
-    for row, (ar, ma) in enumerate(zip(found.ar, found.ma, strict=True)):
-        responses[row] = lfilter(np.append(1, ma), np.append(1, -ar), responses[row])
-    for differences in range(found.order[:, 1].max()):
-        integrated = found.order[:, 1] > differences
-        responses[integrated] = responses[integrated].cumsum(1)
-    return responses
+    return shock_responses(Models.of(found, 1), lags - 1)
 
 
 def _smoothing_responses(found: EtsEstimates | ThetaEstimates, lags: int) -> np.ndarray:
