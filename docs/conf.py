@@ -3,6 +3,8 @@
 import inspect
 from importlib import import_module
 
+from sphinx.util import logging
+
 import jaxts
 
 project = html_title = "jaxts"
@@ -20,7 +22,7 @@ default_role = "literal"  # docstrings mark code as Markdown does
 toc_object_entries_show_parents = "hide"
 maximum_signature_line_length = 300
 
-MODULES = map(import_module, ["jaxts", "jaxts.core", "jaxts.imsl", "jaxts.cluster"])
+MODULES = [import_module(name) for name in ("jaxts", "jaxts.core", "jaxts.imsl", "jaxts.cluster")]
 PUBLIC_CLASSES = {
     value: f"{module.__name__}.{name}"
     for module in MODULES
@@ -77,7 +79,18 @@ def complete_docstring(app, what, name, value, options, lines):
         lines[examples:examples] = ["", "See :doc:`/fleets` for the common options.", ""]
 
 
+def check_completeness(app, env):
+    """Warn of each public name that the built reference lacks, which fails the build."""
+    described = env.get_domain("py").objects
+    for module in MODULES:
+        for name in module.__all__:
+            path = f"{module.__name__}.{name}"
+            if path not in described and not inspect.ismodule(getattr(module, name)):
+                logging.getLogger(__name__).warning("The reference lacks %s", path)
+
+
 def setup(app):
+    app.connect("env-check-consistency", check_completeness)
     app.connect("autodoc-process-signature", shorten_signature)
     app.connect("autodoc-process-bases", name_public_bases)
     app.connect("autodoc-process-docstring", hide_colons, priority=400)

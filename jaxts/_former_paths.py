@@ -22,6 +22,7 @@ _MOVED = {
     "_models.cointegration.rank": {"JohansenTest": "_statistics.cointegration.rank"},
     "_models.cointegration.residual": {"EngleGrangerTest": "_statistics.cointegration.residual"},
     "_models.outliers.api": {"ChenLiu": "_models.arima.outliers.api"},
+    "_models.shared.back_transformed": {"BackTransformed": "_models.shared.box_cox"},
     "_models.shared.closures": {"OnCalendar": "_results.distributions"},
     "_models.threshold.linearity": {"LinearityTest": "_statistics.linearity"},
     "_models.tools.results": dict.fromkeys(

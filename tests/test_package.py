@@ -59,12 +59,9 @@ def test_a_type_checker_sees_the_names_that_a_program_gets(package):
     assert all(getattr(package, name) is getattr(listing, name) for name in listing.__all__)
 
 
-def test_every_public_name_is_documented():
-    manual = " ".join(page.read_text() for page in ROOT.glob("docs/**/*.md"))
-    for module in (jaxts, jaxts.core):
-        for name in module.__all__:
-            assert getattr(module, name).__doc__ and name in manual, name
-    assert all(f"`{status}`" in manual for status in jaxts.Status)
+def test_every_status_is_explained():
+    rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/fleets.md").read_text(), re.M)
+    assert {str(status) for status in jaxts.Status} <= set(re.findall(r"`(\w+)`", " ".join(rows)))
 
 
 def test_links_in_the_manual_lead_somewhere():

@@ -18,7 +18,7 @@ from jaxts._results.updating import Refit
 _REFIT: dict[str | bool | None, Refit] = {None: False, "all": True, "auto": "auto"}
 
 
-class Later(NamedTuple):
+class NewData(NamedTuple):
     values: Any  # as `update` takes them
     regressors: Any
     panel: Panel  # the fit's data, and the file's
@@ -35,7 +35,7 @@ def load(path: str, args: Namespace) -> Fit:
     return fit
 
 
-def later(fit: Fit, frame: pd.DataFrame, args: Namespace) -> Later:
+def later(fit: Fit, frame: pd.DataFrame, args: Namespace) -> NewData:
     """`frame` holds FILE's observations, with regressors under the fit's names."""
     from_prices = isinstance(fit, jaxts.GarchFit) and fit._settings.from_prices
     if from_prices and fit._panel.first_prices is None:  # as the first format has it
@@ -45,10 +45,10 @@ def later(fit: Fit, frame: pd.DataFrame, args: Namespace) -> Later:
         )
     files.check_same_fleet(fit._panel, frame, args)
     values, regressors = files.continuing(fit._panel, frame)
-    return Later(values, regressors, *extend(fit._panel, values, regressors, args.end))
+    return NewData(values, regressors, *extend(fit._panel, values, regressors, args.end))
 
 
-def updated(fit: Fit, data: Later, args: Namespace) -> Fit:
+def updated(fit: Fit, data: NewData, args: Namespace) -> Fit:
     for message in updating.about_strays(data.panel, data.news):
         say(f"warning: {message}")
     files.tell_of_early_ends(ends.stopping_early(data.panel))

@@ -62,7 +62,7 @@ class Driver:
             columns = [*columns[:2], *task.reading["exog"]]
             task = replace(task, future=self._stage(future, columns, task.partitions, staging)[0])
         task, self.stopping_early = survey.settled(task, rows, self._run_all)
-        task = survey.with_lessons(task, rows, self._run_all)
+        task = survey.with_priors(task, rows, self._run_all)
         left = [partition for partition in np.flatnonzero(rows).tolist() if partition not in done]
         self._run_all(partial(tasks.forecast_partition, task), left, "forecast")
 

@@ -58,16 +58,16 @@ def settled(task: Task, rows: np.ndarray, run_all: RunAll) -> tuple[Task, int]:
     return _reading(task, end=ends.LastTick(last)), 0
 
 
-def with_lessons(task: Task, rows: np.ndarray, run_all: RunAll) -> Task:
+def with_priors(task: Task, rows: np.ndarray, run_all: RunAll) -> Task:
     """Under pooling, all partitions get the priors of the largest, which is a random sample."""
     if not task.fit.keywords.get("pool"):
         return task
-    (lessons,) = run_all(partial(_learn, task), [int(rows.argmax())], "pooling")
-    return replace(task, fit=partial(task.fit, pool=lessons))
+    (priors,) = run_all(partial(_learn, task), [int(rows.argmax())], "pooling")
+    return replace(task, fit=partial(task.fit, pool=priors))
 
 
 def _learn(task: Task, partition: int) -> object:
-    return task.fit(task.panel(partition))._settings.lessons  # type: ignore[attr-defined]
+    return task.fit(task.panel(partition))._settings.priors  # type: ignore[attr-defined]
 
 
 def _reading(task: Task, **changes: object) -> Task:

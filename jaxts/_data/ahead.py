@@ -12,7 +12,7 @@ import numpy as np
 from jaxts._data.time.calendar import Calendar
 
 
-class Unfolding(NamedTuple):
+class StepMapping(NamedTuple):
     """How the steps that a model counts and those that really come stand for each other."""
 
     counted: np.ndarray  # (series, h): the model's step for each real one
@@ -26,7 +26,7 @@ def in_elapsed_time(calendar: Calendar, lengths: np.ndarray) -> Calendar:
     return replace(calendar, frequency=frequency, start=following - lengths * frequency.step)
 
 
-def unfolding(calendar: Calendar, lengths: np.ndarray, h: int) -> Unfolding | None:
+def unfolding(calendar: Calendar, lengths: np.ndarray, h: int) -> StepMapping | None:
     """None if the clocks do not change in the next `h` steps of any series."""
     rows, steps = (index.ravel() for index in np.indices((len(lengths), h)))
     ticks = in_elapsed_time(calendar, lengths).ticks(rows, lengths[rows] + steps)
@@ -37,7 +37,7 @@ def unfolding(calendar: Calendar, lengths: np.ndarray, h: int) -> Unfolding | No
     real = np.full((len(lengths), counted.max() + 1), h - 1)
     np.minimum.at(real, (rows, counted), steps)
     real = np.minimum.accumulate(real[:, ::-1], axis=1)[:, ::-1]
-    return Unfolding(counted.reshape(-1, h), real)
+    return StepMapping(counted.reshape(-1, h), real)
 
 
 def at_steps(array: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -150,7 +150,7 @@ class Panel:
             return self
         return replace(self, calendar=ahead.in_elapsed_time(self.calendar, self.lengths))
 
-    def unfolding(self, h: int) -> ahead.Unfolding | None:
+    def unfolding(self, h: int) -> ahead.StepMapping | None:
         """How the next `h` real steps lie on the grids, if a change of the clocks is among them."""
         folds = self.local_clock and self.calendar.folds
         return ahead.unfolding(self.calendar, self.lengths, h) if folds else None

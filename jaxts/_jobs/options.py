@@ -68,6 +68,7 @@ class Job(NamedTuple):
 
 
 def open_job(
+    function: Callable[..., object],
     data: Data,
     options: Options,
     *,
@@ -75,17 +76,17 @@ def open_job(
     multivariate: bool = False,
     optimizer: Optimizer = None,
     trace: bool = False,
-    days: Days = "fleet",
+    days: Days | None = None,
     groups: str | Sequence[str] | None = None,
     blank_is_level: bool = False,
 ) -> Job:
-    """Check the common options and read the data, as `as_panel` does."""
+    """Check the common options of a public `function`, and read its data as `as_panel` does."""
     given: dict[str, Any] = dict(options)
     if unknown := sorted(given.keys() - Options.__annotations__.keys()):
-        function, own = _public_caller()
+        own = [name for name in inspect.signature(function).parameters if name != "options"]
         raise TypeError(
-            f"{unknown[0]}= is not an argument of {function}. It takes {', '.join(own)}, "
-            f"and the options {', '.join(Options.__annotations__)}."
+            f"{unknown[0]}= is not an argument of {function.__name__}. "
+            f"It takes {', '.join(own)}, and the options {', '.join(Options.__annotations__)}."
         )
     errors = checks.one_of("errors", given.get("errors", "warn"), ("warn", "raise", "ignore"))
     progress = checks.one_of("progress", given.get("progress"), (None, True, False))
@@ -105,7 +106,7 @@ def open_job(
         data,
         exog=exog,
         multivariate=multivariate,
-        days=days,
+        days=days or days_of(function),
         groups=groups,
         blank_is_level=blank_is_level,
         **reading,
@@ -135,17 +136,6 @@ def regressors_of(model: Any, arguments: dict[str, Any], exog: Any) -> tuple[Any
     variable = bound.keywords.get("threshold_variable")
     outside = variable is not None and not (isinstance(variable, str) and variable == "time")
     return variable if outside else exog, outside
-
-
-def _public_caller() -> tuple[str, tuple[str, ...]]:
-    """The name and arguments of the function whose `**options` are being checked."""
-    frame: Any = inspect.currentframe()
-    while frame.f_back and not frame.f_code.co_flags & inspect.CO_VARKEYWORDS:
-        frame = frame.f_back
-    while frame.f_back and frame.f_code.co_name.startswith("_"):
-        frame = frame.f_back
-    code = frame.f_code
-    return code.co_name, code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
 
 def _warn_of_unused_clock(panel: Panel) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxts._data import Panel, ragged
 from jaxts._engine import Run
-from jaxts._jobs.options import Data, Options, days_of, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.var.estimate import estimate_systems
 from jaxts._models.var.predict import Fitted
 from jaxts._models.var.state import SystemEstimates
@@ -167,7 +167,7 @@ def vecm(
         array([ 1., -2.])
     """
     settings = VecmSettings.checked(lags, max_lags, deterministic, season_length)
-    panel, run, errors = open_job(data, options, exog=exog, multivariate=True, days=days_of(vecm))
+    panel, run, errors = open_job(vecm, data, options, exog=exog, multivariate=True)
     Specification.of(panel, settings).check_size(2)
     rank = None if rank is None else checks.whole("rank", rank, 0, len(panel.variables))
     return VecmFit._fitted_to(panel, replace(settings, rank=rank), run, errors)

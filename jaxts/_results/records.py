@@ -11,6 +11,7 @@ from types import UnionType
 from typing import (
     Annotated,
     Any,
+    ClassVar,
     NamedTuple,
     Self,
     TypeVar,
@@ -46,6 +47,8 @@ Indices = Annotated[np.ndarray, Column(padding=-1)]
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """What the user asked for: numbers, text, tuples and further settings."""
+
+    retired: ClassVar[tuple[str, ...]] = ()  # names that older stored fits hold, to no effect
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -228,7 +231,8 @@ def to_plain(value: Any) -> Any:
 def from_plain(kind: type[T], plain: Mapping[str, Any]) -> T:
     """The inverse of `to_plain`, for settings of this kind."""
     hints = get_type_hints(kind)
-    return kind(**{name: _restored(hints[name], value) for name, value in plain.items()})
+    current = plain.keys() - set(getattr(kind, "retired", ()))
+    return kind(**{name: _restored(hints[name], plain[name]) for name in current})
 
 
 def _restored(hint: Any, value: Any) -> Any:

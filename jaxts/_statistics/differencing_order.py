@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxts._statistics.differences import differenced
+from jaxts._statistics.seasons import by_cycle
 from jaxts._statistics.stl import seasonal_strength
 
 KPSS_CRITICAL_5_PERCENT = 0.463
@@ -72,5 +73,4 @@ def choose_differences(
 
 def _seen_in_every_season(y: np.ndarray, season_length: int) -> np.ndarray:
     """A seasonal difference leaves a season that was never observed without any forecast."""
-    known = np.pad(~np.isnan(y), [(0, 0), (0, -y.shape[1] % season_length)])
-    return np.all(known.reshape(len(y), -1, season_length).any(1), axis=1)
+    return np.all(by_cycle(~np.isnan(y), season_length, False).any(1), axis=1)

@@ -107,7 +107,9 @@ def linearity_test(
         >>> print(test.pvalue < 0.01, test.delay)
         True 2
     """
-    (panel, run, errors), lags = open_with_lags(data, order, delay, threshold_variable, options)
+    (panel, run, errors), lags = open_with_lags(
+        linearity_test, data, order, delay, threshold_variable, options
+    )
     codes, size = screen(panel), (_POWERS + 1) * (lags.order + 1)
     nested = np.full((len(panel), len(lags.delays), _POWERS + 1, 2), np.nan)
     nobs = np.zeros(len(panel), np.int64)

@@ -9,6 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from jaxts._statistics.seasons import by_cycle
+
 _SEASONAL_WINDOW = 11
 
 
@@ -101,9 +103,7 @@ def _decompose_with_gaps(y: np.ndarray, length: np.ndarray, period: int) -> tupl
 def _seasonal_profile(y: np.ndarray, period: int) -> np.ndarray:
     """Each season's mean distance from its cycle's mean, over the cycles nearby."""
     count, width = y.shape
-    cycles = np.pad(y, [(0, 0), (0, -width % period)], constant_values=np.nan).reshape(
-        count, -1, period
-    )
+    cycles = by_cycle(y, period, np.nan)
     known = ~np.isnan(cycles)
     values, profile = np.where(known, cycles, 0), np.zeros(cycles.shape)
     seen = _nearby_sum(known * 1.0)

@@ -31,7 +31,7 @@ def difference(
         >>> jaxts.difference(np.array([1.0, 4.0, 9.0, 16.0]))
         array([nan,  3.,  5.,  7.])
     """
-    lags, job = checked_lags(periods, orders), open_job(data, options)
+    lags, job = checked_lags(periods, orders), open_job(difference, data, options)
     return handed_back(data, job, differences(job.panel, lags))
 
 
@@ -64,7 +64,7 @@ def undifference(
             "Give exactly one of start=, the first levels of the series, and history=, the levels "
             "that came before them."
         )
-    lags, job = checked_lags(periods, orders), open_job(data, options)
+    lags, job = checked_lags(periods, orders), open_job(undifference, data, options)
     known = partners(name, np.array([given]) if np.isscalar(given) else given, job.panel, options)
     values, codes = _levels(job.panel, known, lags, start is None, job.run)
     return handed_back(data, job, values, codes)
@@ -79,7 +79,7 @@ def boxcox(data: Data, power: ArrayLike, **options: Unpack[Options]) -> LikeData
         >>> jaxts.boxcox(np.array([1.0, 4.0, 9.0]), power=0.5)
         array([0., 2., 4.])
     """
-    job = open_job(data, options)
+    job = open_job(boxcox, data, options)
     values, lengths = job.panel.values, job.panel.lengths
     powers = np.repeat(per_series("power", power, job.panel), lengths)
     refused = any_in_series(job.panel, values <= 0)
@@ -94,7 +94,7 @@ def inv_boxcox(data: Data, power: ArrayLike, **options: Unpack[Options]) -> Like
         >>> jaxts.inv_boxcox(np.array([0.0, 2.0, 4.0]), power=0.5)
         array([1., 4., 9.])
     """
-    job = open_job(data, options)
+    job = open_job(inv_boxcox, data, options)
     powers = np.repeat(per_series("power", power, job.panel), job.panel.lengths)
     return handed_back(data, job, box_cox.restore(job.panel.values, powers))
 

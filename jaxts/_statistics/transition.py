@@ -1,6 +1,6 @@
 """An autoregression beside the variable that may move it between regimes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -62,6 +62,7 @@ class Design(Lagged):
 
 
 def open_with_lags(
+    function: Callable[..., object],
     data: Data,
     order: int,
     delay: Delay,
@@ -77,7 +78,7 @@ def open_with_lags(
     lags = Lags(order=order, variable=source, delays=_delays(delay, order, source))
     exog = variable if source == "outside" else None
     try:
-        job = open_job(data, options, exog=exog, optimizer=optimizer, trace=trace, days="own")
+        job = open_job(function, data, options, exog=exog, optimizer=optimizer, trace=trace)
     except ValueError as error:
         if exog is None or "exog" not in str(error):
             raise

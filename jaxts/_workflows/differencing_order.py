@@ -7,7 +7,7 @@ import numpy as np
 from jaxts._jobs.chunks import Chunk, over_series
 from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.arima.api import MAX_DIFFERENCES
-from jaxts._models.arima.screening import differences
+from jaxts._models.arima.search.screening import differences
 from jaxts._models.arima.state import SearchRules
 from jaxts._results import checks
 from jaxts._results.findings import Findings
@@ -61,7 +61,7 @@ def differencing_order(
         max_d=checks.whole("max_d", max_d, 0, MAX_DIFFERENCES),
         max_seasonal_d=checks.whole("max_seasonal_d", max_seasonal_d, 0, 1),
     )
-    panel, run, errors = open_job(data, options, exog=exog)
+    panel, run, errors = open_job(differencing_order, data, options, exog=exog)
     season = checks.season(season_length, panel)
     codes, order = screen(panel), np.zeros((len(panel), 6), np.int64)
 

@@ -51,9 +51,9 @@ def fill_missing(
             raise ValueError(f"data={data!r} is a fit, but not of an ARIMA model. Pass its data.")
         if method is not None:
             raise ValueError(f"method={method!r} is for data; a fit uses its model. Leave it out.")
-        return handed_back(None, open_job(data._panel, options), *_smoothed(data))
+        return handed_back(None, open_job(fill_missing, data._panel, options), *_smoothed(data))
     method = checks.one_of("method", "median" if method is None else method, filling.METHODS)
-    job = open_job(data, options)
+    job = open_job(fill_missing, data, options)
     panel = replace(job.panel, exog=None, exog_names=())
     how, codes = filling.Filling(method, max_lag, Controls.usual(job.run.dtype)), screen(panel)
     return handed_back(data, job, filling.filled(panel, codes, job.run, how), codes)
@@ -96,4 +96,4 @@ def _expected(part: Fitted) -> np.ndarray:
     if panel.exog is not None:
         table = panel.padded(part.rows, part.padded, panel.exog).swapaxes(1, 2)
         exog = slide(table, sample.first, np.nan)
-    return part.restore(noise + part.regression(sample.first, exog))
+    return part.estimates.restore(noise + part.regression(sample.first, exog))

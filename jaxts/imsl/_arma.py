@@ -20,7 +20,7 @@ from jaxts.imsl._errors import TerminalError, terminal
 from jaxts.imsl._estimators import fleet
 from jaxts.imsl._estimators.likelihood import has_unit_root
 from jaxts.imsl._estimators.state import ArmaEstimates, Recursion
-from jaxts.imsl._record import ForecastingModel, Model, manual_coefficients
+from jaxts.imsl._record import ArmaModel, ForecastingModel, manual_coefficients
 
 MAX_ITERATIONS = 10**6
 MAX_BACKCAST = 10_000
@@ -60,7 +60,7 @@ class MaxArma(ForecastingModel):
     aic: BySeries  #: Akaike's information criterion
 
 
-class Autoregression(Model):
+class Autoregression(ArmaModel):
     """What `auto_uni_ar` finds. In a batch, `ar` is padded with zeros."""
 
     p: BySeries  #: the chosen order
@@ -112,7 +112,7 @@ def arma(
         >>> model.ma.round(1)  # with the manual's minus sign
         array([-0.6])
     """
-    call = Call("arma", "z", z, options)
+    call = Call(arma, "z", z, options)
     with terminal():
         p, q = checks.whole("p", p, 0, MAX_ORDER), checks.whole("q", q, 0, MAX_ORDER)
         checks.one_of("method", method, ("moments", "least_squares"))
@@ -189,7 +189,7 @@ def max_arma(
         >>> jaxts.imsl.max_arma(z, p=0, q=1).ma.round(1)  # with the manual's minus sign
         array([-0.6])
     """
-    call = Call("max_arma", "w", w, options)
+    call = Call(max_arma, "w", w, options)
     with terminal():
         p, q = checks.whole("p", p, 0, MAX_ORDER), checks.whole("q", q, 0, MAX_ORDER)
         limit = checks.whole("max_iterations", max_iterations, 1, MAX_ITERATIONS)
@@ -235,7 +235,7 @@ def auto_uni_ar(
         >>> jaxts.imsl.auto_uni_ar(z, maxlag=5, method=0).ar.round(1)
         array([ 0.7, -0.3])
     """
-    call = Call("auto_uni_ar", "z", z, options)
+    call = Call(auto_uni_ar, "z", z, options)
     with terminal():
         maxlag = checks.whole("maxlag", maxlag, 1, int(MAX_LAG_TABLE**0.5))
         name = ("moments", "least_squares", "likelihood")[checks.whole("method", method, 0, 2)]

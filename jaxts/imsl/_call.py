@@ -25,10 +25,12 @@ _MA_BOUNDARY = (
 class Call:
     """The first fatal trouble of a series is the one that it keeps."""
 
-    def __init__(self, routine: str, name: str, data: Data, options: Options) -> None:
+    def __init__(
+        self, routine: Callable[..., object], name: str, data: Data, options: Options
+    ) -> None:
         with terminal():
-            panel, self.run, self.errors = open_job(data, options)
-        self.routine, self.name = routine, name
+            panel, self.run, self.errors = open_job(routine, data, options, days="fleet")
+        self.routine, self.name = routine.__name__, name
         self.panel = replace(panel, exog=None, exog_names=())
         self.status = np.zeros(len(panel), np.int8)
         self.status[list(panel.problems)] = Status.BAD_TIME

@@ -1,5 +1,6 @@
 """`autocorrelation`, `partial_autocorrelation` and `lack_of_fit`."""
 
+from collections.abc import Callable
 from typing import Unpack
 
 import numpy as np
@@ -65,7 +66,7 @@ def autocorrelation(
         >>> jaxts.imsl.autocorrelation(z, lagmax=3).autocorrelations.round(2)
         array([ 1.  ,  0.53,  0.08, -0.02])
     """
-    call = Call("autocorrelation", "x", x, options)
+    call = Call(autocorrelation, "x", x, options)
     with terminal():
         most = min(MAX_LENGTH, checks.MAX_RESULT_VALUES // (4 * len(call.panel)))
         lagmax = checks.whole("lagmax", lagmax, 1, most)
@@ -93,7 +94,7 @@ def partial_autocorrelation(cf: Data, **options: Unpack[Options]) -> PartialAuto
         >>> jaxts.imsl.partial_autocorrelation([1.0, 0.5, 0.4]).partial_autocorrelations.round(2)
         array([0.5, 0.2])
     """
-    call = _correlation_call("partial_autocorrelation", cf, options)
+    call = _correlation_call(partial_autocorrelation, cf, options)
     panel = call.panel
     call.require_length(2, "One lag")
     wrong_start = (ragged.ranges(0, panel.lengths) == 0) & (panel.values < 1 - _ROUNDING)
@@ -124,7 +125,7 @@ def lack_of_fit(
         >>> print(test.statistic.round(2), test.pvalue.round(2))
         2.33 0.31
     """
-    call = _correlation_call("lack_of_fit", cf, options)
+    call = _correlation_call(lack_of_fit, cf, options)
     with terminal():
         lagmax = checks.whole("lagmax", lagmax, 1, MAX_LENGTH)
         lagmin = checks.whole("lagmin", lagmin, 0, lagmax)
@@ -145,7 +146,7 @@ def lack_of_fit(
     return LackOfFit(call, statistic=statistic, pvalue=pvalue, df=df)
 
 
-def _correlation_call(routine: str, cf: Data, options: Options) -> Call:
+def _correlation_call(routine: Callable[..., object], cf: Data, options: Options) -> Call:
     call = Call(routine, "cf", cf, options)
     call.require_complete()
     outside = np.abs(call.panel.values) > 1 + _ROUNDING

@@ -51,7 +51,7 @@ def garch(
         >>> jaxts.imsl.garch(1, 1, returns).x.round(2)  # the constant, ARCH and GARCH terms
         array([0.05, 0.18, 0.75])
     """
-    call = Call("garch", "y", y, options)
+    call = Call(garch, "y", y, options)
     with terminal():
         p, q = checks.whole("p", p, 0, MAX_ORDER), checks.whole("q", q, 1, MAX_ORDER)
         bound = checks.between("max_sigma", max_sigma, 0)

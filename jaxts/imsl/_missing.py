@@ -58,7 +58,7 @@ def estimate_missing(
         >>> jaxts.imsl.estimate_missing([1, 2, 4, 5], [1.0, 4.0, 16.0, 25.0], method=1).series
         array([ 1.,  4.,  9., 16., 25.])
     """
-    call = Call("estimate_missing", "z", z, options)
+    call = Call(estimate_missing, "z", z, options)
     with terminal():
         how = filling.Filling(
             filling.METHODS[checks.whole("method", method, 0, 3)],

@@ -21,7 +21,13 @@ from jaxts.imsl._estimators import outliers
 from jaxts.imsl._estimators.forecasting import forecast
 from jaxts.imsl._estimators.likelihood import has_unit_root
 from jaxts.imsl._missing import open_gaps
-from jaxts.imsl._record import Aligned, Forecasts, Model, forecast_arguments, manual_coefficients
+from jaxts.imsl._record import (
+    Aligned,
+    ArmaModel,
+    Forecasts,
+    forecast_arguments,
+    manual_coefficients,
+)
 
 MAX_CANDIDATES = 10_000
 _RANGES = {
@@ -33,7 +39,7 @@ _RANGES = {
 _FILL_MAXLAG = 10
 
 
-class Outliers(Model):
+class Outliers(ArmaModel):
     """What `ts_outlier_identification` finds. With d > 0, the model is that of the differences."""
 
     _main = "outlier_free"
@@ -88,7 +94,7 @@ def ts_outlier_identification(
         >>> found.outlier_statistics.tolist()  # the time, from 1, and 1 for AO
         [[41, 1]]
     """
-    call = Call("ts_outlier_identification", "w", w, options)
+    call = Call(ts_outlier_identification, "w", w, options)
     with terminal():
         models = _grid(*_given_model(model))
         rules = _rules(delta, critical, epsilon)
@@ -142,7 +148,7 @@ def auto_arima(
         >>> found.outlier_statistics.tolist()  # the time, from 1, and 1 for AO
         [[41, 1]]
     """
-    call = Call("auto_arima", "x", x, options)
+    call = Call(auto_arima, "x", x, options)
     with terminal():
         lists = {"p": p_initial, "q": q_initial, "s": s_initial, "d": d_initial}
         models = _candidates(checks.whole("method", method, 1, 3), maxlag, model, lists)

@@ -115,7 +115,7 @@ class Forecasts(Record):
         return cls(call, values=values, standard_errors=errors, **limits, psi_weights=psi[:, 1:])
 
 
-class Model(Record):
+class ArmaModel(Record):
     """`W_t = constant + sum ar_i W_{t-i} + a_t - sum ma_j a_{t-j}`."""
 
     _main = "parameters"
@@ -129,7 +129,7 @@ class Model(Record):
         return np.concatenate([self.constant[..., None], self.ar, self.ma], -1)
 
 
-class ForecastingModel(Model):
+class ForecastingModel(ArmaModel):
     mean: BySeries  #: of the series
     shock_variance: BySeries  #: the variance of the shocks
 

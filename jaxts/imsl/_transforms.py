@@ -54,7 +54,7 @@ def difference(
     with terminal():
         lags = transforms.checked_lags(periods, orders)
         exclude_first = checks.flag("exclude_first", exclude_first)
-    call, lost = Call("difference", "z", z, options), sum(lags)
+    call, lost = Call(difference, "z", z, options), sum(lags)
     call.require_length(lost + 1, f"Differencing by periods={periods!r}")
     call.require_complete("IMSLS_Z_CONTAINS_NAN")
     call.finish()
@@ -81,7 +81,7 @@ def box_cox_transform(
         >>> jaxts.imsl.box_cox_transform([1.0, 4.0, 9.0], power=0.5).series
         array([1., 2., 3.])
     """
-    call = Call("box_cox_transform", "z", z, options)
+    call = Call(box_cox_transform, "z", z, options)
     with terminal():
         inverse = checks.flag("inverse", inverse)
     values, limits = call.panel.values, np.finfo(call.run.dtype)

@@ -85,7 +85,7 @@ def arima(
         outliers=outlier_rules(outliers),
         method=checks.one_of("method", method, ("ml", "css")),
     )
-    panel, run, errors = open_job(data, options, exog=exog, optimizer=optimizer, trace=trace)
+    panel, run, errors = open_job(arima, data, options, exog=exog, optimizer=optimizer, trace=trace)
     season = _season(season_length, panel, max(orders[3] + orders[4], orders[5]))
     if any(orders[3:]) and season == 1:
         raise ValueError(
@@ -184,7 +184,7 @@ def auto_arima(
         boxcox=checks.box_cox(boxcox),
         outliers=outlier_rules(outliers),
     )
-    panel, run, errors = open_job(data, options, exog=exog)
+    panel, run, errors = open_job(auto_arima, data, options, exog=exog)
     season = _season(season_length, panel, max(max_seasonal_p + (seasonal_d or 1), max_seasonal_q))
     if seasonal_d and season == 1:
         raise ValueError(f"seasonal_d={seasonal_d} needs a season. Pass season_length above 1.")

@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._data import Panel, any_in_series
+from jaxts._data import Panel
 from jaxts._engine import Run, while_compiling
 from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
-from jaxts._models.arima.choice import Choice, anchored, choose, next_best
-from jaxts._models.arima.combination import fit_runners
 from jaxts._models.arima.filtering import MAX_GAP_STATE, Models, state_size
 from jaxts._models.arima.given import Known
 from jaxts._models.arima.optimise import Plan
@@ -16,8 +14,10 @@ from jaxts._models.arima.outliers.patterns import total_effect
 from jaxts._models.arima.outliers.stages import find_outliers
 from jaxts._models.arima.regression import fit_orders, rehearse_fit
 from jaxts._models.arima.sample import steadied
-from jaxts._models.arima.screening import differences
-from jaxts._models.arima.search import search_limits
+from jaxts._models.arima.search.choice import Choice, anchored, choose, next_best
+from jaxts._models.arima.search.runners import fit_runners
+from jaxts._models.arima.search.screening import differences
+from jaxts._models.arima.search.stepwise import search_limits
 from jaxts._models.arima.shapes import one_kernel_for_all
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
@@ -29,27 +29,20 @@ from jaxts._models.arima.state import (
     Outliers,
     SearchRules,
 )
+from jaxts._models.shared.box_cox import choose_scale, screen_positive
 from jaxts._models.shared.seasonal_state import estimate_when_open
 from jaxts._results.family import criteria
-from jaxts._results.status import Status, is_usable, screen
-from jaxts._statistics import power
+from jaxts._results.status import Status, is_usable
 from jaxts._statistics.trimmed import Sample, load
 
 _STAND_INS = 3
 _FITS_FOR_OUTLIERS = 16  # roughly how often the search for outliers fits a series
 
 
-def screen_arima(panel: Panel, settings: ArimaSettings) -> np.ndarray:
-    codes = screen(panel)
-    if settings.boxcox is not None:
-        codes[(codes == Status.OK) & any_in_series(panel, panel.values <= 0)] = Status.NOT_POSITIVE
-    return codes
-
-
 def estimate(
     panel: Panel, settings: ArimaSettings, run: Run, previous: ArimaEstimates | None
 ) -> ArimaEstimates:
-    codes = screen_arima(panel, settings)
+    codes = screen_positive(panel, settings.boxcox is not None)
     return estimate_when_open(_fit_fleet, panel, codes, settings, run, previous).blank_failures()
 
 
@@ -136,15 +129,12 @@ def _fit_transformed(
 
 
 def _box_cox(sample: Sample, settings: ArimaSettings) -> tuple[np.ndarray, np.ndarray]:
-    """Each series' power, and the unit that it is divided by first."""
-    if settings.boxcox == "auto":
-        exponent = power.guerrero(sample.y, sample.length, settings.season_length)
-    else:
-        exponent = np.full(len(sample), settings.boxcox)
+    assert settings.boxcox is not None
+    exponent, unit = choose_scale(sample, settings.boxcox, settings.season_length)
     # A change of unit shifts the transform, which only a mean or a difference can absorb.
     differenced = settings.order is not None and any(settings.order[at] for at in DIFFERENCES)
     absorbed = settings.search.mean if settings.search else settings.mean or differenced
-    return exponent, np.exp(np.nanmean(np.log(sample.y), 1)) if absorbed else np.ones(len(sample))
+    return exponent, unit if absorbed else np.ones(len(sample))
 
 
 def _fit_model(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxts._engine import Kernel, apply_in_double, size_class, worker_order
-from jaxts._models.arima.state import Model
+from jaxts._models.arima.state import ArimaModel
 from jaxts._statistics.differences import (
     differenced,
     differenced_from_rest,
@@ -19,7 +19,7 @@ from jaxts._statistics.differences import (
     lag_groups,
 )
 from jaxts._statistics.trimmed import slide
-from jaxts.core._arma.filters import Model as Polynomials
+from jaxts.core._arma.filters import Polynomials
 from jaxts.core._arma.predict import continue_paths, one_step, project
 
 MAX_GAP_STATE = 1_200  # the filter for gaps keeps matrices of this size squared
@@ -69,7 +69,7 @@ class Models:
     season_length: int
 
     @classmethod
-    def of(cls, model: Model, season_length: int) -> "Models":
+    def of(cls, model: ArimaModel, season_length: int) -> "Models":
         return cls(model.order, model.parts, season_length)
 
     @classmethod

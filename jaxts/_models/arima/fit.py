@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._jobs.chunks import over_blank
-from jaxts._models.arima.estimate import estimate, screen_arima
+from jaxts._models.arima.estimate import estimate
 from jaxts._models.arima.outliers.patterns import KINDS
 from jaxts._models.arima.predict import Fitted, textbook_factor
 from jaxts._models.arima.responses import ArimaImpulseResponse, responses, roots
@@ -20,17 +20,16 @@ from jaxts._models.arima.state import (
     MEAN,
     PARTS,
     ArimaEstimates,
+    ArimaModel,
     ArimaSettings,
-    Model,
     starting_model,
 )
 from jaxts._models.arima.uncertainty import parameter_errors
-from jaxts._models.shared.back_transformed import back_transform
+from jaxts._models.shared.box_cox import screen_positive
 from jaxts._models.shared.given import count
-from jaxts._models.shared.seasonal_fit import LinearFit
+from jaxts._models.shared.seasonal_fit import SeasonalFit
 from jaxts._models.var.results import ImpulseResponse
 from jaxts._results import checks
-from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, Future, SimulationRequest, generators
@@ -41,17 +40,21 @@ from jaxts._types import Arrays, ByPoint, BySeries, Frame
 T = TypeVar("T")
 
 
-class ArimaFit(LinearFit):
-    """A regression with seasonal ARIMA errors for each series."""
+class ArimaFit(SeasonalFit):
+    """A regression with seasonal ARIMA errors for each series.
+
+    Beside what every `Fit` has, it gives the orders, the roots, the impulse response, the
+    candidates of a search, and the outliers with the data cleaned of them.
+    """
 
     _family = "arima"
-    _provisional = (*LinearFit._provisional, Status.DEGENERATE)
+    _provisional = (*SeasonalFit._provisional, Status.DEGENERATE)
     _estimate = staticmethod(estimate)
     _settings: ArimaSettings
     _estimates: ArimaEstimates
 
     def _screen(self, panel: Panel) -> np.ndarray:
-        return screen_arima(panel, self._settings)
+        return screen_positive(panel, self._settings.boxcox is not None)
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         outdated = super()._outdated(panel)
@@ -90,11 +93,6 @@ class ArimaFit(LinearFit):
     def seasonal_order(self) -> BySeries:
         """(P, D, Q) of each series."""
         return self._orders(slice(3, 6))
-
-    @property
-    def season_length(self) -> int:
-        """The season that was given or inferred; 1 for none."""
-        return self._settings.season_length
 
     @property
     def boxcox(self) -> BySeries | None:
@@ -195,7 +193,7 @@ class ArimaFit(LinearFit):
         """The data without the outliers' effects, aligned with the input."""
         return self._aligned(self._cleaned)
 
-    def _named(self, model: Model) -> Arrays:
+    def _named(self, model: ArimaModel) -> Arrays:
         """Estimates or their errors under their public names, on the scale of plain Box-Cox."""
         factor = textbook_factor(self._estimates)
         beta = model.beta * factor[:, None]
@@ -248,12 +246,8 @@ class ArimaFit(LinearFit):
         return [mean, std]
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
-        mean, std = self._moments(request)
-        if self._settings.boxcox is None:
-            return Forecast._of(self, request, mean, std, Normal(mean, std))
-        found = self._estimates
-        restored = back_transform(mean, std, found.power, found.unit, request.bias_adjust)
-        return Forecast._of(self, request, *restored)
+        found = self._estimates.predictive(*self._moments(request), request.bias_adjust)
+        return Forecast._of(self, request, *found)
 
     def _own_paths(self, request: SimulationRequest) -> np.ndarray:
         future = self._times.open_first(request.exog.swapaxes(1, 2))

@@ -13,8 +13,8 @@ from jaxts._models.arima.state import (
     MEAN,
     PARTS,
     SIGNS,
+    ArimaModel,
     ArimaSettings,
-    Model,
     starting_model,
 )
 from jaxts._models.shared.given import Fault, Given, Parameters, over, positive
@@ -45,7 +45,7 @@ def parameters(settings: ArimaSettings, regressors: int) -> Parameters:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stated(Record):
-    """Fields of a `Model`, with NaN where no value was given."""
+    """Fields of a `ArimaModel`, with NaN where no value was given."""
 
     ar: np.ndarray
     ma: np.ndarray
@@ -96,7 +96,7 @@ class Known(Record):
         fixed, start = (one and one.for_unit(exponent, unit) for one in (self.fixed, self.start))
         return replace(self, fixed=fixed, start=start)
 
-    def first_model(self, order: np.ndarray, terms: np.ndarray) -> Model | None:
+    def first_model(self, order: np.ndarray, terms: np.ndarray) -> ArimaModel | None:
         """Where the solver starts, if the user says."""
         if self.start is None:
             return None

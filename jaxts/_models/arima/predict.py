@@ -1,13 +1,11 @@
 """What a fitted ARIMA model says of its data and of the future."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from jaxts._jobs.chunks import Chunk
-from jaxts._models.arima.combination import shares, with_runner
 from jaxts._models.arima.filtering import Models, forecasts, prediction_errors, random_paths
 from jaxts._models.arima.outliers.patterns import total_effect
 from jaxts._models.arima.state import (
@@ -15,10 +13,10 @@ from jaxts._models.arima.state import (
     FIRST_EXOG,
     MEAN,
     ArimaEstimates,
+    ArimaModel,
     ArimaSettings,
-    Model,
 )
-from jaxts._models.shared.mixture import mixture
+from jaxts._models.shared.box_cox import textbook_units
 from jaxts._results.family import InSample
 from jaxts._statistics import power
 from jaxts._statistics.trimmed import Sample, load, slide
@@ -30,7 +28,7 @@ class Fitted(Chunk):
 
     settings: ArimaSettings
     estimates: ArimaEstimates
-    winner: Model | None = None  # of a runner-up: the model whose outliers' effects it shares
+    winner: ArimaModel | None = None  # of a runner-up: the model whose outliers' effects it shares
 
     @cached_property
     def raw(self) -> Sample:
@@ -85,22 +83,9 @@ class Fitted(Chunk):
         outliers = self.estimates.outliers
         return total_effect(models, outliers, self.settings.outliers.delta, first, width)
 
-    def runners_up(self) -> Iterator[tuple[int, np.ndarray, "Fitted"]]:
-        """Each place behind the winner, from 1; the series that have one there; and its fit."""
-        weights = shares(self.estimates)[:, 1:]
-        for place in np.flatnonzero(weights.any(0)).tolist():
-            rows = np.flatnonzero(weights[:, place])
-            winner = self.estimates.take(rows)
-            own = with_runner(winner, place)
-            yield place + 1, rows, replace(self, rows=self.rows[rows], estimates=own, winner=winner)
-
-    def restore(self, values: np.ndarray) -> np.ndarray:
-        """From the modelling scale to the data's; `values` has the series first."""
-        if self.settings.boxcox is None:
-            return values
-        axes = tuple(range(1, values.ndim))
-        exponent = np.expand_dims(self.estimates.power, axes)
-        return np.expand_dims(self.estimates.unit, axes) * power.restore(values, exponent)
+    def _with_model(self, rows: np.ndarray, runner: ArimaEstimates) -> "Fitted":
+        winner = self.estimates.take(rows)
+        return replace(self, rows=self.rows[rows], estimates=runner, winner=winner)
 
     def without(self, values: np.ndarray, effects: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Values of the series `rows`, less effects that are on the modelling scale."""
@@ -130,18 +115,17 @@ class Fitted(Chunk):
         errors = np.where(counted, errors, np.nan)
         whole.loglik[self.rows], whole.nobs[self.rows] = loglik, nobs
         residuals = errors * textbook_factor(self.estimates)[:, None]
-        self.scatter(self.restore(sample.y - errors), whole.fitted, sample.first, sample.length)
+        self.scatter(
+            self.estimates.restore(sample.y - errors), whole.fitted, sample.first, sample.length
+        )
         self.scatter(residuals, whole.residuals, sample.first, sample.length)
 
     def forecast(self, future: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Means and standard deviations on the modelling scale, given future regressors."""
-        own, parts = self._own_forecast(future), shares(self.estimates)
-        if parts.shape[1] == 1:
-            return own
-        means, stds = np.repeat(np.array(own)[:, :, None], parts.shape[1], 2)
-        for place, rows, runner in self.runners_up():
-            means[rows, place], stds[rows, place] = runner._own_forecast(future[rows])
-        return mixture(means, stds, parts)
+        return self.estimates.mixed_moments(
+            self._own_forecast(future),
+            lambda rows, runner: self._with_model(rows, runner)._own_forecast(future[rows]),
+        )
 
     def _own_forecast(self, future: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sample, h = self.sample, future.shape[2]
@@ -157,18 +141,16 @@ class Fitted(Chunk):
     def simulate(
         self, future: np.ndarray, draws: list[np.random.Generator], paths: int
     ) -> np.ndarray:
-        h, skip, parts = future.shape[2], self.skip, shares(self.estimates)
+        h, skip = future.shape[2], self.skip
         shocks = np.zeros((len(skip), paths, h + skip.max()))
-        followed = np.zeros((len(skip), paths, 1), np.int8)  # the place of each path's model
         for row, draw in enumerate(draws):
             shocks[row, :, : h + skip[row]] = draw.standard_normal((paths, h + skip[row]))
-            if parts.shape[1] > 1:
-                followed[row, :, 0] = draw.choice(parts.shape[1], paths, p=parts[row])
-        values = self._own_paths(future, shocks)
-        for place, rows, runner in self.runners_up():
-            theirs = runner._own_paths(future[rows], shocks[rows])
-            values[rows] = np.where(followed[rows] == place, theirs, values[rows])
-        return self.restore(values)
+
+        def of_runner(rows: np.ndarray, runner: ArimaEstimates) -> np.ndarray:
+            return self._with_model(rows, runner)._own_paths(future[rows], shocks[rows])
+
+        values = self.estimates.mixed_paths(self._own_paths(future, shocks), of_runner, draws)
+        return self.estimates.restore(values)
 
     def _own_paths(self, future: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         sample, shocks = self.sample, shocks * self.shock_std[:, None, None]
@@ -179,4 +161,4 @@ class Fitted(Chunk):
 
 def textbook_factor(estimates: ArimaEstimates) -> np.ndarray:
     """From the modelling scale, on which data are divided by a unit, to that of plain Box-Cox."""
-    return np.where(np.isnan(estimates.power), 1, estimates.unit**estimates.power)
+    return textbook_units(estimates.power, estimates.unit)[0]

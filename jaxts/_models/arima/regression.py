@@ -25,7 +25,7 @@ from jaxts._models.arima.state import (
     FIRST_EXOG,
     PARTS,
     ArimaEstimates,
-    Model,
+    ArimaModel,
     Outliers,
 )
 from jaxts._models.shared.given import over
@@ -40,7 +40,7 @@ def fit_orders(
     terms: np.ndarray,
     season_length: int,
     plan: Plan,
-    start: Model | None = None,
+    start: ArimaModel | None = None,
     shocks: tuple[np.ndarray, np.ndarray] | None = None,
     fixed: Stated | None = None,
 ) -> tuple[ArimaEstimates, Design]:

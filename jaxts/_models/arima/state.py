@@ -6,6 +6,8 @@ from typing import Annotated, Self
 
 import numpy as np
 
+from jaxts._models.shared.box_cox import BoxCoxEstimates
+from jaxts._models.shared.combination import CombinedEstimates, RunnersUp
 from jaxts._models.shared.given import Given
 from jaxts._models.shared.seasonal_state import SeasonalEstimates, SeasonalSettings
 from jaxts._results.records import (
@@ -71,7 +73,7 @@ class ArimaSettings(SeasonalSettings):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Record):
+class ArimaModel(Record):
     """A regression with ARIMA errors, on the modelling scale."""
 
     order: np.ndarray  # (series, 6): p, d, q, P, D, Q
@@ -94,12 +96,12 @@ def starting_model(
     terms: np.ndarray,
     parts: Sequence[np.ndarray],
     beta: np.ndarray | None = None,
-) -> Model:
+) -> ArimaModel:
     """A point for the solver to start from. Without `beta`, that starts at least squares."""
     ar, ma, sar, sma = parts
     beta = np.full(terms.shape, np.nan) if beta is None else beta
     sigma2, inflation = np.full((2, len(order)), np.nan)
-    return Model(
+    return ArimaModel(
         order=order,
         terms=terms,
         ar=ar,
@@ -113,10 +115,8 @@ def starting_model(
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Runners(Model):
-    """The runners-up of a search. Every array has their places as its second axis."""
-
-    weight: Annotated[np.ndarray, Column(padding=0.0)]  # the winner's is 1, an empty place's 0
+class Runners(RunnersUp, ArimaModel):
+    """The runners-up of a search."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -163,10 +163,8 @@ class Outliers(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ArimaEstimates(SeasonalEstimates, Model):
+class ArimaEstimates(SeasonalEstimates, BoxCoxEstimates, CombinedEstimates, ArimaModel):
     origin: np.ndarray  # the position of the first observation, where the trend is 1
-    power: np.ndarray  # of the Box-Cox transform; NaN without it
-    unit: np.ndarray  # by which the data are divided before that transform
     outliers: Annotated[Outliers, Column(prefix="outlier_")]
     runners: Annotated[Runners | None, Column(prefix="runner_")] = None  # with `combine`
     tried: Tried | None = None  # after a search

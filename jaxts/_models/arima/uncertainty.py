@@ -12,12 +12,12 @@ from jaxts._models.arima.optimise import series_data
 from jaxts._models.arima.outliers.patterns import as_regressors
 from jaxts._models.arima.predict import Fitted
 from jaxts._models.arima.sample import regression_columns
-from jaxts._models.arima.state import ARMA_ORDERS, Model, starting_model
+from jaxts._models.arima.state import ARMA_ORDERS, ArimaModel, starting_model
 from jaxts._results.errors import covariances, standard_errors
 from jaxts.core._arma.predict import Layout, arima_information
 
 
-def parameter_errors(part: Fitted, kind: str) -> Model:
+def parameter_errors(part: Fitted, kind: str) -> ArimaModel:
     """Errors of the four ARMA parts, `beta` and `sigma2`, on the modelling scale."""
     sample, model, outliers = part.sample, part.estimates, part.estimates.outliers
     season_length, method = part.settings.season_length, part.settings.method

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxts._jobs.options import Data, Options, days_of, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.custom.fit import LikelihoodFit
 from jaxts._models.custom.likelihood import Layout, Likelihood, unflatten
 from jaxts._models.custom.state import LikelihoodSettings
@@ -55,7 +55,7 @@ def maximum_likelihood(
     if not callable(loglik):
         raise ValueError(f"loglik={loglik!r:.60} must be a function (params, y). It comes first.")
     panel, run, errors = open_job(
-        data, options, exog=exog, optimizer=optimizer, trace=trace, days=days_of(maximum_likelihood)
+        maximum_likelihood, data, options, exog=exog, optimizer=optimizer, trace=trace
     )
     length = int(panel.lengths.max(initial=1))
     shapes = [(length,)] + [(length, len(panel.exog_names))] * (panel.exog is not None)

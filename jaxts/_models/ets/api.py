@@ -57,7 +57,7 @@ def ets(
     boxcox = checks.box_cox(boxcox)
     checks.one_of("region", region, REGIONS)
     seasonal = _is_seasonal("model", model, boxcox)
-    panel, run, errors = open_job(data, options)
+    panel, run, errors = open_job(ets, data, options)
     season = checks.season(season_length, panel)
     if seasonal and season == 1:
         raise _needs_season(f"model={model!r}", season_length)
@@ -114,7 +114,7 @@ def auto_ets(
     if models is not None and (not isinstance(models, list | tuple) or not models):
         raise ValueError(f"models={models!r} must be a list of models, such as ['ANN', 'AAdN'].")
     seasonal = [_is_seasonal("models", model, boxcox) for model in models or ()]
-    panel, run, errors = open_job(data, options)
+    panel, run, errors = open_job(auto_ets, data, options)
     season = checks.season(season_length, panel)
     if any(seasonal) and season == 1:
         raise _needs_season(f"models={models!r}", season_length)

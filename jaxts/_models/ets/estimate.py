@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxts._data import Panel, any_in_series
+from jaxts._data import Panel
 from jaxts._data.closed.open_times import OpenTimes
 from jaxts._data.closed.seasons import closed_seasons
 from jaxts._engine import Run
@@ -16,20 +16,12 @@ from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.ranking import Ranking
 from jaxts._models.ets.state import EtsEstimates, EtsSettings
 from jaxts._models.ets.trials import Trials, cautious, from_model, prior_cost
+from jaxts._models.shared.box_cox import choose_scale, screen_positive
 from jaxts._models.shared.seasonal_state import estimate_when_open
-from jaxts._models.shared.waves import find_waves
-from jaxts._results.status import Status, screen
-from jaxts._statistics import power
+from jaxts._results.status import Status
 from jaxts._statistics.trimmed import Sample, load
+from jaxts._statistics.waves import find_waves
 from jaxts.core._ets.objective import ALPHA, LEVEL, TREND
-
-
-def screen_ets(panel: Panel, needs_positive: np.ndarray | bool) -> np.ndarray:
-    codes = screen(panel)
-    if np.any(needs_positive):
-        refused = needs_positive & any_in_series(panel, panel.values <= 0)
-        codes[(codes == Status.OK) & refused] = Status.NOT_POSITIVE
-    return codes
 
 
 def estimate(
@@ -37,7 +29,7 @@ def estimate(
 ) -> EtsEstimates:
     candidates = forms.numbers(settings.models)
     needs_positive = settings.boxcox is not None or bool(forms.NEEDS_POSITIVE[candidates].all())
-    codes = screen_ets(panel, needs_positive)
+    codes = screen_positive(panel, needs_positive)
     if settings.fixed or settings.start:
         closed = previous.closed if previous else closed_seasons(panel, settings.cycle)
         fixed, start = (
@@ -81,7 +73,11 @@ def _fit_chunk(
     exponent, unit = np.full((2, len(sample)), np.nan)
     y, jacobian = sample.y, np.zeros(len(sample))
     if settings.boxcox is not None:
-        exponent, unit = (previous.power, previous.unit) if previous else _box_cox(sample, settings)
+        exponent, unit = (
+            (previous.power, previous.unit)
+            if previous
+            else choose_scale(sample, settings.boxcox, settings.season_length)
+        )
         y = sample.transformed(exponent, unit).y
         jacobian = sample.log_jacobian(exponent, unit, ~np.isnan(y))
     scale = np.fmax.reduce(np.abs(y), 1)
@@ -112,14 +108,6 @@ def _fit_chunk(
     return replace(found, scale=scale, power=exponent, unit=unit)
 
 
-def _box_cox(sample: Sample, settings: EtsSettings) -> tuple[np.ndarray, np.ndarray]:
-    """Each series' power, and the unit that it is divided by first."""
-    unit = np.exp(np.nanmean(np.log(sample.y), 1))
-    if settings.boxcox == "auto":
-        return power.guerrero(sample.y, sample.length, settings.season_length), unit
-    return np.full(len(sample), settings.boxcox), unit
-
-
 def _try_models(
     problem: Problem, sample: Sample, settings: EtsSettings, earlier: Trials | None, start: Stated
 ) -> tuple[Trials, np.ndarray]:
@@ -146,9 +134,7 @@ def _try_models(
 def _earlier_optima(previous: EtsEstimates, scale: np.ndarray, as_shares: np.ndarray) -> Trials:
     """Those of the winners and their runners-up, for data that are now divided by `scale`."""
     parts = [from_model(np.arange(len(scale)), previous, as_shares)]
-    for place, shares in enumerate(previous.shares().T[1:]):
-        rows = np.flatnonzero(shares)
-        parts.append(from_model(rows, previous.with_runner(place).take(rows), as_shares[rows]))
+    parts += [from_model(rows, own, as_shares[rows]) for _, rows, own in previous.runners_up()]
     found = Trials.join(parts)
     change = (previous.scale / scale)[found.row, None]
     found.x[:, [LEVEL, TREND]] *= change

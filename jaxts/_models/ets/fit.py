@@ -8,23 +8,22 @@ import numpy as np
 from jaxts._data import Panel
 from jaxts._jobs.chunks import Cost, over_blank
 from jaxts._models.ets import forms
-from jaxts._models.ets.estimate import estimate, screen_ets
+from jaxts._models.ets.estimate import estimate
 from jaxts._models.ets.predict import Fitted, States, data_units
-from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
+from jaxts._models.ets.state import EtsEstimates, EtsModel, EtsSettings
 from jaxts._models.ets.uncertainty import parameter_errors
-from jaxts._models.shared.back_transformed import back_transform
+from jaxts._models.shared.box_cox import screen_positive
 from jaxts._models.shared.given import count, without_fixed
-from jaxts._models.shared.seasonal_fit import LinearFit
-from jaxts._models.shared.seasons import observations
-from jaxts._results.distributions import Normal
+from jaxts._models.shared.seasonal_fit import SeasonalFit
 from jaxts._results.family import distinct_labels
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, Future, SimulationRequest, generators
 from jaxts._results.status import is_usable
+from jaxts._statistics.seasons import observations
 from jaxts._types import Arrays, ByPoint, BySeries, Frame
 
 
-class EtsFit(LinearFit):
+class EtsFit(SeasonalFit):
     """An exponential smoothing model for each series."""
 
     _family = "ets"
@@ -35,7 +34,7 @@ class EtsFit(LinearFit):
     def _screen(self, panel: Panel) -> np.ndarray:
         needs_positive = np.zeros(len(panel), bool)
         needs_positive[: len(self)] = self._estimates.any_model(forms.NEEDS_POSITIVE)
-        return screen_ets(panel, needs_positive | (self._settings.boxcox is not None))
+        return screen_positive(panel, needs_positive | (self._settings.boxcox is not None))
 
     def _outdated(self, panel: Panel) -> np.ndarray:
         """Also those whose first observation has moved, or that have met a new season."""
@@ -77,11 +76,6 @@ class EtsFit(LinearFit):
         return self._shaped(np.where(is_usable(self._codes), names, ""))
 
     @property
-    def season_length(self) -> int:
-        """The season that was given or inferred; 1 for none."""
-        return self._settings.season_length
-
-    @property
     def boxcox(self) -> BySeries | None:
         """Each series' Box-Cox power; None without the transform."""
         return None if self._settings.boxcox is None else self._shaped(self._estimates.power)
@@ -110,7 +104,7 @@ class EtsFit(LinearFit):
             columns | {"handicap": self._estimates.handicaps[rows, places]}, rows
         )
 
-    def _named(self, model: Model) -> Arrays:
+    def _named(self, model: EtsModel) -> Arrays:
         """Estimates or their errors under their public names, in the data's units."""
         found, factor = self._estimates, data_units(self._estimates)[0]
         seasonal = forms.SEASONAL[found.form, None]
@@ -132,8 +126,8 @@ class EtsFit(LinearFit):
 
     def _standard_errors(self, kind: str) -> Arrays:
         found = self._estimates
-        blank = Model(
-            **{field.name: getattr(found, field.name) * np.nan for field in fields(Model)}
+        blank = EtsModel(
+            **{field.name: getattr(found, field.name) * np.nan for field in fields(EtsModel)}
         )
         work = partial(parameter_errors, kind=kind)
         parts = self._on_chunks(Fitted, work, "stderr", **self._cost(1024))
@@ -168,12 +162,8 @@ class EtsFit(LinearFit):
         return self._collect(Fitted, lambda part: part.forecast(h), "forecast", (h,), (h,), **cost)
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
-        mean, std = self._moments(request)
-        if self._settings.boxcox is None:
-            return Forecast._of(self, request, mean, std, Normal(mean, std))
-        found = self._estimates
-        restored = back_transform(mean, std, found.power, found.unit, request.bias_adjust)
-        return Forecast._of(self, request, *restored)
+        found = self._estimates.predictive(*self._moments(request), request.bias_adjust)
+        return Forecast._of(self, request, *found)
 
     def _own_paths(self, request: SimulationRequest) -> np.ndarray:
         def work(part: Fitted) -> list[np.ndarray]:

@@ -12,8 +12,8 @@ from jaxts._models.ets import forms
 from jaxts._models.ets.admissible import is_admissible
 from jaxts._models.ets.state import EtsSettings
 from jaxts._models.shared.given import ROUNDING, Fault, Given, Parameters, positive
-from jaxts._models.shared.seasons import observations
 from jaxts._results.records import Record
+from jaxts._statistics.seasons import observations
 from jaxts._types import Arrays
 from jaxts.core._ets.objective import ALPHA, BETA, FIRST_SEASONAL, GAMMA, LEVEL, PHI, TREND
 

@@ -9,7 +9,7 @@ from jaxts._models.ets import forms
 from jaxts._models.ets.admissible import is_admissible, largest_beta, level_response
 from jaxts._models.ets.problem import Problem
 from jaxts._models.ets.trials import Trials, free_bounds, plain, units, with_fixed
-from jaxts._models.shared.waves import smoothed
+from jaxts._statistics.waves import smoothed
 from jaxts.core._ets.objective import (
     BETA,
     FIRST_SEASONAL,

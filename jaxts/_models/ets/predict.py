@@ -9,11 +9,10 @@ import numpy as np
 from jaxts._engine import Kernel, Rows, apply, size_class
 from jaxts._jobs.chunks import Chunk
 from jaxts._models.ets import forms
-from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model
-from jaxts._models.shared.mixture import mixture
-from jaxts._models.shared.seasons import by_cycle, lacks_season
+from jaxts._models.ets.state import EtsEstimates, EtsModel, EtsSettings
+from jaxts._models.shared.box_cox import textbook_units
 from jaxts._results.family import InSample
-from jaxts._statistics import power
+from jaxts._statistics.seasons import by_cycle, lacks_season
 from jaxts._statistics.trimmed import Sample, load, slide
 from jaxts.core._ets import kernels
 from jaxts.core._ets.filter import Params, Point
@@ -34,7 +33,7 @@ class States(InSample):
     season: np.ndarray
 
 
-def params_of(model: Model) -> Params:
+def params_of(model: EtsModel) -> Params:
     return Params(*(getattr(model, name) for name in Params._fields))
 
 
@@ -46,9 +45,8 @@ def data_units(estimates: EtsEstimates) -> tuple[np.ndarray, np.ndarray]:
 def units_of(
     scale: np.ndarray, exponent: np.ndarray, unit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    plain = np.isnan(exponent)
-    shift = np.where(plain, 0, power.transform(unit, exponent))
-    return scale * np.where(plain, 1, unit**exponent), shift
+    factor, shift = textbook_units(exponent, unit)
+    return scale * factor, shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,20 +101,11 @@ class Fitted(Chunk):
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """From the modelling scale to the data's; `values` has the series first."""
-        found, axes = self.estimates, tuple(range(1, values.ndim))
-        scale, exponent, unit = (
-            np.expand_dims(array, axes) for array in (found.scale, found.power, found.unit)
-        )
-        if self.settings.boxcox is None:
-            return values * scale
-        return unit * power.restore(values * scale, exponent)
+        scale = np.expand_dims(self.estimates.scale, tuple(range(1, values.ndim)))
+        return self.estimates.restore(values * scale)
 
-    def runners_up(self) -> Iterator[tuple[int, np.ndarray, "Fitted"]]:
-        """Each place behind the winner, from 1; the series that have one there; and its fit."""
-        for place, shares in enumerate(self.estimates.shares().T[1:]):
-            if len(rows := np.flatnonzero(shares)):
-                own = self.estimates.with_runner(place).take(rows)
-                yield place + 1, rows, replace(self, rows=self.rows[rows], estimates=own)
+    def _with_model(self, rows: np.ndarray, runner: EtsEstimates) -> "Fitted":
+        return replace(self, rows=self.rows[rows], estimates=runner)
 
     def write_in_sample(self, whole: States) -> None:
         found, path, first = self.estimates, self.path, self.raw.first
@@ -148,14 +137,11 @@ class Fitted(Chunk):
 
     def forecast(self, h: int) -> tuple[np.ndarray, np.ndarray]:
         """Means and standard deviations, before any Box-Cox transform is undone."""
-        own, shares = np.array(self._own_forecast(h)), self.estimates.shares()
-        if shares.shape[1] > 1:
-            every = np.repeat(own[:, :, None], shares.shape[1], 2)
-            for place, rows, runner in self.runners_up():
-                theirs = np.array(runner._own_forecast(h))
-                every[:, rows, place] = np.where(np.isnan(theirs), own[:, rows], theirs)
-            own = np.array(mixture(every[0], every[1], shares))
-        return own[0] * self.estimates.scale[:, None], own[1] * self.estimates.scale[:, None]
+        mean, std = self.estimates.mixed_moments(
+            self._own_forecast(h),
+            lambda rows, runner: self._with_model(rows, runner)._own_forecast(h),
+        )
+        return mean * self.estimates.scale[:, None], std * self.estimates.scale[:, None]
 
     def _by_horizon(self, h: int) -> Iterator[tuple[np.ndarray, int]]:
         """Groups of series, each with a padded number of steps past its last observation."""
@@ -186,18 +172,15 @@ class Fitted(Chunk):
         return mean + blank, np.sqrt(np.maximum(variance, 0)) + blank
 
     def simulate(self, h: int, draws: list[np.random.Generator], paths: int) -> np.ndarray:
-        shares, skip = self.estimates.shares(), self.skip
-        followed = np.zeros((len(self), paths, 1), np.int8)  # the place of each path's model
-        shocks = [draw.standard_normal((paths, h + skip[row])) for row, draw in enumerate(draws)]
-        if shares.shape[1] > 1:
-            for row, draw in enumerate(draws):
-                followed[row, :, 0] = draw.choice(shares.shape[1], paths, p=shares[row])
-        values = self._own_paths(h, shocks)
-        for place, rows, runner in self.runners_up():
-            theirs = runner._own_paths(h, [shocks[row] for row in rows])
-            chosen = (followed[rows] == place) & ~np.isnan(theirs + values[rows])
-            values[rows] = np.where(chosen, theirs, values[rows])
-        return self.restore(values)
+        pairs = zip(draws, self.skip, strict=True)
+        shocks = [draw.standard_normal((paths, h + skip)) for draw, skip in pairs]
+
+        def of_runner(rows: np.ndarray, runner: EtsEstimates) -> np.ndarray:
+            return self._with_model(rows, runner)._own_paths(h, [shocks[row] for row in rows])
+
+        return self.restore(
+            self.estimates.mixed_paths(self._own_paths(h, shocks), of_runner, draws)
+        )
 
     def _own_paths(self, h: int, shocks: list[np.ndarray]) -> np.ndarray:
         found, paths = self.estimates, len(shocks[0])

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxts._models.ets import forms
 from jaxts._models.ets.given import Stated
-from jaxts._models.shared.seasons import by_cycle
-from jaxts._models.shared.waves import Waves
+from jaxts._statistics.seasons import by_cycle
+from jaxts._statistics.waves import Waves
 
 _EARLY_POINTS = 8
 

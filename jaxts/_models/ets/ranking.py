@@ -8,10 +8,9 @@ from jaxts._engine import Rows, apply
 from jaxts._models.ets import forms
 from jaxts._models.ets.predict import FILTER, params_of
 from jaxts._models.ets.problem import Problem
-from jaxts._models.ets.state import EtsEstimates, EtsSettings, Model, Runners
+from jaxts._models.ets.state import EtsEstimates, EtsModel, EtsSettings, Runners
 from jaxts._models.ets.trials import Trials, at_limit, free_bounds, to_model
 from jaxts._models.shared.given import over
-from jaxts._models.shared.mixture import spread
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, first_status
 from jaxts.core._ets.objective import ROUNDING
@@ -53,7 +52,7 @@ class Ranking:
         }
         return replace(
             blank,
-            **{field.name: getattr(model, field.name) for field in fields(Model)},
+            **{field.name: getattr(model, field.name) for field in fields(EtsModel)},
             status=first_status(outcomes),
             loglik=np.select([fallback, exact], [np.nan, np.inf], self.loglik[best]),
             nobs=nobs,
@@ -69,7 +68,7 @@ class Ranking:
         table[trials.row, trials.form] = np.where(np.isinf(trials.value), np.nan, values)
         return table[np.ix_(self.rows, forms.numbers(self.settings.models))]
 
-    def _models(self, chosen: np.ndarray) -> Model:
+    def _models(self, chosen: np.ndarray) -> EtsModel:
         trials = self.trials.take(chosen)
         models, y = to_model(self.problem, trials), self.problem.y
         mean = apply(FILTER, forms.flags(trials.form), params_of(models), Rows(y, trials.row)).mean
@@ -84,5 +83,4 @@ class Ranking:
         taken = (places < self.count[:, None]) & wanted[:, None] & np.isfinite(score[index])
         chosen, best = index[taken], self.order[self.first[np.nonzero(taken)[0]]]
         weight = np.exp((score[best] - score[chosen]) / 2)
-        runners = Runners.from_arrays(self._models(chosen).to_arrays() | {"weight": weight})
-        return runners.map(lambda values: spread(values, taken))
+        return Runners.packed(taken, self._models(chosen), weight)

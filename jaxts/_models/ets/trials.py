@@ -8,7 +8,7 @@ import numpy as np
 from jaxts._models.ets import forms
 from jaxts._models.ets.given import Stated
 from jaxts._models.ets.problem import Problem
-from jaxts._models.ets.state import Model
+from jaxts._models.ets.state import EtsModel
 from jaxts._models.shared.given import over
 from jaxts._results.records import Record
 from jaxts.core._ets.objective import ALPHA, BETA, FIRST_SEASONAL, GAMMA, LEVEL, PHI, TREND
@@ -149,7 +149,7 @@ def cautious(problem: Problem, row: np.ndarray, form: np.ndarray) -> Trials:
     return Trials.at(row, form, x, np.outer(forms.SCALING[form], np.ones(problem.period)))
 
 
-def from_model(row: np.ndarray, model: Model, shares: np.ndarray) -> Trials:
+def from_model(row: np.ndarray, model: EtsModel, shares: np.ndarray) -> Trials:
     x = np.zeros((len(row), FIRST_SEASONAL))
     x[:, ALPHA], x[:, BETA], x[:, GAMMA] = (
         np.clip(model.alpha, *ALPHA_LIMITS),
@@ -160,7 +160,7 @@ def from_model(row: np.ndarray, model: Model, shares: np.ndarray) -> Trials:
     return Trials.at(row, model.form, x / units(x, shares), model.season)
 
 
-def to_model(problem: Problem, trials: Trials) -> Model:
+def to_model(problem: Problem, trials: Trials) -> EtsModel:
     """With the seasons observed averaging 0, or 1 if they multiply. A free variance is NaN."""
     x, fixed = plain(problem, trials), problem.fixed.take(trials.row)
     seen, scaling = problem.seen[trials.row], forms.SCALING[trials.form]
@@ -169,7 +169,7 @@ def to_model(problem: Problem, trials: Trials) -> Model:
     season = (trials.season - shift[:, None]) / factor[:, None]
     observed = problem.observed[trials.row]
     spare = observed - problem.parameter_count(trials.row, trials.form) + 1
-    return Model(
+    return EtsModel(
         form=trials.form,
         alpha=x[:, ALPHA],
         beta=x[:, BETA],

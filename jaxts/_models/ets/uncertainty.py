@@ -7,14 +7,14 @@ from jaxts._models.ets import forms
 from jaxts._models.ets.given import Stated
 from jaxts._models.ets.optimise import LONGEST_DENSE
 from jaxts._models.ets.predict import Fitted, params_of
-from jaxts._models.ets.state import Model
+from jaxts._models.ets.state import EtsModel
 from jaxts._models.ets.trials import at_limit, bounds, from_model
 from jaxts._results.errors import covariances, standard_errors
 from jaxts.core._ets.kernels import information_of
 from jaxts.core._ets.objective import ALPHA, BETA, GAMMA, LEVEL, PHI, TREND
 
 
-def parameter_errors(part: Fitted, kind: str) -> Model:
+def parameter_errors(part: Fitted, kind: str) -> EtsModel:
     """On the modelling scale. A parameter on a bound, a long season and a wave count as known."""
     found, period, count = part.estimates, part.settings.season_length, len(part)
     moved = period if period <= LONGEST_DENSE else 0
@@ -47,7 +47,7 @@ def parameter_errors(part: Fitted, kind: str) -> Model:
         covariance = covariances(next(reduced), next(reduced), free, kind)
         errors = standard_errors(basis @ covariance @ basis.swapaxes(1, 2))
     alpha, beta, gamma, phi, level, trend, log_variance = errors[:, :7].T
-    return Model(
+    return EtsModel(
         form=found.form,
         alpha=alpha,
         beta=beta,

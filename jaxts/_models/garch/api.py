@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxts._data import MAX_ORDER, Panel
-from jaxts._jobs.options import Data, Job, Options, days_of, open_job
+from jaxts._jobs.options import Data, Job, Options, open_job
 from jaxts._models.garch.fit import GarchFit
 from jaxts._models.garch.given import parameters
 from jaxts._models.garch.state import GarchSettings
@@ -74,7 +74,7 @@ def garch(
         array([4.])
     """
     settings = garch_settings(arch_lags, garch_lags, kind, dist, mean, arma, in_mean, presample)
-    job = open_job(data, options, exog=exog, optimizer=optimizer, trace=trace, days=days_of(garch))
+    job = open_job(garch, data, options, exog=exog, optimizer=optimizer, trace=trace)
     held, first = parameters(settings, len(job.panel.exog_names)).checked(fixed, start, job.panel)
     return _fit(job, replace(settings, fixed=held, start=first))
 
@@ -130,7 +130,7 @@ def auto_garch(
     settings = garch_settings(1, 1, "garch", dist, mean, arma, in_mean, presample)
     checks.one_of("criterion", criterion, ("aic", "aicc", "bic"))
     search = replace(settings, models=models, criterion=criterion)
-    return _fit(open_job(data, options, exog=exog, days=days_of(auto_garch)), search)
+    return _fit(open_job(auto_garch, data, options, exog=exog), search)
 
 
 def arch_test(data: Data | Fit, lags: int = 5, **options: Unpack[Options]) -> HypothesisTest:
@@ -151,7 +151,7 @@ def arch_test(data: Data | Fit, lags: int = 5, **options: Unpack[Options]) -> Hy
     """
     lags = checks.whole("lags", lags, 1, MAX_ORDER)
     panel, run, errors = open_job(
-        _shocks(data) if isinstance(data, Fit) else data, options, days=days_of(arch_test)
+        arch_test, _shocks(data) if isinstance(data, Fit) else data, options
     )
     test = engle_test(panel, lags, run)
     if isinstance(data, Fit):

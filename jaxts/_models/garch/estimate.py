@@ -11,7 +11,7 @@ from jaxts._jobs.chunks import Chunk, estimate_each, over_blank
 from jaxts._models.garch.given import blocks, stated
 from jaxts._models.garch.optimise import Problem, optimise
 from jaxts._models.garch.sample import Design, build_design, load
-from jaxts._models.garch.state import KINDS, Candidate, GarchEstimates, GarchSettings, Model
+from jaxts._models.garch.state import KINDS, Candidate, GarchEstimates, GarchModel, GarchSettings
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, is_ok, is_usable, screen
 
@@ -55,7 +55,7 @@ def unfitted(
 
 
 def problems_of(
-    design: Design, settings: GarchSettings, model: Model
+    design: Design, settings: GarchSettings, model: GarchModel
 ) -> Iterator[tuple[np.ndarray, Problem]]:
     """The series that share a kind and lags, with their problem."""
     table = np.column_stack([model.kind, model.lags])
@@ -94,7 +94,7 @@ def _search(design: Design, settings: GarchSettings, criterion: str) -> GarchEst
 
 
 def _fit_model(
-    problem: Problem, start: Model | np.ndarray | None = None, reports: bool = True
+    problem: Problem, start: GarchModel | np.ndarray | None = None, reports: bool = True
 ) -> GarchEstimates:
     """`start` is an earlier fit, or the user's table of starting values."""
     design, (lower, upper) = problem.design, problem.bounds()
@@ -109,7 +109,7 @@ def _fit_model(
         return blank
 
     problem = replace(problem, design=(design := design.take(rows)))
-    first = problem.position(start.take(rows)) if isinstance(start, Model) else None
+    first = problem.position(start.take(rows)) if isinstance(start, GarchModel) else None
     if isinstance(start, np.ndarray) and start.size:
         first = problem.position_from(start[rows])
     best = optimise(problem, first, reports)

@@ -19,7 +19,7 @@ from jaxts._models.garch.forecast import (
 )
 from jaxts._models.garch.predict import Fitted, GarchInSample, filtered
 from jaxts._models.garch.sample import build_design, load
-from jaxts._models.garch.state import KINDS, SCALARS, GarchEstimates, GarchSettings, Model
+from jaxts._models.garch.state import KINDS, SCALARS, GarchEstimates, GarchModel, GarchSettings
 from jaxts._models.garch.uncertainty import parameter_errors
 from jaxts._models.shared.given import without_fixed
 from jaxts._results import checks
@@ -96,7 +96,7 @@ class GarchFit(Fit):
         lags = {"arch_lags": arch_lags.astype(int), "garch_lags": garch_lags.astype(int)}
         return self._panel.frame({"kind": kind, **lags, criterion: scores.flatten()}, rows)
 
-    def _named(self, model: Model, no_mean: np.ndarray) -> Arrays:
+    def _named(self, model: GarchModel, no_mean: np.ndarray) -> Arrays:
         named = {"mean": no_mean}
         for name, part in model.params._asdict().items():
             if name not in SCALARS:

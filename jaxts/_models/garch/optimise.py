@@ -10,7 +10,7 @@ from jaxts._models.garch.given import blocks, confine, made_feasible
 from jaxts._models.garch.plausibility import HIGHEST, HORIZON, LOWEST
 from jaxts._models.garch.predict import has_implausible_outlook
 from jaxts._models.garch.sample import Design
-from jaxts._models.garch.state import Candidate, GarchSettings, Model
+from jaxts._models.garch.state import Candidate, GarchModel, GarchSettings
 from jaxts._models.shared.given import over
 from jaxts._results.status import Status, is_ok
 from jaxts.core._garch.filter import Params, Spec
@@ -43,7 +43,7 @@ class Problem:
     def spec(self) -> Spec:
         return self.settings.spec(self.model[0], self.design.kept.shape[1])
 
-    def position(self, model: Model) -> np.ndarray:
+    def position(self, model: GarchModel) -> np.ndarray:
         """The solver's vector for parameters in the data's units."""
         return self._position(model.params_for(self.spec))
 

@@ -12,7 +12,7 @@ from jaxts._jobs.chunks import Chunk
 from jaxts._models.garch import shocks
 from jaxts._models.garch.plausibility import HORIZON, is_implausible
 from jaxts._models.garch.sample import Design, Sample, build_design, load, rescaled
-from jaxts._models.garch.state import KINDS, GarchSettings, Model
+from jaxts._models.garch.state import KINDS, GarchModel, GarchSettings
 from jaxts._results.family import InSample
 from jaxts.core._garch.filter import Params, Path, Series, Spec, State, advance, predict, run_filter
 
@@ -131,7 +131,7 @@ def _regression(params: Params, exog: np.ndarray) -> np.ndarray:
     return level + np.einsum("stk,sk->st", used, params.exog)
 
 
-def filtered(chunk: Chunk, settings: GarchSettings, model: Model) -> Fitted:
+def filtered(chunk: Chunk, settings: GarchSettings, model: GarchModel) -> Fitted:
     """Run the filter over series whose models are of one kind."""
     spec = settings.spec(KINDS[model.kind[0]], len(chunk.panel.exog_names))
     sample, given = load(chunk), model.params_for(spec)

@@ -36,7 +36,7 @@ class GarchSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Record):
+class GarchModel(Record):
     """Parameters in the data's units, each as (series, terms): 0 terms where the model has none."""
 
     kind: np.ndarray  # an index into `KINDS`
@@ -67,5 +67,5 @@ class Model(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GarchEstimates(Estimates, Model):
+class GarchEstimates(Estimates, GarchModel):
     scores: np.ndarray | None = None  # in a search, each candidate's criterion; NaN if it failed

@@ -9,12 +9,14 @@ from jaxts._models.garch.estimate import problems_of
 from jaxts._models.garch.given import blocks
 from jaxts._models.garch.optimise import Problem, on_bound
 from jaxts._models.garch.sample import Design
-from jaxts._models.garch.state import GarchEstimates, GarchSettings, Model
+from jaxts._models.garch.state import GarchEstimates, GarchModel, GarchSettings
 from jaxts._results.errors import covariances, standard_errors
 from jaxts.core._garch.objective import garch_information
 
 
-def solver_covariance(problem: Problem, model: Model, kind: str) -> tuple[np.ndarray, np.ndarray]:
+def solver_covariance(
+    problem: Problem, model: GarchModel, kind: str
+) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the solver's vector, and the slopes (series, parameter, axis) along it."""
     design, spec, x = problem.design, problem.spec, problem.position(model)
     kernel = Kernel(garch_information, spec, width=16 if x.shape[1] <= 12 else 1)

@@ -54,7 +54,7 @@ def intermittent(
     beta = None if beta is None else checks.between("beta", beta, 0, 1)
     launched = not apart if from_first_sale is None else from_first_sale
     launched = checks.flag("from_first_sale", launched)
-    panel, run, errors = open_job(data, options)
+    panel, run, errors = open_job(intermittent, data, options)
     season = checks.season(season_length, panel)
     settings = IntermittentSettings(
         kind=kind,

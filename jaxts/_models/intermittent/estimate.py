@@ -36,14 +36,6 @@ _MOST_BUCKETS = 100  # of "imapa"
 _DISPERSION_MEMORY = 0.98
 
 
-def with_multiplier(panel: Panel, multiplier: np.ndarray) -> Panel:
-    """The panel for settings that are `multiplied`, given a factor for each of its points.
-
-    The future factors then go where any regressor's do, as (series, h, 1).
-    """
-    return replace(panel, exog=multiplier[:, None], exog_names=("multiplier",))
-
-
 def screen_demand(panel: Panel) -> np.ndarray:
     """A few values below zero are returns. Many are a sign of some other kind of series."""
     codes, below = screen(panel), panel.values < 0
@@ -152,7 +144,7 @@ def _share_of_zeros(history: History) -> np.ndarray:
     An item that has only just sold for the first time is taken for a slow one.
     """
     since = np.count_nonzero(history.scored, 1)
-    zeros = np.count_nonzero(history.scored & (history.y == 0) & (history.multiplier > 0), 1)
+    zeros = np.count_nonzero(history.scored & (history.y == 0), 1)
     return np.where(history.late & (since < 2), 1, zeros / np.maximum(since, 1))
 
 

@@ -16,10 +16,10 @@ from jaxts._models.intermittent.state import (
     IntermittentSettings,
 )
 from jaxts._models.shared.seasonal_fit import SeasonalFit
-from jaxts._models.shared.seasons import fills_unknown_season
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, SimulationRequest, generators
+from jaxts._statistics.seasons import fills_unknown_season
 from jaxts._types import Arrays, ByPoint, BySeries
 
 
@@ -35,11 +35,6 @@ class IntermittentFit(SeasonalFit):
     def kind(self) -> BySeries:
         """Each series' kind, such as "negbin" or "croston"."""
         return self._shaped(np.full(len(self), self._settings.kind, object))
-
-    @property
-    def season_length(self) -> int:
-        """The season of the profile, given or inferred; 1 for none."""
-        return self._settings.season_length
 
     @property
     def counts(self) -> BySeries:
@@ -126,7 +121,7 @@ class IntermittentFit(SeasonalFit):
 
     def _forecast(self, request: ForecastRequest) -> Forecast:
         def work(part: Fitted) -> tuple[np.ndarray, np.ndarray]:
-            found = part.forecast(request.exog[part.rows])
+            found = part.forecast(request.h)
             return found.mean, found.dispersion
 
         moments = self._over(work, "forecast", (request.h,), (request.h,))
@@ -138,7 +133,7 @@ class IntermittentFit(SeasonalFit):
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         def work(part: Fitted) -> list[np.ndarray]:
             draws = list(generators(self._panel, part.rows, request.seed))
-            return [part.simulate(request.exog[part.rows], draws, request.paths)]
+            return [part.simulate(request.h, draws, request.paths)]
 
         (paths,) = self._over(work, "simulate", (request.paths, request.h))
         return self._times.future_on_calendar(paths)

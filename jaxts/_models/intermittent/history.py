@@ -16,7 +16,6 @@ class History:
     """Arrays of (series, time) are aligned with the panel."""
 
     y: np.ndarray  # in packs, divided by `scale`; NaN in gaps, before a launch and past the end
-    multiplier: np.ndarray  # of the mean
     scale: np.ndarray
     seen: np.ndarray  # where `y` is a number
     scored: np.ndarray  # where it also has a prediction: after the first sale
@@ -29,22 +28,14 @@ class History:
     def factors(self, profile: np.ndarray) -> np.ndarray:
         """What multiplies the level at each point; 0 in a season that was never observed."""
         if profile.shape[1] == 1:
-            return self.multiplier
-        return (
-            self.multiplier
-            * np.nan_to_num(profile)[:, np.arange(self.y.shape[1]) % profile.shape[1]]
-        )
+            return np.broadcast_to(1.0, self.y.shape)
+        return np.nan_to_num(profile)[:, np.arange(self.y.shape[1]) % profile.shape[1]]
 
 
 def load(chunk: Chunk, settings: IntermittentSettings, unit: np.ndarray) -> History:
     y = np.maximum(chunk.values, 0)  # a return is no demand
     if len(packed := np.flatnonzero(unit != 1)):
         y[packed] = np.rint(y[packed] / unit[packed])
-    multiplier = np.broadcast_to(1.0, y.shape)
-    if settings.multiplied:
-        multiplier = chunk.panel.padded(chunk.rows, chunk.padded, chunk.panel.exog)[..., 0]
-        y[np.isnan(multiplier)] = np.nan
-        multiplier = np.nan_to_num(multiplier, copy=False)
     largest, first = np.fmax.reduce(y, 1), np.isnan(y).argmin(1)
     launch, times = np.where(largest > 0, (y > 0).argmax(1), first)[:, None], np.arange(y.shape[1])
     if settings.from_first_sale:
@@ -54,7 +45,7 @@ def load(chunk: Chunk, settings: IntermittentSettings, unit: np.ndarray) -> Hist
     y /= scale[:, None]
     seen = ~np.isnan(y)
     end, late = y.shape[1] - seen[:, ::-1].argmax(1), launch[:, 0] > first
-    return History(y, multiplier, scale, seen, seen & (times > launch), end, late)
+    return History(y, scale, seen, seen & (times > launch), end, late)
 
 
 def recursion_of(kind: str) -> str:

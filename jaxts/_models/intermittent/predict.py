@@ -81,13 +81,11 @@ class Fitted(Chunk):
         """The periods between the last observation and each step."""
         return (self.lengths - self.history.end)[:, None] + np.arange(h)
 
-    def forecast(self, future: np.ndarray) -> Demand:
-        """In packs, given the regressors as (series, h, regressors)."""
-        found, h, level = self.estimates, future.shape[1], self.level[:, -1:]
+    def forecast(self, h: int) -> Demand:
+        """In packs."""
+        found, level = self.estimates, self.level[:, -1:]
         places = (self.lengths[:, None] + np.arange(h)) % found.profile.shape[1]
         mean = level * np.take_along_axis(found.profile, places, 1)
-        if self.settings.multiplied:
-            mean *= future[..., 0]
         counts, dispersion = found.counts[:, None], np.tile(found.dispersion[:, None], h)
         if self.settings.kind == "negbin":
             # Each period's error will move the level by alpha times itself.
@@ -95,15 +93,13 @@ class Fitted(Chunk):
             dispersion += found.alpha**2 * self._unobserved(h) * one_error
         return Demand(mean, dispersion, counts)
 
-    def simulate(
-        self, future: np.ndarray, draws: list[np.random.Generator], paths: int
-    ) -> np.ndarray:
+    def simulate(self, h: int, draws: list[np.random.Generator], paths: int) -> np.ndarray:
         """Each step has the forecast's distribution. A Gaussian copula links the steps, with a
         random walk for the level's share of the variance.
         """
         from scipy.special import ndtr
 
-        demand, h = self.forecast(future), future.shape[1]
+        demand = self.forecast(h)
         steps = self._unobserved(h)[:, None]
         own = self.estimates.dispersion[:, None] / np.maximum(demand.dispersion, 1e-300)
         own = np.where(steps > 0, own[:, None], 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxts._models.intermittent.history import History
-from jaxts._models.shared.seasons import by_cycle, by_position, lacks_season
+from jaxts._statistics.seasons import by_cycle, by_position, lacks_season
 from jaxts._statistics.trimmed import slide
 
 _DEVIATIONS = 3  # by which the test's statistic must pass its mean
@@ -22,7 +22,7 @@ def seasonal_profile(history: History, season_length: int) -> np.ndarray:
         values[late] = slide(values[late], first[late], 0)
         return by_cycle(values[:, : span.max()], season_length, 0)
 
-    y, exposure = folded(history.y), folded(history.multiplier)
+    y, exposure = folded(history.y), folded(np.ones(history.y.shape))
     observed = exposure.max(1) > 0
     demand, cycle_demand = y.sum(1), y.sum(2)
     seasons, cycles = observed.sum(1), np.count_nonzero(cycle_demand, 1)

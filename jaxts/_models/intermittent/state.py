@@ -15,13 +15,12 @@ AGGREGATING = ("adida", "imapa")
 
 @dataclass(frozen=True, kw_only=True)
 class IntermittentSettings(SeasonalSettings):
+    retired = ("multiplied",)
+
     kind: str = "negbin"
     alpha: float | None = None  # None: estimated, or 0.1 in `SIZE_AND_TIMING`
     beta: float | None = None  # None: as alpha
     from_first_sale: bool = True  # else from the first observation
-    # For "negbin": the panel's one regressor, in the past and the future, multiplies the mean.
-    # Such a fit has no `cycle`.
-    multiplied: bool = False
     packs: bool = False  # look for an amount that all of a series' sales are multiples of
 
 

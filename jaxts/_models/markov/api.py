@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Unpack
 
 from jaxts._data import MAX_ORDER
-from jaxts._jobs.options import Data, Options, days_of, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.markov.fit import MarkovFit
 from jaxts._models.markov.given import parameters
 from jaxts._models.markov.state import MarkovSettings
@@ -71,9 +71,7 @@ def markov_switching(
         )
     starts = max(8 * (regimes - 1), 1) if starts is None else starts
     starts = checks.whole("starts", starts, 1, MAX_STARTS)
-    panel, run, errors = open_job(
-        data, options, optimizer=optimizer, trace=trace, days=days_of(markov_switching)
-    )
+    panel, run, errors = open_job(markov_switching, data, options, optimizer=optimizer, trace=trace)
     held, first = parameters(form).checked(fixed, start, panel)
     settings = MarkovSettings(
         regimes=regimes,

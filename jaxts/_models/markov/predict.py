@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxts._models.markov.inference import infer
-from jaxts._models.shared.regimes import Departure, departures
+from jaxts._models.shared.regimes import PathOrigin, departures
 from jaxts._results.requests import SimulationRequest, generators
 from jaxts._statistics.lagged import Lagged
 from jaxts.core._markov.filter import Form, Regimes, lagged_means
@@ -58,7 +58,7 @@ class Mixture(NamedTuple):
 
 def _groups(
     form: Form, model: Regimes, sample: Lagged, h: int
-) -> Iterator[tuple[Regimes, np.ndarray, Departure]]:
+) -> Iterator[tuple[Regimes, np.ndarray, PathOrigin]]:
     """Series that depart together: their models, the probabilities of their histories, and lags."""
     history = infer(form, model, sample).history
     history /= history.sum(1, keepdims=True)
@@ -93,7 +93,7 @@ def simulations(
     return [sample.standard.restore(values)]
 
 
-def _deviations(form: Form, model: Regimes, start: Departure) -> np.ndarray:
+def _deviations(form: Form, model: Regimes, start: PathOrigin) -> np.ndarray:
     """The first lags, as (series, history, lag)."""
     deviations = start.lags[:, None] - lagged_means(form, model.level.T).T
     return np.broadcast_to(deviations, (len(deviations), form.regimes**form.depth, form.order))
@@ -105,7 +105,7 @@ def _centre_and_constant(form: Form, model: Regimes) -> tuple[np.ndarray, np.nda
 
 
 def _mixtures(
-    form: Form, model: Regimes, weight: np.ndarray, start: Departure
+    form: Form, model: Regimes, weight: np.ndarray, start: PathOrigin
 ) -> Iterator[Mixture]:
     """Each forecast's distribution, from the probabilities of the histories at the start."""
     count, regimes, order = model.ar.shape
@@ -153,7 +153,7 @@ def _random_paths(
     form: Form,
     model: Regimes,
     weight: np.ndarray,
-    start: Departure,
+    start: PathOrigin,
     draws: Sequence[np.random.Generator],
     paths: int,
 ) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
-from jaxts._jobs.options import Data, Options, days_of, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.garch.api import garch_settings
 from jaxts._models.garch.state import GarchSettings
 from jaxts._models.mgarch.fit import MgarchFit
@@ -54,7 +54,7 @@ def mgarch(
         mean=checks.one_of("mean", mean, ("zero", "constant")),
         margins=_first_stage(kind, mean, margins),
     )
-    panel, run, errors = open_job(data, options, multivariate=True, days=days_of(mgarch))
+    panel, run, errors = open_job(mgarch, data, options, multivariate=True)
     _check_size(settings.spec(panel))
     if errors != "ignore":
         warn_of_prices(by_variable(panel))

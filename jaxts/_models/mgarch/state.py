@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._models.garch.state import GarchSettings, Model
+from jaxts._models.garch.state import GarchModel, GarchSettings
 from jaxts._results.records import Column, Estimates, Parameter, Record, Settings
 from jaxts.core._mgarch.filter import Params, Spec
 
@@ -24,7 +24,7 @@ class MgarchSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MarginModels(Model):
+class MarginModels(GarchModel):
     """The first stage. Every array has the variables as its second axis."""
 
     status: np.ndarray  # of each variable's own fit

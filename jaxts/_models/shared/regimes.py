@@ -51,7 +51,7 @@ def forecast_origins(y: np.ndarray, lengths: np.ndarray, reach: int) -> np.ndarr
     return np.where(origins > 0, origins, lengths)
 
 
-class Departure(NamedTuple):
+class PathOrigin(NamedTuple):
     """Series whose paths start equally far before their ends, because of missing values."""
 
     members: np.ndarray  # their places in the chunk
@@ -60,14 +60,14 @@ class Departure(NamedTuple):
     lead: int  # steps before the first forecast
 
 
-def departures(y: np.ndarray, lengths: np.ndarray, reach: int, h: int) -> Iterator[Departure]:
+def departures(y: np.ndarray, lengths: np.ndarray, reach: int, h: int) -> Iterator[PathOrigin]:
     origins = forecast_origins(y, lengths, reach)
     for lead in np.unique(lengths - origins).tolist():
         members = np.flatnonzero(lengths - origins == lead)
         times = origins[members, None] + np.arange(-reach, lead)
         values = np.where(times >= 0, y[members[:, None], times], np.nan)
         known = np.pad(values[:, reach:], ((0, 0), (0, h)), constant_values=np.nan)
-        yield Departure(members, values[:, :reach][:, ::-1], known, lead)
+        yield PathOrigin(members, values[:, :reach][:, ::-1], known, lead)
 
 
 def names_by_regime(name: str, shape: tuple[int, ...]) -> list[str]:

@@ -19,7 +19,14 @@ def runs_away(panel: Panel, mean: np.ndarray, codes: np.ndarray) -> np.ndarray:
     low[filled, 0] = np.fmin.reduceat(values, panel.offsets[:-1][filled])
     high[filled, 0] = np.fmax.reduceat(values, panel.offsets[:-1][filled])
     ahead = np.arange(1, mean.shape[1] + 1) / np.maximum(panel.lengths, 1)[:, None]
-    with np.errstate(over="ignore", invalid="ignore"):
-        room, paths = _MOST_RANGES * (1 + ahead[..., None]) * (high - low), np.atleast_3d(mean)
-        inside = (low - room <= paths) & (paths <= high + room)
+    inside = is_near_range(np.atleast_3d(mean), low, high, _MOST_RANGES * (1 + ahead[..., None]))
     return is_ok(codes) & ~inside.all((1, 2))
+
+
+def is_near_range(
+    values: np.ndarray, low: np.ndarray, high: np.ndarray, ranges: np.ndarray
+) -> np.ndarray:
+    """Whether each value lies within so many `ranges` of the range from `low` to `high`."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        room = ranges * (high - low)
+        return (low - room <= values) & (values <= high + room)

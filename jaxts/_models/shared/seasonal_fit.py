@@ -23,6 +23,11 @@ class SeasonalFit(Fit):
     _settings: SeasonalSettings
     _estimates: SeasonalEstimates
 
+    @property
+    def season_length(self) -> int:
+        """The season that was given or inferred; 1 for none."""
+        return self._settings.season_length
+
     def _season(self) -> int:
         return self._settings.season_length
 
@@ -64,9 +69,7 @@ class SeasonalFit(Fit):
         self._on_chunks(kind, fill, label, **cost)
         return found
 
-
-class LinearFit(SeasonalFit):
-    """A model whose errors may take it anywhere, also below zero."""
+    # For the families whose errors may take them anywhere, also below zero
 
     def _own_moments(self, future: Future) -> Sequence[np.ndarray]:
         """The model's means and standard deviations at the open steps, before any Box-Cox."""

@@ -39,7 +39,7 @@ def theta(
     """
     checks.one_of("kind", kind, KINDS)
     checks.one_of("adjustment", adjustment, ("auto", *ADJUSTMENTS))
-    panel, run, errors = open_job(data, options)
+    panel, run, errors = open_job(theta, data, options)
     season = checks.season(season_length, panel)
     if season == 1 and adjustment in ADJUSTMENTS[1:]:
         raise ValueError(f"adjustment={adjustment!r} needs a season. Pass season_length above 1.")

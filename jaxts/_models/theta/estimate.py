@@ -18,7 +18,7 @@ from jaxts._models.theta.state import (
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, first_status, screen
 from jaxts._statistics.trimmed import Sample, load
-from jaxts.core._theta.filter import Model
+from jaxts.core._theta.filter import ThetaModel
 from jaxts.core._theta.objective import Problem, least_squares
 
 _SEARCH = Kernel(least_squares, lanes_last=True, fuse=True)
@@ -148,13 +148,15 @@ def _fit_adjusted(
     )
 
 
-def _bounds(y: np.ndarray, dynamic: bool, walks: np.ndarray) -> tuple[Model, Model]:
+def _bounds(y: np.ndarray, dynamic: bool, walks: np.ndarray) -> tuple[ThetaModel, ThetaModel]:
     """Of the search. The series that `walks` marks are held to a random walk."""
     zero = np.zeros(len(y))
     line = (zero, zero) if dynamic else _line(y)
     weights = (0.0, 1.0) if dynamic else (0.5, 0.5)
     lowest, highest = (
-        Model(zero, np.where(walks, 1, alpha), np.where(walks, 0, weight), zero + dynamic, *line)
+        ThetaModel(
+            zero, np.where(walks, 1, alpha), np.where(walks, 0, weight), zero + dynamic, *line
+        )
         for alpha, weight in zip(ALPHA_BOUNDS, weights, strict=True)
     )
     return lowest, highest

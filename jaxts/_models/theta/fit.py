@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxts._data import Panel
-from jaxts._models.shared.seasonal_fit import LinearFit
-from jaxts._models.shared.seasons import fills_unknown_season, observations
+from jaxts._models.shared.seasonal_fit import SeasonalFit
 from jaxts._models.theta.estimate import estimate
 from jaxts._models.theta.predict import Fitted
 from jaxts._models.theta.state import ADJUSTMENTS, ThetaEstimates, ThetaSettings
@@ -16,12 +15,13 @@ from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample, distinct_labels
 from jaxts._results.forecast import Forecast
 from jaxts._results.requests import ForecastRequest, Future, SimulationRequest, generators
+from jaxts._statistics.seasons import fills_unknown_season, observations
 from jaxts._types import Arrays, ByPoint, BySeries
 
 _LARGEST_THETA = 1e10  # stands for a line of full weight
 
 
-class ThetaFit(LinearFit):
+class ThetaFit(SeasonalFit):
     """The Theta method for each series."""
 
     _family = "theta"
@@ -33,11 +33,6 @@ class ThetaFit(LinearFit):
     def kind(self) -> BySeries:
         """Each series' kind: "dynamic" or "standard"."""
         return self._shaped(np.full(len(self), self._settings.kind, object))
-
-    @property
-    def season_length(self) -> int:
-        """The season that was given or inferred; 1 for none."""
-        return self._settings.season_length
 
     @property
     def adjustment(self) -> BySeries:

@@ -13,7 +13,15 @@ from jaxts._models.theta.state import ALPHA_BOUNDS, ThetaEstimates, ThetaSetting
 from jaxts._results.errors import covariances, standard_errors
 from jaxts._results.family import InSample
 from jaxts._statistics.trimmed import Sample, load, slide
-from jaxts.core._theta.filter import Course, Model, State, advance, course, forecast, predict
+from jaxts.core._theta.filter import (
+    State,
+    ThetaModel,
+    ThetaPath,
+    advance,
+    course,
+    forecast,
+    predict,
+)
 from jaxts.core._theta.objective import information
 
 _FEWEST_STEPS = 32
@@ -31,7 +39,7 @@ class Fitted(Chunk):
         return load(self.panel, self.rows, self.padded)
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> ThetaModel:
         return self.estimates.model(self.settings.kind)
 
     def units(self, first: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +65,7 @@ class Fitted(Chunk):
         return np.sqrt(self.estimates.sigma2 * self.estimates.inflation)
 
     @cached_property
-    def course(self) -> Course:
+    def course(self) -> ThetaPath:
         return apply(Kernel(course, lanes_last=True, fuse=True), self.model, self.y)
 
     def write_in_sample(self, whole: InSample) -> None:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from jaxts._models.shared.seasons import by_cycle, by_position, lacks_season
-from jaxts._models.shared.waves import find_waves, may_have_wave
 from jaxts._models.theta.state import ADDITIVE, MULTIPLICATIVE, NONE, Seasons
+from jaxts._statistics.seasons import by_cycle, by_position, lacks_season
+from jaxts._statistics.stl import interpolate
 from jaxts._statistics.trimmed import Sample
+from jaxts._statistics.waves import find_waves, may_have_wave
 
 _CRITICAL = 1.6448536269514722  # a two-sided test at 10%
 _SMALLEST_FACTOR = 0.01
@@ -143,13 +144,6 @@ def _across_cycles(cycles: np.ndarray) -> np.ndarray:
 
     A moving average that merely skipped a gap would take part of the season for trend.
     """
-    count, missing = cycles.shape[1], np.isnan(cycles)
-    place = np.arange(count, dtype=np.int32)[:, None]
-    before = np.maximum.accumulate(np.where(missing, -1, place), 1)[missing]
-    after = np.minimum.accumulate(np.where(missing, count, place)[:, ::-1], 1)[:, ::-1][missing]
-    series, cycle, season = np.nonzero(missing)
-    before = np.where(before < 0, after, before) % count
-    after = np.where(after == count, before, after)
-    left, right = cycles[series, before, season], cycles[series, after, season]
-    cycles[missing] = left + (right - left) * (cycle - before) / np.maximum(after - before, 1)
-    return cycles
+    count, turns, period = cycles.shape
+    filled = interpolate(cycles.swapaxes(1, 2).reshape(count * period, turns))
+    return filled.reshape(count, period, turns).swapaxes(1, 2)

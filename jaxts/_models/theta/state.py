@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxts._models.shared.seasonal_state import SeasonalEstimates, SeasonalSettings
 from jaxts._results.records import Parameter, Record
-from jaxts.core._theta.filter import Model
+from jaxts.core._theta.filter import ThetaModel
 
 KINDS = ("dynamic", "standard")
 ADJUSTMENTS = ("none", "additive", "multiplicative")
@@ -55,6 +55,6 @@ class ThetaEstimates(SeasonalEstimates, Seasons):
     sigma2: Parameter  # the mean squared error
     inflation: np.ndarray  # n / (n - k), by which intervals scale it
 
-    def model(self, kind: str) -> Model:
+    def model(self, kind: str) -> ThetaModel:
         dynamic = np.full(len(self.alpha), float(kind == "dynamic"))
-        return Model(self.level, self.alpha, self.weight, dynamic, self.intercept, self.slope)
+        return ThetaModel(self.level, self.alpha, self.weight, dynamic, self.intercept, self.slope)

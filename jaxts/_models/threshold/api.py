@@ -50,7 +50,9 @@ def tar(
     """
     trim = checks.between("trim", trim, 0, 0.5)
     method = checks.one_of("method", method, ("ls", "ml"))
-    (panel, run, errors), lags = open_with_lags(data, order, delay, threshold_variable, options)
+    (panel, run, errors), lags = open_with_lags(
+        tar, data, order, delay, threshold_variable, options
+    )
     settings = ThresholdSettings(**vars(lags), kind="step", trim=trim, method=method)
     return ThresholdFit._fitted_to(panel, settings, run, errors)
 
@@ -93,7 +95,9 @@ def star(
         array([ 0.8, -0.5])
     """
     kind, trim = checks.one_of("kind", kind, SMOOTH_KINDS), checks.between("trim", trim, 0, 0.5)
-    job, lags = open_with_lags(data, order, delay, threshold_variable, options, optimizer, trace)
+    job, lags = open_with_lags(
+        star, data, order, delay, threshold_variable, options, optimizer, trace
+    )
     settings = ThresholdSettings(**vars(lags), kind=kind, trim=trim)
     held, first = parameters(settings).checked(fixed, start, job.panel)
     if held and len(lags.delays) > 1:

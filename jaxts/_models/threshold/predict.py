@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxts._models.shared.regimes import Departure, departures
+from jaxts._models.shared.regimes import PathOrigin, departures
 from jaxts._models.threshold.state import ThresholdEstimates
 from jaxts._results.distributions import Normal
 from jaxts._results.family import InSample
@@ -83,7 +83,7 @@ def simulations(
 
 def _groups(
     future: Future, found: ThresholdEstimates, design: Design
-) -> Iterator[tuple[ThresholdEstimates, Departure, np.ndarray | None]]:
+) -> Iterator[tuple[ThresholdEstimates, PathOrigin, np.ndarray | None]]:
     """Series that depart together, as `_walk` takes them. Marks in `future.codes` who cannot."""
     own, h = design.variable == "self", future.h
     ahead = design.lengths[:, None] + np.arange(h)
@@ -106,7 +106,7 @@ def _groups(
 def _walk(
     kind: str,
     found: ThresholdEstimates,
-    start: Departure,
+    start: PathOrigin,
     z: np.ndarray | None,
     shocks: Iterable[np.ndarray],
 ) -> Iterator[np.ndarray]:

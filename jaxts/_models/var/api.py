@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Unpack
 
-from jaxts._jobs.options import Data, Options, days_of, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._models.shared.given import Named
 from jaxts._models.var.fit import VarFit
 from jaxts._models.var.given import VarSettings, parameters
@@ -50,7 +50,7 @@ def var(
         True
     """
     settings = VarSettings.checked(lags, max_lags, deterministic, season_length, DETERMINISTIC, 0)
-    panel, run, errors = open_job(data, options, exog=exog, multivariate=True, days=days_of(var))
+    panel, run, errors = open_job(var, data, options, exog=exog, multivariate=True)
     spec = Specification.of(panel, settings)
     spec.check_size(1)
     if fixed is not None or start is not None:

@@ -17,7 +17,7 @@ from jaxts._results.status import Status
 from jaxts._statistics.cointegration.specification import Specification, SystemSettings
 from jaxts._statistics.unit_roots.sample import Sample
 from jaxts._types import Arrays
-from jaxts.core._var.estimate import Layout, Model, System, held_estimate
+from jaxts.core._var.estimate import Layout, System, VarModel, held_estimate
 
 _POLYNOMIAL = ("constant", "trend")
 
@@ -50,17 +50,17 @@ def _faults(given: Arrays) -> Iterator[Fault]:
     yield Fault(("covariance",), unsound, "it must be symmetric and positive definite")
 
 
-def stated(fixed: Given, spec: Specification, panel: Panel, rows: np.ndarray) -> Model:
+def stated(fixed: Given, spec: Specification, panel: Panel, rows: np.ndarray) -> VarModel:
     """With NaN where free."""
     named = fixed.of(panel, rows)
     polynomial = [named[name][..., None] for name in _POLYNOMIAL[: spec.polynomial]]
     terms = np.concatenate([*polynomial, named["seasonal"], named["exog"]], 2)
     covariance = named["covariance"]
     cholesky = np.linalg.cholesky(over(np.eye(spec.variables), covariance)) + 0 * covariance
-    return Model._make([named["ar"], terms, cholesky])
+    return VarModel._make([named["ar"], terms, cholesky])
 
 
-def estimate_held(spec: Specification, sample: Sample, fixed: Model) -> SystemEstimates:
+def estimate_held(spec: Specification, sample: Sample, fixed: VarModel) -> SystemEstimates:
     (count, padded, size), most = sample.y.shape, fixed.ar.shape[1]
     lags, kept = np.full(count, spec.lags, np.int32), np.ones((count, spec.terms), bool)
     terms = spec.values(np.zeros(count, int), sample.exog)

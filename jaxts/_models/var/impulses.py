@@ -7,7 +7,7 @@ import numpy as np
 from jaxts._engine import Rows, apply
 from jaxts._models.var.predict import Fitted, responses
 from jaxts._results.requests import generators
-from jaxts.core._var.estimate import Layout, Model, System, bootstrap_draw
+from jaxts.core._var.estimate import Layout, System, VarModel, bootstrap_draw
 
 Estimator = Callable[[Layout, System], object]
 SHOCKS = {
@@ -37,7 +37,7 @@ def bootstrap(
         picks[place, :, lags:length] = generator.integers(lags, length, (draws, length - lags))
     tasks = np.repeat(np.arange(len(part)), draws)
     system = System._make(Rows(np.asarray(array), tasks) for array in part.system)
-    model = Model._make(Rows(np.asarray(array), tasks) for array in part.model)
+    model = VarModel._make(Rows(np.asarray(array), tasks) for array in part.model)
     inflation, layout = part.estimates.inflation[tasks], part.layout
     kernel = part.spec.kernel(bootstrap_draw, (estimator, layout), part.padded, layout.most)
     ar, cholesky = apply(kernel, system, model, picks.reshape(len(tasks), -1), inflation)

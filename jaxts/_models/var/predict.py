@@ -16,7 +16,7 @@ from jaxts._results.requests import Future, SimulationRequest, generators
 from jaxts._results.status import Status
 from jaxts._statistics.cointegration.specification import Specification
 from jaxts._statistics.unit_roots.sample import Sample, load, sized_kernel
-from jaxts.core._var.estimate import Layout, Model, System, var_filter
+from jaxts.core._var.estimate import Layout, System, VarModel, var_filter
 from jaxts.core._var.process import var_impulse_response, var_paths
 
 _FEWEST_STEPS = 16
@@ -54,8 +54,8 @@ class Fitted(Chunk):
         )
 
     @property
-    def model(self) -> Model:
-        return Model._make([self.estimates.ar, self.estimates.terms, self.estimates.cholesky])
+    def model(self) -> VarModel:
+        return VarModel._make([self.estimates.ar, self.estimates.terms, self.estimates.cholesky])
 
     @property
     def layout(self) -> Layout:

@@ -4,7 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxts._jobs.options import Data, Options, days_of, open_job
+from jaxts._jobs.options import Data, Options, open_job
 from jaxts._results import checks
 from jaxts._results.status import announce
 from jaxts._statistics.cointegration.rank import TESTS, JohansenTest, Relations
@@ -48,7 +48,7 @@ def engle_granger(
         True
     """
     rules = Rules.checked(lags, max_lags, deterministic)
-    panel, run, errors = open_job(data, options, multivariate=True, days=days_of(engle_granger))
+    panel, run, errors = open_job(engle_granger, data, options, multivariate=True)
     if not 2 <= len(panel.variables) <= MAX_VARIABLES:
         raise ValueError(
             f"data has {len(panel.variables):,} variables, but the test's tables cover 2 to "
@@ -97,7 +97,7 @@ def engle_granger_pairs(
     rules = Rules.checked(lags, max_lags, deterministic)
     if max_pvalue is not None:
         max_pvalue = checks.between("max_pvalue", max_pvalue, 0, 1)
-    panel, run, errors = open_job(data, options, days=days_of(engle_granger_pairs))
+    panel, run, errors = open_job(engle_granger_pairs, data, options)
     pairs = len(panel) * (len(panel) - 1) // 2
     if not pairs:
         raise ValueError("data holds one series, so there is no pair. Pass at least two.")
@@ -144,9 +144,7 @@ def johansen(
     """
     settings = SystemSettings.checked(lags, max_lags, deterministic, season_length)
     significance = checks.between("significance", significance, 0, 1)
-    panel, run, errors = open_job(
-        data, options, exog=exog, multivariate=True, days=days_of(johansen)
-    )
+    panel, run, errors = open_job(johansen, data, options, exog=exog, multivariate=True)
     spec = Specification.of(panel, settings)
     spec.check_size(2)
 

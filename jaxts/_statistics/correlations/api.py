@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxts._data import MAX_LENGTH, Panel
-from jaxts._jobs.options import Data, Job, Options, days_of, open_job
+from jaxts._jobs.options import Data, Job, Options, open_job
 from jaxts._results import checks
 from jaxts._results.findings import RestrictionTest, chi_squared_limits
 from jaxts._results.fit import Fit
@@ -35,7 +35,7 @@ def acf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Auto
         >>> jaxts.acf(y, lags=12).values[:4].round(2)
         array([ 1.  ,  0.53,  0.08, -0.02])
     """
-    job = open_job(data, options, days=days_of(acf))
+    job = open_job(acf, data, options)
     return Autocorrelations(job.panel, _autocorrelations(job, lags), job.run)
 
 
@@ -50,7 +50,7 @@ def pacf(data: Data, lags: int | None = None, **options: Unpack[Options]) -> Cor
         >>> jaxts.pacf(y, lags=12).values[:4].round(2)
         array([ 1.  ,  0.53, -0.28,  0.11])
     """
-    job = open_job(data, options, days=days_of(pacf))
+    job = open_job(pacf, data, options)
     found = _autocorrelations(job, lags)
     found.values[:, 1:] = estimate.durbin(found.values, job.run)
     return Correlations(job.panel, found, np.arange(found.values.shape[1]))
@@ -74,7 +74,9 @@ def ccf(
         >>> print(found.lags[found.values.argmax()])
         2
     """
-    panel, run, errors = open_job(data, options, exog=other if isinstance(other, str) else None)
+    panel, run, errors = open_job(
+        ccf, data, options, exog=other if isinstance(other, str) else None
+    )
     if isinstance(other, str) and panel.exog is not None:
         values = panel.exog[:, 0]
     else:
@@ -100,9 +102,7 @@ def partial_correlation(data: Data, **options: Unpack[Options]) -> PartialCorrel
         >>> print(np.corrcoef(system.T)[0, 1].round(2), given_weather.round(2))
         0.81 -0.02
     """
-    panel, run, errors = open_job(
-        data, options, multivariate=True, days=days_of(partial_correlation)
-    )
+    panel, run, errors = open_job(partial_correlation, data, options, multivariate=True)
     if len(panel.variables) < 2:
         raise ValueError(f"data has the variables {list(panel.variables)}. Pass at least two.")
     found = estimate.correlations_given_others(panel, screen(panel), run)
@@ -139,7 +139,7 @@ def ljung_box(
     if isinstance(data, Fit):
         (job, codes, fitted), season = _residuals_of(data, options), data._season()
     else:
-        job = open_job(data, options)
+        job = open_job(ljung_box, data, options)
         codes, season = screen(job.panel), job.panel.season_length or 1
         fitted = np.zeros(len(codes), np.int64)
     (panel, run, errors), box_pierce = job, checks.flag("box_pierce", box_pierce)
@@ -179,7 +179,7 @@ def _residuals_of(fit: Fit, options: Options) -> tuple[Job, np.ndarray, np.ndarr
         )
     residuals = replace(fit._panel, values=fit._filtered.residuals, exog=None, exog_names=())
     codes = np.where(is_usable(fit._codes), screen(residuals), fit._codes)
-    return open_job(residuals, options), codes, fitted.astype(np.int64)
+    return open_job(ljung_box, residuals, options), codes, fitted.astype(np.int64)
 
 
 def _lag_count(lags: int | None, panel: Panel, low: int = 1) -> int:

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxts._data import MAX_LENGTH
-from jaxts._jobs.options import Data, Job, Options, days_of, open_job
+from jaxts._jobs.options import Data, Job, Options, open_job
 from jaxts._results import checks
 from jaxts._results.findings import HypothesisTest
 from jaxts._results.status import Status, announce
@@ -41,7 +41,7 @@ def adf(
     """
     rules, job = (
         Rules.checked(lags, max_lags, deterministic),
-        open_job(data, options, days=days_of(adf)),
+        open_job(adf, data, options),
     )
     return _tested("ADF", rules.test, job, rules.columns(job.panel.lengths))
 
@@ -70,7 +70,7 @@ def kpss(
     terms = DETERMINISTIC.index(checks.one_of("deterministic", deterministic, DETERMINISTIC[1:]))
     automatic = isinstance(lags, str) and checks.one_of("lags", lags, ("auto",))
     fixed = None if automatic else checks.whole("lags", lags, 0, MAX_LENGTH)
-    job = open_job(data, options, days=days_of(kpss))
+    job = open_job(kpss, data, options)
     return _tested("KPSS", lambda sample: kpss_chunk(sample, terms, fixed), job)
 
 

@@ -9,7 +9,7 @@ from jaxts._workflows.auto import design, regressors, rows, transforms
 from jaxts._workflows.auto.design import Designer
 from jaxts._workflows.auto.evaluated import every_cycle, signals, work_out
 from jaxts._workflows.auto.series import Series
-from jaxts._workflows.auto.state import Effects, Familiar, Terms, Zeros
+from jaxts._workflows.auto.state import Effects, RegressorCurves, Terms, Zeros
 from jaxts._workflows.auto.timeline import YEAR
 from jaxts.core._additive import constants, model
 from jaxts.core._additive.terms.regressors import Curves
@@ -41,7 +41,7 @@ def _allowance(
     return seasons, np.column_stack([rows.observed(y) >= 32, yearly]) & ~sparse[:, None]
 
 
-class Extra(NamedTuple):
+class FitStatistics(NamedTuple):
     """What a fit does not keep."""
 
     freedom: np.ndarray  # of all terms
@@ -51,15 +51,15 @@ class Extra(NamedTuple):
 def _borrowed(series: Series, knots: np.ndarray) -> np.ndarray:
     """The groups' seasons, events and regressors, which become three columns of the model."""
     if (share := series.share(knots)) is None:
-        pooled = series.setting.options.lessons is not None
+        pooled = series.context.options.priors is not None
         return np.zeros((*series.line.shape, constants.BORROWED_SIGNALS * pooled))
     return signals(work_out(every_cycle(series), share.effects, share.familiar))
 
 
 def estimate(
-    whole: Series, found_zeros: Zeros, demand: np.ndarray, teaching: bool = False
-) -> tuple[Terms, Extra]:
-    """A series that is `teaching` is fitted on a logarithmic scale, with hardly any penalty."""
+    whole: Series, found_zeros: Zeros, demand: np.ndarray, for_pooling: bool = False
+) -> tuple[Terms, FitStatistics]:
+    """A fit `for_pooling` is made on a logarithmic scale, with hardly any penalty."""
     plain, response = transforms.propose(demand, found_zeros.stopped)
     series = whole.latest(_window(whole))
     count, steps = series.line.shape
@@ -80,20 +80,20 @@ def estimate(
     )
     layout = designer.layout(int(columns.max()), int(candidates.room.max()) if candidates else 0)
     seasons, breaks = _allowance(series, places, y, sparse)
-    breaks[:, 1] &= not teaching  # the harmonics must then show all of the year
+    breaks[:, 1] &= not for_pooling  # the harmonics must then show all of the year
     borrowed = _borrowed(series, knots)
     # What is shared is relative, and a short series cannot show that it should be otherwise.
     young = seen.sum(1) < constants.FEWEST_TO_RESCALE
     trusts = borrowed.any((1, 2)) & (young | transforms.could_multiply(response))
-    response = response._replace(must_log=teaching | trusts)
+    response = response._replace(must_log=for_pooling | trusts)
     seasons[trusts & young] = 0
     allowed = model.Allowance(
         borrowed=borrowed,
-        teaching=np.full(count, teaching),
+        for_pooling=np.full(count, for_pooling),
         seasons=seasons,
         breaks=breaks,
         curve_columns=columns,
-        signs=np.tile(series.signs * (not teaching), (count, 1)),
+        signs=np.tile(series.signs * (not for_pooling), (count, 1)),
         reference=level_count.argmax(2) if level_count.size else np.zeros((count, 0), np.int64),
         candidates=candidates,
     )
@@ -126,7 +126,7 @@ def estimate(
     )
     curve = rows.widened(found.curve, *knots.shape[1:])
     variance, shrunk = np.moveaxis(rows.widened(found.curve_variance, *knots.shape[1:], 2), 3, 0)
-    familiar = Familiar(
+    familiar = RegressorCurves(
         knots=knots,
         curve=curve,
         curve_variance=variance,
@@ -140,4 +140,4 @@ def estimate(
     terms = Terms(
         zeros=found_zeros, transform=transform, effects=effects, familiar=familiar, borrowed=taken
     )
-    return terms, Extra(found.freedom, spread)
+    return terms, FitStatistics(found.freedom, spread)

@@ -14,8 +14,8 @@ from jaxts._results import checks
 from jaxts._types import Regressors
 from jaxts._workflows.auto.calendars import Holidays, event_rules
 from jaxts._workflows.auto.fit import AutoFit
-from jaxts._workflows.auto.learning import learn
-from jaxts._workflows.auto.state import AutoSettings, Bounds, Lessons
+from jaxts._workflows.auto.pooling import learn
+from jaxts._workflows.auto.state import AutoSettings, Bounds, Priors
 
 _MOST_SEASONS = 8
 
@@ -59,19 +59,19 @@ def auto_fit(
         ['trend', 'season_12']
     """
     seasons, limits = _season_lengths(season_length), _bounds(bounds)
-    panel, run, errors = open_job(data, options, exog=exog, groups=groups, blank_is_level=True)
+    panel, run, errors = open_job(
+        auto_fit, data, options, exog=exog, groups=groups, blank_is_level=True
+    )
     settings = AutoSettings(
         season_lengths=seasons,
         holidays=event_rules(holidays, panel),
         bounds=limits,
         signs=_signs(signs, panel),
     )
-    if isinstance(pool, Lessons):  # from a cluster's sample
-        settings = replace(settings, lessons=pool)
+    if isinstance(pool, Priors):  # from a cluster's sample
+        settings = replace(settings, priors=pool)
     elif checks.flag("pool", pool):
-        settings = replace(
-            settings, lessons=learn(panel, settings, tuple(group_names(groups)), run)
-        )
+        settings = replace(settings, priors=learn(panel, settings, tuple(group_names(groups)), run))
     return AutoFit._fitted_to(panel, settings, run, errors)
 
 

@@ -11,10 +11,10 @@ from jaxts._results.status import Status, count_statuses, is_usable
 from jaxts._results.tables import Text
 from jaxts._types import Arrays
 from jaxts._workflows.auto import marks, regressors, transforms
-from jaxts._workflows.auto.lessons import Share
 from jaxts._workflows.auto.members import MEMBERS, PLACES
+from jaxts._workflows.auto.priors import SharedEffects
 from jaxts._workflows.auto.series import MONTH, lasting, level_counts
-from jaxts._workflows.auto.state import INTERMITTENT, KINDS, Model
+from jaxts._workflows.auto.state import INTERMITTENT, KINDS, AutoModel
 from jaxts._workflows.auto.timeline import YEAR, Cycle, Timeline
 from jaxts._workflows.auto.zeros import CLOSED
 
@@ -43,7 +43,7 @@ def first_weights(weights: np.ndarray, present: np.ndarray, sparse: np.ndarray) 
     return np.column_stack([own, weights[:, 0, PLACES:].sum(1)])
 
 
-def parameters(model: Model | None, share: Share | None, panel: Panel) -> Arrays:
+def parameters(model: AutoModel | None, share: SharedEffects | None, panel: Panel) -> Arrays:
     """A curve is given by its average slope, and a text's levels against the first."""
     if model is None:
         sizes = {"exog": len(panel.indicator_names), "weights": len(MODELS)}
@@ -67,7 +67,9 @@ def parameters(model: Model | None, share: Share | None, panel: Panel) -> Arrays
     return {"exog": np.hstack(columns) * units, "weights": weights}
 
 
-def kept_seasons(model: Model, share: Share | None, panel: Panel, cycles: list[Cycle]) -> Arrays:
+def kept_seasons(
+    model: AutoModel, share: SharedEffects | None, panel: Panel, cycles: list[Cycle]
+) -> Arrays:
     """Which series have each season, by its name."""
     effects = model.terms.effects
     kept = np.count_nonzero(effects.seasons, 2) > 0
@@ -85,7 +87,11 @@ def kept_seasons(model: Model, share: Share | None, panel: Panel, cycles: list[C
 
 
 def choices(
-    model: Model | None, share: Share | None, codes: np.ndarray, panel: Panel, cycles: list[Cycle]
+    model: AutoModel | None,
+    share: SharedEffects | None,
+    codes: np.ndarray,
+    panel: Panel,
+    cycles: list[Cycle],
 ) -> Arrays:
     if model is None:
         blank, none = np.full(len(codes), "", object), np.zeros(len(codes), np.int64)

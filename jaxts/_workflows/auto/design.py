@@ -175,12 +175,12 @@ class Designer:
     @cached_property
     def tables(self) -> list[tuple[np.ndarray, Table]]:
         """The series that share their candidates, and those."""
-        if not (self.dates or self.series.setting.options.holidays):
+        if not (self.dates or self.series.context.options.holidays):
             return []
         found = []
-        for places, diary in self.series.diaries:
+        for places, calendar in self.series.event_calendars:
             periods = self._periods(places[0])
-            table = marks.table(diary, periods, self.dates)
+            table = marks.table(calendar, periods, self.dates)
             shift = self.period_count - len(periods.first)
             found.append((places, table._replace(period=table.period + shift)))
         return found
@@ -193,8 +193,8 @@ class Designer:
         for places, periods, candidates, amounts in entries:
             cells = places, slice(len(periods))
             period[cells], candidate[cells], amount[cells] = periods, candidates, amounts
-        for places, diary in self.series.diaries:
-            rest_day[places] = max(diary.weekend, default=6)
+        for places, calendar in self.series.event_calendars:
+            rest_day[places] = max(calendar.weekend, default=6)
         time = self._time_of_day(self.day_slots)
         slot = (line.weekdays * self.day_slots + time).astype(np.int32)
         return Marks(

@@ -30,7 +30,7 @@ class Effect(NamedTuple):
 
 
 def _of_regressors(history: History) -> Iterator[Effect]:
-    series, evaluated = history.series, history.followed.effects
+    series, evaluated = history.series, history.filtered.effects
     whole = regressors.with_shared(evaluated.terms, evaluated.share)
     switches = evaluated.terms.zeros.switches
     familiar, is_text = whole.familiar, series.level_counts > 0
@@ -71,7 +71,7 @@ def _is_shown(candidate: marks.Candidate, weeks_at_end: bool) -> bool:
 
 def _of_events(history: History, row: int, table: marks.Table) -> Iterator[Effect]:
     """On days, each is the mean of all that the calendar did then. A week may hold several."""
-    evaluated = history.followed.effects
+    evaluated = history.filtered.effects
     stored = history.model.terms.effects
     line = history.series.line
     period, begun = evaluated.designer.period[row], line.positions[row] >= 0
@@ -83,7 +83,7 @@ def _of_events(history: History, row: int, table: marks.Table) -> Iterator[Effec
         return np.bincount(table.candidate, values, len(table.candidates))
 
     points, none = by_entry(1.0), np.zeros(len(period))
-    examples = by_candidate(by_entry(~np.isnan(history.followed.demand[row])) > 0)
+    examples = by_candidate(by_entry(~np.isnan(history.filtered.demand[row])) > 0)
     borrowed = evaluated.shared.marked[row, marks.EVENT] if evaluated.shared else none
     totals, shared, days = (
         rows.ratio(by_candidate(values), by_candidate(points > 0))
@@ -112,7 +112,7 @@ def table(history: History, score: float) -> Arrays:
     model, line = history.model, history.series.line
     found = list(_of_regressors(history))
     for places, offered in (
-        history.followed.effects.designer.tables if history.series.setting.options.holidays else ()
+        history.filtered.effects.designer.tables if history.series.context.options.holidays else ()
     ):
         found += [effect for row in places.tolist() for effect in _of_events(history, row, offered)]
     row, name, at, value, variance, shared, closes = (

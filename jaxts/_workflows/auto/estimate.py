@@ -13,11 +13,11 @@ from jaxts._engine import Kernel, Run, apply_in_double, report, while_compiling
 from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._results.status import Status, first_status, screen
 from jaxts._workflows.auto import additive, newcomers, rows, transforms, zeros
-from jaxts._workflows.auto.evaluated import Evaluated
-from jaxts._workflows.auto.members import Committee, Outputs, window_starts
-from jaxts._workflows.auto.remainder import Followed
-from jaxts._workflows.auto.series import Series, Setting, choose_clock
-from jaxts._workflows.auto.state import AutoEstimates, AutoSettings, Mixture, Model, Zeros
+from jaxts._workflows.auto.evaluated import EvaluatedTerms
+from jaxts._workflows.auto.members import MemberModels, MemberOutputs, window_starts
+from jaxts._workflows.auto.remainder import FilteredRemainder
+from jaxts._workflows.auto.series import FleetContext, Series, choose_clock
+from jaxts._workflows.auto.state import AutoEstimates, AutoModel, AutoSettings, Mixture, Zeros
 from jaxts._workflows.auto.timeline import Timeline
 from jaxts._workflows.auto.working_weeks import over_weeks
 from jaxts.core._additive import combination, constants
@@ -29,8 +29,8 @@ _REHEARSED = 24  # enough series to get the kernels of a fleet
 _EXACT = 1e-7  # of errors that are only the penalties' and rounding's
 
 
-def past_of(chunk: Chunk, setting: Setting) -> Series:
-    return Series(Timeline(chunk.panel, chunk.rows, chunk.padded), setting)
+def past_of(chunk: Chunk, context: FleetContext) -> Series:
+    return Series(Timeline(chunk.panel, chunk.rows, chunk.padded), context)
 
 
 def over_fleet(
@@ -54,17 +54,17 @@ def estimate(
     panel: Panel, settings: AutoSettings, run: Run, previous: AutoEstimates | None = None
 ) -> AutoEstimates:
     """Every choice is made afresh, so there is no use for `previous`."""
-    setting, codes = Setting(settings), screen(panel)
+    context, codes = FleetContext(settings), screen(panel)
 
     def work(chunk: Chunk) -> AutoEstimates:
-        return _fit(past_of(chunk, setting), run)
+        return _fit(past_of(chunk, context), run)
 
     def borrow(chunk: Chunk) -> AutoEstimates:
         status = np.full(len(chunk), Status.BORROWED)
-        return AutoEstimates.unfitted(status, model=newcomers.model_of(past_of(chunk, setting)))
+        return AutoEstimates.unfitted(status, model=newcomers.model_of(past_of(chunk, context)))
 
     parts, closed = over_fleet(work, panel, settings, codes, run, "auto_fit")
-    if setting.teacher and (new := codes == Status.NO_DATA).any():
+    if context.prior_tables and (new := codes == Status.NO_DATA).any():
         parts += over_series(borrow, panel, np.where(new, 0, Status.NO_DATA), run, "auto_fit")
     found = over_blank(AutoEstimates.unfitted(codes), parts)
     return replace(found.blank_failures().unscored(), closed=closed)
@@ -80,32 +80,34 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
 
 def _fit_demand(series: Series, found_zeros: Zeros, demand: np.ndarray, run: Run) -> AutoEstimates:
     terms, (freedom, _) = additive.estimate(series, found_zeros, demand)
-    followed = Followed(Evaluated(series, terms), demand)
-    cleaned, sparse, start = followed.found.cleaned, followed.sparse, followed.window_starts()
+    filtered = FilteredRemainder(EvaluatedTerms(series, terms), demand)
+    cleaned, sparse, start = filtered.found.cleaned, filtered.sparse, filtered.window_starts()
     report(0.5)
-    committee = Committee(cleaned, series.line.lengths, start, sparse, run)
-    fitted = committee.estimate()
+    member_models = MemberModels(cleaned, series.line.lengths, start, sparse, run)
+    fitted = member_models.estimate()
     report(0.9)
-    mixture = _calibrated(followed, committee.outputs(fitted, 0, HORIZONS[-1]), freedom)
+    mixture = _calibrated(filtered, member_models.outputs(fitted, 0, HORIZONS[-1]), freedom)
 
-    if series.setting.teacher:
+    if series.context.prior_tables:
         mixture = newcomers.with_steady_level(mixture, rows.observed(cleaned))
 
     exact = np.where(sparse, ~(cleaned > 0).any(1), mixture.size[:, 0] <= _EXACT)
     outcomes = {
         Status.FAILED: ~np.isfinite(mixture.size).all(1),
         Status.FALLBACK: ~fitted.present.any(1),
-        Status.DROPPED_REGRESSORS: ~followed.effects.used.all(1) & ~exact,
+        Status.DROPPED_REGRESSORS: ~filtered.effects.used.all(1) & ~exact,
         Status.EXACT: exact,
     }
-    model = Model(
+    model = AutoModel(
         terms=terms,
-        habits=followed.habits(),
-        latest=followed.latest(start),
+        habits=filtered.habits(),
+        latest=filtered.latest(start),
         members=fitted,
         mixture=mixture,
     )
-    n_params = np.round(rows.zeroed(freedom)).astype(np.int64) + committee.parameter_counts(fitted)
+    n_params = np.round(rows.zeroed(freedom)).astype(np.int64) + member_models.parameter_counts(
+        fitted
+    )
     return AutoEstimates.unfitted(first_status(outcomes), n_params=n_params, model=model)
 
 
@@ -114,12 +116,12 @@ def _rehearse_members(series: Series, found_zeros: Zeros, demand: np.ndarray, ru
     sparse = transforms.propose(demand, found_zeros.stopped)[1].is_rate[:_REHEARSED]
     values, line = demand[:_REHEARSED], series.line
     start = window_starts(values, line.positions[:_REHEARSED])
-    committee = Committee(values, line.lengths[:_REHEARSED], start, sparse, run)
-    committee.outputs(committee.estimate(), 1, 1)
+    member_models = MemberModels(values, line.lengths[:_REHEARSED], start, sparse, run)
+    member_models.outputs(member_models.estimate(), 1, 1)
 
 
-def _calibrated(followed: Followed, models: Outputs, freedom: np.ndarray) -> Mixture:
-    found, transform = followed.found, followed.effects.terms.transform
+def _calibrated(filtered: FilteredRemainder, models: MemberOutputs, freedom: np.ndarray) -> Mixture:
+    found, transform = filtered.found, filtered.effects.terms.transform
     last, observed = rows.last_seen(found.cleaned), rows.observed(found.cleaned)
     width = constants.JUDGED if found.cleaned.shape[1] > 128 else 128
 
@@ -132,15 +134,15 @@ def _calibrated(followed: Followed, models: Outputs, freedom: np.ndarray) -> Mix
         levels=latest(found.levels),
         spread=latest(found.spread),
         unrest=latest(found.unrest),
-        spikes=latest(found.spikes * ~followed.sparse[:, None]),
-        factor=transforms.factor(transform, latest(followed.total)),
+        spikes=latest(found.spikes * ~filtered.sparse[:, None]),
+        factor=transforms.factor(transform, latest(filtered.total)),
     )
     growth = models.growth
-    facts = combination.Facts(
+    facts = combination.MemberTraits(
         present=models.present,
         responses=models.responses,
         growth=growth[:, HORIZONS - 1] / growth[:, (HORIZONS - 1) // 2],
-        sparse=followed.sparse,
+        sparse=filtered.sparse,
         observed=1.0 * observed,
         flattery=2 * freedom / np.maximum(observed - freedom, observed / 4 + 1),
     )

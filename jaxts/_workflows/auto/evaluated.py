@@ -9,9 +9,9 @@ from jaxts._engine import Kernel, apply_in_double
 from jaxts._types import Arrays
 from jaxts._workflows.auto import marks, regressors, rows, zeros
 from jaxts._workflows.auto.design import Designer
-from jaxts._workflows.auto.lessons import Share
+from jaxts._workflows.auto.priors import SharedEffects
 from jaxts._workflows.auto.series import MONTH, Series
-from jaxts._workflows.auto.state import Effects, Familiar, Terms
+from jaxts._workflows.auto.state import Effects, RegressorCurves, Terms
 from jaxts._workflows.auto.timeline import YEAR
 from jaxts.core._additive import model
 
@@ -20,7 +20,7 @@ def every_cycle(series: Series) -> Designer:
     return Designer(series, tuple(range(len(series.cycles))))
 
 
-def work_out(designer: Designer, effects: Effects, familiar: Familiar) -> model.Effects:
+def work_out(designer: Designer, effects: Effects, familiar: RegressorCurves) -> model.Effects:
     layout = designer.layout(effects.curves.shape[2], effects.marked.shape[1])
     width = max((len(season.columns) for season in layout.seasons), default=0)
     keys = effects.marked_key
@@ -45,7 +45,7 @@ def signals(found: model.Effects) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluated:
+class EvaluatedTerms:
     series: Series
     terms: Terms
 
@@ -54,7 +54,7 @@ class Evaluated:
         return every_cycle(self.series)
 
     @cached_property
-    def share(self) -> Share | None:
+    def share(self) -> SharedEffects | None:
         return self.series.share(self.terms.familiar.knots)
 
     @cached_property

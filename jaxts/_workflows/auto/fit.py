@@ -23,11 +23,11 @@ from jaxts._workflows.auto import calendars, describe, drawing, effects, regress
 from jaxts._workflows.auto.design import shortest_turn
 from jaxts._workflows.auto.distribution import Predictive
 from jaxts._workflows.auto.estimate import estimate
+from jaxts._workflows.auto.fit_base import AutoFitBase
 from jaxts._workflows.auto.history import Breaks, History, joined
-from jaxts._workflows.auto.lessons import Share
-from jaxts._workflows.auto.predict import Ahead
+from jaxts._workflows.auto.predict import Projection
+from jaxts._workflows.auto.priors import SharedEffects
 from jaxts._workflows.auto.public_holidays import year_of
-from jaxts._workflows.auto.running import Running
 from jaxts._workflows.auto.series import cycles_of, level_counts
 from jaxts._workflows.auto.state import AutoEstimates, AutoSettings
 from jaxts._workflows.auto.timeline import Cycle, day_range
@@ -35,13 +35,13 @@ from jaxts._workflows.auto.timeline import Cycle, day_range
 _PLOTS = (None, "components", "effects", "anomalies", "fit", "residuals", "overview")
 
 
-class AutoFit(Running):
+class AutoFit(AutoFitBase):
     """An additive model of each series, and a combination of models of what it leaves."""
 
     _family = "auto_fit"
     _estimate = staticmethod(estimate)
     _follows_change = True
-    _provisional = (*Running._provisional, Status.BORROWED)
+    _provisional = (*AutoFitBase._provisional, Status.BORROWED)
     _settings: AutoSettings
     _estimates: AutoEstimates
 
@@ -53,14 +53,14 @@ class AutoFit(Running):
 
     @property
     def _pooled(self) -> bool:
-        return self._settings.lessons is not None
+        return self._settings.priors is not None
 
     @cached_property
-    def _share(self) -> Share | None:
+    def _share(self) -> SharedEffects | None:
         model, everyone = self._estimates.model, np.arange(len(self))
         if model is None:
             return None
-        return self._setting.share(self._panel, everyone, model.terms.familiar.knots)
+        return self._context.share(self._panel, everyone, model.terms.familiar.knots)
 
     def _season(self) -> int:
         return shortest_turn(self._cycles)
@@ -208,7 +208,7 @@ class AutoFit(Running):
     ) -> None:
         """Call `use` on the rows of each chunk and on their tables, which end with the future."""
 
-        def work(chunk: Chunk, ahead: Ahead) -> None:
+        def work(chunk: Chunk, ahead: Projection) -> None:
             use(
                 chunk.rows,
                 self._history(chunk, self._model).components(ahead if future.shape[1] else None),
@@ -292,7 +292,7 @@ class AutoFit(Running):
             return wanted
         unseen = np.zeros(wanted.shape)
 
-        def work(chunk: Chunk, ahead: Ahead) -> None:
+        def work(chunk: Chunk, ahead: Projection) -> None:
             unseen[chunk.rows] = np.isnan(ahead.gate)
 
         self._over_future(work, "forecast", np.zeros((*wanted.shape, len(self._panel.exog_names))))
@@ -302,7 +302,7 @@ class AutoFit(Running):
         mean, std = np.full((2, len(self), request.h), np.nan)
         unfamiliar = np.zeros((len(self), len(self._panel.exog_names)), bool)
 
-        def work(chunk: Chunk, ahead: Ahead) -> Predictive:
+        def work(chunk: Chunk, ahead: Projection) -> Predictive:
             rows, found = chunk.rows, ahead.predictive
             expectation, std[rows] = found.moments()
             mean[rows] = expectation if request.bias_adjust else found.bounded(found.point)
@@ -372,7 +372,7 @@ class AutoFit(Running):
     def _simulate(self, request: SimulationRequest) -> np.ndarray:
         result = np.full((len(self), request.paths, request.h), np.nan)
 
-        def work(chunk: Chunk, ahead: Ahead) -> None:
+        def work(chunk: Chunk, ahead: Projection) -> None:
             draws = list(generators(self._panel, chunk.rows, request.seed))
             result[chunk.rows] = ahead.simulate(draws, request.paths)
 

@@ -9,12 +9,12 @@ import numpy as np
 from jaxts._engine import Run
 from jaxts._types import Arrays
 from jaxts._workflows.auto import rows, transforms, zeros
-from jaxts._workflows.auto.evaluated import Evaluated
-from jaxts._workflows.auto.members import Committee
-from jaxts._workflows.auto.predict import Ahead, bounds_of, expected
-from jaxts._workflows.auto.remainder import Followed, level_window
+from jaxts._workflows.auto.evaluated import EvaluatedTerms
+from jaxts._workflows.auto.members import MemberModels
+from jaxts._workflows.auto.predict import Projection, bounds_of, expected
+from jaxts._workflows.auto.remainder import FilteredRemainder, level_window
 from jaxts._workflows.auto.series import Series
-from jaxts._workflows.auto.state import Model
+from jaxts._workflows.auto.state import AutoModel
 
 
 class Breaks(NamedTuple):
@@ -45,60 +45,60 @@ class History:
     """Some series with their model, from their start to their end."""
 
     series: Series
-    model: Model
+    model: AutoModel
     run: Run
 
     @cached_property
-    def followed(self) -> Followed:
+    def filtered(self) -> FilteredRemainder:
         terms = self.model.terms
         demand = zeros.demand(self.series, terms.zeros)
-        return Followed(Evaluated(self.series, terms), demand, self.model.habits)
+        return FilteredRemainder(EvaluatedTerms(self.series, terms), demand, self.model.habits)
 
     @cached_property
     def noise(self) -> np.ndarray:
-        found = self.followed.found
+        found = self.filtered.found
         return _before(found.unrest, 1.0) * found.spread
 
     @cached_property
     def _one_step(self) -> np.ndarray:
         """Of the remainder. Before a model's window a smoothed level stands in for it."""
-        followed, members = self.followed, self.model.members
-        cleaned, lengths = followed.found.cleaned, self.series.line.lengths
-        committee = Committee(cleaned, lengths, members.start, followed.sparse, self.run)
-        fitted = committee.outputs(members, 0, 1).fitted
-        levels = _before(followed.found.levels, np.nan).swapaxes(1, 2)
+        filtered, members = self.filtered, self.model.members
+        cleaned, lengths = filtered.found.cleaned, self.series.line.lengths
+        member_models = MemberModels(cleaned, lengths, members.start, filtered.sparse, self.run)
+        fitted = member_models.outputs(members, 0, 1).fitted
+        levels = _before(filtered.found.levels, np.nan).swapaxes(1, 2)
         every = np.concatenate([np.where(np.isnan(fitted), levels[:, 2:3], fitted), levels], 1)
         return np.einsum("sc,sct->st", self.model.mixture.weights[:, 0], every)
 
     @cached_property
     def fitted(self) -> np.ndarray:
-        gate, bounds = self.followed.effects.gate, bounds_of(self.model, self.series.setting)
-        values = expected(self.model, self._one_step, self.followed.total, self.noise)
+        gate, bounds = self.filtered.effects.gate, bounds_of(self.model, self.series.context)
+        values = expected(self.model, self._one_step, self.filtered.total, self.noise)
         return np.clip(np.where(gate == 0, 0, values * gate), bounds[:, :1], bounds[:, 1:])
 
     @cached_property
     def error_size(self) -> np.ndarray:
         """Of each one-step error, in the data's units, as known before it."""
-        transform, total = self.model.terms.transform, self.followed.total
+        transform, total = self.model.terms.transform, self.filtered.total
         size, centre = self.model.mixture.size[:, :1], self._one_step
         low, high = (
             transforms.restore(transform, centre + side * size * self.noise, total)
             for side in (-1, 1)
         )
         of_counts = np.sqrt(size * transform.unit[:, None]) * np.sqrt(np.abs(self.fitted))
-        return np.where(self.followed.sparse[:, None], of_counts, (high - low) / 2)
+        return np.where(self.filtered.sparse[:, None], of_counts, (high - low) / 2)
 
     @cached_property
     def spikes(self) -> np.ndarray:
         """On the data's scale."""
-        found, transform = self.followed.found, self.model.terms.transform
-        without = transforms.restore(transform, found.cleaned, self.followed.total)
+        found, transform = self.filtered.found, self.model.terms.transform
+        without = transforms.restore(transform, found.cleaned, self.filtered.total)
         return np.where((found.spikes != 0) & ~found.sustained, self.series.y - without, 0.0)
 
     @cached_property
     def level(self) -> np.ndarray:
         """Of the remainder, smoothed, with straight lines across gaps."""
-        cleaned = self.followed.found.cleaned
+        cleaned = self.filtered.found.cleaned
         level = rows.centred_mean(cleaned, level_window(self.series.cycles))
         columns = np.arange(cleaned.shape[1])
         for own, seen in zip(level, ~np.isnan(cleaned), strict=True):
@@ -106,7 +106,7 @@ class History:
         return level
 
     def breaks(self) -> Breaks:
-        found, line, terms = self.followed.found, self.series.line, self.model.terms
+        found, line, terms = self.filtered.found, self.series.line, self.model.terms
         noise = rows.mean(np.abs(np.diff(found.cleaned))) * np.sqrt(np.pi) / 2 + 1e-9
         at = np.nonzero(self.spikes)
         spikes = Breaks(
@@ -120,7 +120,7 @@ class History:
         columns = np.clip(starts - line.positions[:, :1], 0, line.past - 1)
         level, after = (
             np.take_along_axis(a, columns, 1)
-            for a in (self.level, self.followed.effects.found.shifts)
+            for a in (self.level, self.filtered.effects.found.shifts)
         )
         changes = transforms.restore(terms.transform, level, after) - transforms.restore(
             terms.transform, level, after - sizes
@@ -135,14 +135,14 @@ class History:
             ]
         )
 
-    def components(self, ahead: Ahead | None) -> Arrays:
+    def components(self, ahead: Projection | None) -> Arrays:
         """Over the past and the steps ahead, in the data's units."""
-        followed, series = self.followed, self.series
+        filtered, series = self.filtered, self.series
         drift: Arrays = {}
-        for index, place in enumerate(followed.places):
+        for index, place in enumerate(filtered.places):
             name = series.short[place].name
-            drift[name] = drift.get(name, 0) + followed.found.drift[:, index]
-        past = _added_up(self.model, followed.effects, drift, 0, self.level, self.noise)
+            drift[name] = drift.get(name, 0) + filtered.found.drift[:, index]
+        past = _added_up(self.model, filtered.effects, drift, 0, self.level, self.noise)
         past["outliers"] = self.spikes
         past["remainder"] = series.y - sum(past.values())
         if ahead is None:
@@ -155,8 +155,8 @@ class History:
 
 
 def _added_up(
-    model: Model,
-    effects: Evaluated,
+    model: AutoModel,
+    effects: EvaluatedTerms,
     drift: Arrays,
     first: int,
     level: np.ndarray,

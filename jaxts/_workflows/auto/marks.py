@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._workflows.auto.diaries import Diary
+from jaxts._workflows.auto.event_calendars import EventCalendar
 from jaxts.core._additive import constants
 from jaxts.core._additive.terms.marked_days import AT_END, AT_START, EITHER
 
@@ -78,27 +78,27 @@ def dates_of(days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return of_year[place], (span - first)[place], (following - 1 - span)[place]
 
 
-def _by_name(diary: Diary) -> Iterator[tuple[str, np.ndarray, np.ndarray, bool]]:
+def _by_name(calendar: EventCalendar) -> Iterator[tuple[str, np.ndarray, np.ndarray, bool]]:
     """Each event's own days, those with its substitutes, and whether it is a day off."""
     named: dict[str, tuple[set[int], set[int]]] = {}
-    for day, name, stands_for in (*diary.public, *diary.own):
+    for day, name, stands_for in (*calendar.public, *calendar.own):
         named.setdefault(name, (set(), set()))[0].add(day)
         if stands_for:
             named.setdefault(stands_for, (set(), set()))[1].add(day)
-    public = {occasion.name for occasion in diary.public}
+    public = {occasion.name for occasion in calendar.public}
     for name, (days, substitutes) in sorted(named.items()):
         own, taken = (np.array(sorted(some), np.int64) for some in (days, days | substitutes))
         yield name, own, taken, name in public
 
 
-def _substitutes(diary: Diary) -> set[str]:
-    return {name for _, name, stands_for in diary.public if stands_for}
+def _substitutes(calendar: EventCalendar) -> set[str]:
+    return {name for _, name, stands_for in calendar.public if stands_for}
 
 
-def _daily_events(diary: Diary) -> Iterator[tuple[Candidate, np.ndarray]]:
+def _daily_events(calendar: EventCalendar) -> Iterator[tuple[Candidate, np.ndarray]]:
     """From the most general (a holiday is like a Sunday) to the most particular."""
-    works = ~np.isin(np.arange(7), diary.weekend)
-    off, worked = {occasion.day for occasion in diary.public}, set(diary.worked)
+    works = ~np.isin(np.arange(7), calendar.weekend)
+    off, worked = {occasion.day for occasion in calendar.public}, set(calendar.worked)
 
     def working(day: int) -> bool:
         return bool(works[(day + 3) % 7]) or day in worked
@@ -110,7 +110,7 @@ def _daily_events(diary: Diary) -> Iterator[tuple[Candidate, np.ndarray]]:
     yield general._replace(name="day off", like_rest=True), kept(off)
     yield general._replace(name="day off"), kept(off)
     yield general._replace(name="worked weekend"), kept(worked)
-    yield general._replace(name="former weekend"), kept(list(diary.rested))
+    yield general._replace(name="former weekend"), kept(list(calendar.rested))
     beside = {day + step for day in off for step in (-1, 1)} - off
     bridges = [
         day
@@ -119,8 +119,8 @@ def _daily_events(diary: Diary) -> Iterator[tuple[Candidate, np.ndarray]]:
     ]
     yield Candidate(EVENT, "bridge", like_rest=True), kept(bridges)
 
-    substitutes = _substitutes(diary)
-    for name, days, taken, public in _by_name(diary):
+    substitutes = _substitutes(calendar)
+    for name, days, taken, public in _by_name(calendar):
         doubt = constants.AROUND_DOUBT if public else constants.EVENT_DOUBT
         yield Candidate(EVENT, name, doubt=doubt, entry=1.0 * public, early=True), days
         if name in substitutes:
@@ -142,10 +142,12 @@ def _daily_events(diary: Diary) -> Iterator[tuple[Candidate, np.ndarray]]:
                 yield Candidate(EVENT, name, offset, variant="work"), kept(at_work)
 
 
-def _coarse_events(diary: Diary, days_each: int) -> Iterator[tuple[Candidate, np.ndarray]]:
+def _coarse_events(
+    calendar: EventCalendar, days_each: int
+) -> Iterator[tuple[Candidate, np.ndarray]]:
     """A week's stamp may be its first day or its last, so weeks get candidates for both."""
-    doubt, substitutes = constants.COARSE_DOUBT, _substitutes(diary)
-    for name, days, _, public in _by_name(diary):
+    doubt, substitutes = constants.COARSE_DOUBT, _substitutes(calendar)
+    for name, days, _, public in _by_name(calendar):
         if name in substitutes:
             continue
         own = doubt if public else constants.EVENT_DOUBT
@@ -170,11 +172,11 @@ def _date_candidates(kind: int) -> list[Candidate]:
     ]
 
 
-def table(diary: Diary, periods: Periods, dates: tuple[int, ...]) -> Table:
+def table(calendar: EventCalendar, periods: Periods, dates: tuple[int, ...]) -> Table:
     """`dates` says whether days of the MONTH and of the YEAR are candidates too."""
     each = round(periods.days)
-    events = _daily_events(diary) if each == 1 else _coarse_events(diary, each)
-    pairs = [pair for pair in events if len(pair[1])] if diary.public or diary.own else []
+    events = _daily_events(calendar) if each == 1 else _coarse_events(calendar, each)
+    pairs = [pair for pair in events if len(pair[1])] if calendar.public or calendar.own else []
     candidates = [candidate for candidate, _ in pairs]
     days = np.concatenate([np.zeros(0, np.int64), *(days for _, days in pairs)])
     index = np.repeat(np.arange(len(pairs)), [len(days) for _, days in pairs])
@@ -182,7 +184,7 @@ def table(diary: Diary, periods: Periods, dates: tuple[int, ...]) -> Table:
         of_year, of_month, left = dates_of(periods.first)
         ending = left < _LAST_DAYS
         # A date that an event explains is not also a season's.
-        free = ~np.isin(periods.first, [o.day for o in (*diary.public, *diary.own)])
+        free = ~np.isin(periods.first, [o.day for o in (*calendar.public, *calendar.own)])
         parts = {
             MONTH: [
                 (periods.first, of_month + _LAST_DAYS),

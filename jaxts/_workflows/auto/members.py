@@ -104,7 +104,7 @@ MEMBERS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Outputs:
+class MemberOutputs:
     """Arrays of (series, places, ...), with NaN or 0 where a model is not `present`."""
 
     present: np.ndarray
@@ -131,7 +131,7 @@ def window_starts(cleaned: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Committee:
+class MemberModels:
     """The models of some series, which end in the same column."""
 
     cleaned: np.ndarray
@@ -181,7 +181,7 @@ class Committee:
             counts[rows] += fit._estimates.n_params
         return counts
 
-    def outputs(self, members: Members, h: int, lags: int, past: bool = True) -> Outputs:
+    def outputs(self, members: Members, h: int, lags: int, past: bool = True) -> MemberOutputs:
         count, width = self.cleaned.shape
         fitted = np.full((count, PLACES, width * past), np.nan)
         responses, forecasts = np.zeros((count, PLACES, lags)), np.zeros((count, PLACES, h))
@@ -197,7 +197,7 @@ class Committee:
                     h=h, exog=exog, codes=fit._codes, levels=[], bias_adjust=False
                 )
                 forecasts[rows, member.place] = fit._forecast(request)._mean
-        return Outputs(members.present, fitted, responses, forecasts)
+        return MemberOutputs(members.present, fitted, responses, forecasts)
 
 
 def _without_search(found: Estimates) -> Estimates:

@@ -8,13 +8,13 @@ from jaxts._workflows.auto import members, regressors, zeros
 from jaxts._workflows.auto.series import Series
 from jaxts._workflows.auto.state import (
     CONTINUOUS,
+    AutoModel,
     Effects,
-    Familiar,
-    Habits,
-    Latest,
+    FinalState,
     Members,
     Mixture,
-    Model,
+    RegressorCurves,
+    RemainderParams,
     Terms,
     Transform,
     Zeros,
@@ -27,7 +27,7 @@ _STEADY_LEVEL = 1 + constants.HALF_LIVES.index(9.0)
 _MEAN_ERROR = np.sqrt(2 / np.pi)
 
 
-def model_of(series: Series) -> Model:
+def model_of(series: Series) -> AutoModel:
     """Log-normal around its groups' level, as wide as the series of a group differ."""
     count, cycles, short = len(series), len(series.cycles), len(series.short)
     knots = regressors.knots_of(series, np.ones(series.line.shape, bool))
@@ -59,7 +59,7 @@ def model_of(series: Series) -> Model:
             never_negative=~none(dtype=bool),
         ),
         effects=Effects.none(count, cycles, knots.shape[1], by_level),
-        familiar=Familiar(
+        familiar=RegressorCurves(
             knots=knots,
             curve=0 * knots,
             curve_variance=0 * knots,
@@ -71,19 +71,19 @@ def model_of(series: Series) -> Model:
         borrowed=none(constants.BORROWED_SIGNALS) + 1,
     )
     levels = 1 + len(constants.HALF_LIVES)
-    centre, sigma = np.arcsinh(1 / _LOG_UNIT), np.sqrt(share.lessons.level_variance + noise**2)
+    centre, sigma = np.arcsinh(1 / _LOG_UNIT), np.sqrt(share.priors.level_variance + noise**2)
     weights = none(len(HORIZONS), members.PLACES + levels)
     weights[..., members.PLACES] = 1
-    return Model(
+    return AutoModel(
         terms=terms,
-        habits=Habits(
+        habits=RemainderParams(
             drift_shares=none(short, len(constants.MEMORIES)),
             drift_sigma=none(short),
             spread=none(0),
             slopes=none(2),
             **dict.fromkeys(("spike_sigma", "usual_change", "large_sale"), none()),
         ),
-        latest=Latest(
+        latest=FinalState(
             length=series.line.lengths,
             idle=none(dtype=np.int64),
             remainder=none(0),

@@ -10,11 +10,11 @@ from jaxts._engine import Run, size_class
 from jaxts._types import Arrays
 from jaxts._workflows.auto import regressors, rows, transforms
 from jaxts._workflows.auto.distribution import Predictive, at_horizons
-from jaxts._workflows.auto.evaluated import Evaluated
-from jaxts._workflows.auto.members import Committee, Outputs
+from jaxts._workflows.auto.evaluated import EvaluatedTerms
+from jaxts._workflows.auto.members import MemberModels, MemberOutputs
 from jaxts._workflows.auto.remainder import spread_place
-from jaxts._workflows.auto.series import Series, Setting
-from jaxts._workflows.auto.state import INTERMITTENT, Model
+from jaxts._workflows.auto.series import FleetContext, Series
+from jaxts._workflows.auto.state import INTERMITTENT, AutoModel
 from jaxts._workflows.auto.timeline import DAY, Timeline, step_seconds
 from jaxts.core._additive import constants
 from jaxts.core._additive.constants import HORIZONS
@@ -23,16 +23,16 @@ from jaxts.core._additive.terms.regressors import Curves
 MEAN_ERROR = 0.8  # the mean absolute error over the standard deviation
 
 
-def future_of(panel: Panel, chosen: np.ndarray, setting: Setting, exog: np.ndarray) -> Series:
+def future_of(panel: Panel, chosen: np.ndarray, context: FleetContext, exog: np.ndarray) -> Series:
     """The steps to come, after as much of the past as the regressors' delays need."""
     h, per_day = exog.shape[1], max(int(DAY / (step_seconds(panel) or DAY)), 1)
     memory = Curves(per_day, 0).memory if exog.shape[2] else 1
     memory = min(memory, int(panel.lengths[chosen].max(initial=1)))
-    return Series(Timeline(panel, chosen, size_class(memory + h, 128) - h, h), setting, exog)
+    return Series(Timeline(panel, chosen, size_class(memory + h, 128) - h, h), context, exog)
 
 
-def bounds_of(model: Model, setting: Setting) -> np.ndarray:
-    never_negative, given = model.terms.transform.never_negative, setting.options.bounds
+def bounds_of(model: AutoModel, context: FleetContext) -> np.ndarray:
+    never_negative, given = model.terms.transform.never_negative, context.options.bounds
     bounds = np.tile([-np.inf, np.inf], (len(never_negative), 1))
     if isinstance(given, str):
         bounds[never_negative, 0] = 0
@@ -42,7 +42,9 @@ def bounds_of(model: Model, setting: Setting) -> np.ndarray:
     return bounds
 
 
-def expected(model: Model, rest: np.ndarray, effect: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def expected(
+    model: AutoModel, rest: np.ndarray, effect: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
     """On the data's scale, where the noise has this size against its usual one.
 
     Undoing a transform gives a median, which this lifts to the mean of ordinary noise, though not
@@ -55,19 +57,19 @@ def expected(model: Model, rest: np.ndarray, effect: np.ndarray, noise: np.ndarr
 
 
 @dataclass(frozen=True, eq=False)
-class Ahead:
+class Projection:
     """Some series with their model, over the steps to come."""
 
     series: Series
-    model: Model
+    model: AutoModel
     run: Run
 
     def _future(self, values: np.ndarray) -> np.ndarray:
         return values[:, self.series.line.past :]
 
     @cached_property
-    def effects(self) -> Evaluated:
-        return Evaluated(self.series, self.model.terms)
+    def effects(self) -> EvaluatedTerms:
+        return EvaluatedTerms(self.series, self.model.terms)
 
     @cached_property
     def gate(self) -> np.ndarray:
@@ -78,14 +80,14 @@ class Ahead:
         return self.model.latest.idle[:, None] + np.arange(1, self.series.line.h + 1)
 
     @cached_property
-    def models(self) -> Outputs:
+    def models(self) -> MemberOutputs:
         latest, members = self.model.latest, self.model.members
         seen = latest.length - members.start
         width, sparse = max(int(seen.max()), 1), self.model.terms.transform.kind == INTERMITTENT
         window = rows.ending_at(rows.widened(latest.remainder, width, fill=np.nan), seen - 1, width)
-        committee = Committee(window, latest.length, members.start, sparse, self.run)
+        member_models = MemberModels(window, latest.length, members.start, sparse, self.run)
         lags = max(int(self._steps.max()), HORIZONS[-1])
-        return committee.outputs(members, self.series.line.h, lags, past=False)
+        return member_models.outputs(members, self.series.line.h, lags, past=False)
 
     def _by_slot(self, table: np.ndarray, place: int, fill: float) -> np.ndarray:
         slots = self.series.line.slots(self.series.short[place])
@@ -210,7 +212,7 @@ class Ahead:
             ceiling=self._ceiling(),
             effect=effect,
             gate=np.where(lacking.any(2) & (self.gate != 0), np.nan, self.gate),
-            bounds=bounds_of(self.model, self.series.setting),
+            bounds=bounds_of(self.model, self.series.context),
         )
 
     def unfamiliar(self) -> np.ndarray:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxts._workflows.auto import rows
-from jaxts._workflows.auto.lessons import Share
+from jaxts._workflows.auto.priors import SharedEffects
 from jaxts._workflows.auto.series import Series
-from jaxts._workflows.auto.state import Familiar, Terms
+from jaxts._workflows.auto.state import RegressorCurves, Terms
 from jaxts.core._additive import constants
 from jaxts.core._additive.terms.regressors import MEDIAN
 
@@ -69,7 +69,7 @@ def along(table: np.ndarray, knots: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def variance(
-    series: Series, familiar: Familiar, relative: np.ndarray, noise: np.ndarray
+    series: Series, familiar: RegressorCurves, relative: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
     """Of the regressors' effect at each step to come.
 
@@ -105,11 +105,11 @@ def far_beyond(series: Series, knots: np.ndarray, counted: np.ndarray) -> np.nda
     return (far & (beyond > _ROUNDING * np.abs(ahead)) & counted[..., None]).any(1)
 
 
-def average_slopes(familiar: Familiar) -> np.ndarray:
+def average_slopes(familiar: RegressorCurves) -> np.ndarray:
     return rows.ratio(width(familiar.curve), width(familiar.knots))
 
 
-def varied(familiar: Familiar, level_counts: np.ndarray) -> np.ndarray:
+def varied(familiar: RegressorCurves, level_counts: np.ndarray) -> np.ndarray:
     """Which regressors have been seen to vary, as (series, regressors)."""
     found = np.zeros((len(familiar.knots), len(level_counts)), bool)
     found[:, level_counts == 0] = width(familiar.knots) > 0
@@ -117,7 +117,7 @@ def varied(familiar: Familiar, level_counts: np.ndarray) -> np.ndarray:
     return found
 
 
-def used(terms: Terms, share: Share | None, level_counts: np.ndarray) -> np.ndarray:
+def used(terms: Terms, share: SharedEffects | None, level_counts: np.ndarray) -> np.ndarray:
     """Which regressors each series' forecast depends on, as (series, regressors)."""
     found = terms.zeros.switches.any(2) | varied(terms.familiar, level_counts)
     if share:
@@ -126,23 +126,23 @@ def used(terms: Terms, share: Share | None, level_counts: np.ndarray) -> np.ndar
     return found
 
 
-class Whole(NamedTuple):
+class CombinedEffects(NamedTuple):
     """A series' own effects and those that it borrows, added up."""
 
-    familiar: Familiar  # with the knots of both
+    familiar: RegressorCurves  # with the knots of both
     levels: np.ndarray
     shared_curve: np.ndarray
     shared_levels: np.ndarray
 
 
-def with_shared(terms: Terms, share: Share | None) -> Whole:
+def with_shared(terms: Terms, share: SharedEffects | None) -> CombinedEffects:
     own, levels = terms.familiar, terms.effects.levels
     if share is None:
-        return Whole(own, levels, 0 * own.curve, 0 * levels)
+        return CombinedEffects(own, levels, 0 * own.curve, 0 * levels)
     theirs, factor = share.familiar, terms.borrowed[:, -1, None, None]
     knots = np.sort(np.concatenate([own.knots, theirs.knots], 2))
 
-    def at(table: np.ndarray, of: Familiar, x: np.ndarray = knots) -> np.ndarray:
+    def at(table: np.ndarray, of: RegressorCurves, x: np.ndarray = knots) -> np.ndarray:
         return along(table, of.knots, x.swapaxes(1, 2)).swapaxes(1, 2)
 
     shared = factor * (
@@ -158,4 +158,4 @@ def with_shared(terms: Terms, share: Share | None) -> Whole:
         curve_variance=variance,
         level_count=counts,
     )
-    return Whole(both, levels + of_levels, shared, of_levels)
+    return CombinedEffects(both, levels + of_levels, shared, of_levels)

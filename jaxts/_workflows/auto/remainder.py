@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxts._engine import Kernel, apply_in_double
 from jaxts._workflows.auto import design, members, rows, transforms
-from jaxts._workflows.auto.evaluated import Evaluated
+from jaxts._workflows.auto.evaluated import EvaluatedTerms
 from jaxts._workflows.auto.series import Series
-from jaxts._workflows.auto.state import INTERMITTENT, Habits, Latest
+from jaxts._workflows.auto.state import INTERMITTENT, FinalState, RemainderParams
 from jaxts._workflows.auto.timeline import HOUR, Cycle
 from jaxts.core._additive import constants, drift, remainder
 
@@ -26,12 +26,12 @@ def spread_place(series: Series) -> int | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Followed:
+class FilteredRemainder:
     """The habits are estimated, unless they are `known`."""
 
-    effects: Evaluated
+    effects: EvaluatedTerms
     demand: np.ndarray
-    known: Habits | None = None
+    known: RemainderParams | None = None
 
     @property
     def series(self) -> Series:
@@ -84,19 +84,23 @@ class Followed:
         index = self.places.index(varying) if varying in self.places else None
         return remainder.Shape(tuple(cycles), index, level_window(series.cycles))
 
-    def _given_habits(self, shape: remainder.Shape) -> remainder.Habits:
+    def _given_habits(self, shape: remainder.Shape) -> remainder.RemainderParams:
         count, cycles, known = len(self.sparse), len(self.places), self.known
         slots = 0 if shape.spread_cycle is None else shape.cycles[shape.spread_cycle].slots
         if known is None:
-            habit = drift.Habit(
+            habit = drift.DriftParams(
                 np.zeros((count, cycles, len(constants.MEMORIES))), np.zeros((count, cycles))
             )
-            return remainder.Habits(
+            return remainder.RemainderParams(
                 habit, np.ones((count, slots)), np.zeros((count, 2)), *np.zeros((2, count))
             )
-        habit = drift.Habit(known.drift_shares[:, self.places], known.drift_sigma[:, self.places])
+        habit = drift.DriftParams(
+            known.drift_shares[:, self.places], known.drift_sigma[:, self.places]
+        )
         spread = rows.widened(known.spread, slots, fill=1)
-        return remainder.Habits(habit, spread, known.slopes, known.spike_sigma, known.usual_change)
+        return remainder.RemainderParams(
+            habit, spread, known.slopes, known.spike_sigma, known.usual_change
+        )
 
     @cached_property
     def found(self) -> remainder.Remainder:
@@ -135,9 +139,9 @@ class Followed:
         whole[:, self.places] = table
         return whole
 
-    def habits(self) -> Habits:
+    def habits(self) -> RemainderParams:
         found = self.found.habits
-        return Habits(
+        return RemainderParams(
             drift_shares=self._by_cycle(found.drift.shares),
             drift_sigma=self._by_cycle(found.drift.sigma),
             spread=found.spread,
@@ -150,7 +154,7 @@ class Followed:
     def window_starts(self) -> np.ndarray:
         return members.window_starts(self.found.cleaned, self.series.line.positions)
 
-    def latest(self, start: np.ndarray) -> Latest:
+    def latest(self, start: np.ndarray) -> FinalState:
         """`start` is the position from which the models see the series."""
         found, line = self.found, self.series.line
         idle, rest = line.past - 1 - rows.last_seen(found.cleaned), found.cleaned + found.spikes
@@ -158,7 +162,7 @@ class Followed:
         width = max(int(kept.max()), 1)
         last = line.past - line.lengths + start + width - 1
         padded = np.pad(found.cleaned, ((0, 0), (0, width)), constant_values=np.nan)
-        return Latest(
+        return FinalState(
             length=line.lengths,
             idle=idle,
             remainder=rows.ending_at(padded, last, width),

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._workflows.auto import rows
-from jaxts._workflows.auto.diaries import Diaries, Diary, Source
-from jaxts._workflows.auto.lessons import Share, Teacher
+from jaxts._workflows.auto.event_calendars import EventCalendar, EventCalendars, Source
+from jaxts._workflows.auto.priors import PriorTables, SharedEffects
 from jaxts._workflows.auto.state import AutoSettings, EventRules
 from jaxts._workflows.auto.timeline import (
     HOUR,
@@ -33,19 +33,19 @@ def cycles_of(panel: Panel, given: tuple[float, ...] | None) -> list[Cycle]:
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class FleetContext:
     """What all the series of a job share."""
 
     options: AutoSettings
 
     @cached_property
-    def diaries(self) -> Diaries:
-        return Diaries(self.options.holidays or EventRules())
+    def event_calendars(self) -> EventCalendars:
+        return EventCalendars(self.options.holidays or EventRules())
 
     @cached_property
-    def teacher(self) -> Teacher | None:
-        lessons = self.options.lessons
-        return Teacher(lessons) if lessons and lessons.parts else None
+    def prior_tables(self) -> PriorTables | None:
+        priors = self.options.priors
+        return PriorTables(priors) if priors and priors.parts else None
 
     def signs(self, panel: Panel) -> np.ndarray:
         """Of each numeric regressor; 0 where none is known."""
@@ -54,17 +54,19 @@ class Setting:
             level_counts(panel) == 0
         ]
 
-    def share(self, panel: Panel, chosen: np.ndarray, knots: np.ndarray) -> Share | None:
+    def share(self, panel: Panel, chosen: np.ndarray, knots: np.ndarray) -> SharedEffects | None:
         """What these series borrow, given the knots of their own regressors."""
-        if self.teacher is None:
+        if self.prior_tables is None:
             return None
-        return Share(self.teacher.lessons, self.teacher.of(panel, chosen), knots, self.signs(panel))
+        return SharedEffects(
+            self.prior_tables.priors, self.prior_tables.of(panel, chosen), knots, self.signs(panel)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     plain_line: Timeline
-    setting: Setting
+    context: FleetContext
     future_exog: np.ndarray | None = None
 
     def following(self, elapsed: np.ndarray) -> Self:
@@ -84,22 +86,24 @@ class Series:
         return len(self.plain_line.rows)
 
     @cached_property
-    def diaries(self) -> list[tuple[np.ndarray, Diary]]:
+    def event_calendars(self) -> list[tuple[np.ndarray, EventCalendar]]:
         """The series that share their dates and their events, and those events."""
-        line, diaries = self.plain_line, self.setting.diaries
+        line, event_calendars = self.plain_line, self.context.event_calendars
         if line.step is None:
             return []
         groups: dict[tuple[Source, int, int, int], list[int]] = {}
         ends = (line.seconds[:, 0].tolist(), line.seconds[:, -1].tolist(), line.lengths.tolist())
         for row, key in enumerate(
-            zip(diaries.sources(line.panel.ids[line.rows]), *ends, strict=True)
+            zip(event_calendars.sources(line.panel.ids[line.rows]), *ends, strict=True)
         ):
             groups.setdefault(key, []).append(row)
         reach = int(line.step // 86_400)
         return [
             (
                 np.array(places),
-                diaries.diary(source, *map(int, line.days[places[0], [0, -1]] + [-reach, reach])),
+                event_calendars.between(
+                    source, *map(int, line.days[places[0], [0, -1]] + [-reach, reach])
+                ),
             )
             for (source, *_), places in groups.items()
         ]
@@ -108,16 +112,22 @@ class Series:
     def line(self) -> Timeline:
         """On which a weekend day that is worked acts as a working day, and the other way round."""
         line = self.plain_line
-        if not self.setting.options.holidays or (line.step or WEEK) > WEEK / 5:
+        if not self.context.options.holidays or (line.step or WEEK) > WEEK / 5:
             return line
         changed = [
-            (places, diary) for places, diary in self.diaries if diary.worked or diary.rested
+            (places, calendar)
+            for places, calendar in self.event_calendars
+            if calendar.worked or calendar.rested
         ]
         shift = np.zeros(line.shape, np.int64)
-        for places, diary in changed:
-            days, weekdays, first = line.days[places[0]], line.weekdays[places[0]], diary.weekend[0]
-            acts_as = np.where(np.isin(days, diary.worked), (first - 3) % 7, weekdays)
-            shift[places] = np.where(np.isin(days, diary.rested), first, acts_as) - weekdays
+        for places, calendar in changed:
+            days, weekdays, first = (
+                line.days[places[0]],
+                line.weekdays[places[0]],
+                calendar.weekend[0],
+            )
+            acts_as = np.where(np.isin(days, calendar.worked), (first - 3) % 7, weekdays)
+            shift[places] = np.where(np.isin(days, calendar.rested), first, acts_as) - weekdays
         return replace(line, weekday_shift=shift) if changed else line
 
     @cached_property
@@ -150,14 +160,14 @@ class Series:
 
     @cached_property
     def signs(self) -> np.ndarray:
-        return self.setting.signs(self.panel)
+        return self.context.signs(self.panel)
 
-    def share(self, knots: np.ndarray) -> Share | None:
-        return self.setting.share(self.panel, self.plain_line.rows, knots)
+    def share(self, knots: np.ndarray) -> SharedEffects | None:
+        return self.context.share(self.panel, self.plain_line.rows, knots)
 
     @cached_property
     def cycles(self) -> list[Cycle]:
-        return cycles_of(self.panel, self.setting.options.season_lengths)
+        return cycles_of(self.panel, self.context.options.season_lengths)
 
     @property
     def short(self) -> list[Cycle]:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxts.core._additive import constants
 
 
-class Common(NamedTuple):
+class CommonEffects(NamedTuple):
     effects: list[np.ndarray]  # for each grouping, (groups, columns)
     own_variance: np.ndarray  # by column: of what the groups leave unexplained
 
@@ -32,7 +32,7 @@ def _group_effects(values: np.ndarray, weights: np.ndarray, group: np.ndarray) -
     sums, totals, members = np.zeros((3, group.max() + 1, values.shape[1]))
     for whole, part in ((sums, weights * values), (totals, weights), (members, weights > 0)):
         np.add.at(whole, group[group >= 0], part[group >= 0])
-    totals = totals * (members >= constants.FEWEST_TEACHERS)
+    totals = totals * (members >= constants.FEWEST_POOLED)
     count = np.count_nonzero(totals, 0)
     beyond_chance = _ratio(sums**2, totals).sum(0) - count - np.sqrt(2 * count) / 2
     between = _ratio(np.maximum(beyond_chance, 0), totals.sum(0))
@@ -41,7 +41,7 @@ def _group_effects(values: np.ndarray, weights: np.ndarray, group: np.ndarray) -
 
 def common_effects(
     estimates: np.ndarray, variances: np.ndarray, groups: list[np.ndarray]
-) -> Common:
+) -> CommonEffects:
     """`estimates` are (series, columns), with NaN for none. A group is a number, or -1 for none."""
     known = np.isfinite(estimates) & np.isfinite(variances)
     variances = np.where(known, variances, 1) + constants.TINY
@@ -59,4 +59,4 @@ def common_effects(
                 np.clip(left, -limit, limit) + before, known / total, group
             )
             left = np.where(known, left + before - effects[index][group] * inside, 0)
-    return Common(effects, _own_variance(left, variances, known))
+    return CommonEffects(effects, _own_variance(left, variances, known))

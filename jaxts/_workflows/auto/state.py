@@ -31,7 +31,7 @@ class EventRules(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lesson(Settings):
+class Prior(Settings):
     """One kind of thing that series have in common."""
 
     name: str
@@ -40,12 +40,12 @@ class Lesson(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lessons(Settings):
+class Priors(Settings):
     """The priors of a pooled fit, which also serve the series that come later."""
 
     groups: tuple[str, ...] = ()
     labels: tuple[tuple[str, ...], ...] = ()  # by group column
-    parts: tuple[Lesson, ...] = ()  # none if the fleet had nothing to teach
+    parts: tuple[Prior, ...] = ()  # none if the fleet had nothing to share
     knots: tuple[float, ...] = ()  # (numeric regressors, knots), flat
     relative: tuple[bool, ...] = ()  # by numeric regressor: against each series' own median
     marked_keys: tuple[int, ...] = ()
@@ -58,7 +58,7 @@ class AutoSettings(Settings):
     holidays: EventRules | None = None
     bounds: str | Bounds = "auto"
     signs: tuple[tuple[str, int], ...] = ()  # (regressor, 1 or -1)
-    lessons: Lessons | None = None  # None without pooling
+    priors: Priors | None = None  # None without pooling
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -138,7 +138,7 @@ class Effects(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Familiar(Record):
+class RegressorCurves(Record):
     """The past values of each series' regressors, and what is known of their effects there."""
 
     knots: Coefficients  # (series, numeric regressors, knots), in the regressors' units
@@ -151,8 +151,8 @@ class Familiar(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Habits(Record):
-    """Of the remainder, as in `core._additive.remainder.Habits`."""
+class RemainderParams(Record):
+    """Of the remainder, as in `core._additive.remainder.RemainderParams`."""
 
     drift_shares: Coefficients
     drift_sigma: Coefficients
@@ -164,7 +164,7 @@ class Habits(Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Latest(Record):
+class FinalState(Record):
     """Where the remainder stands at the end of the data. An update moves this on."""
 
     length: np.ndarray  # of the series that it describes
@@ -206,22 +206,22 @@ class Terms(Record):
     zeros: Annotated[Zeros, Column(prefix="zeros_")]
     transform: Annotated[Transform, Column(prefix="transform_")]
     effects: Annotated[Effects, Column(prefix="effects_")]
-    familiar: Annotated[Familiar, Column(prefix="familiar_")]
+    familiar: Annotated[RegressorCurves, Column(prefix="familiar_")]
     borrowed: Coefficients  # how much it takes of its groups' seasons, events and regressors
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Record):
+class AutoModel(Record):
     terms: Annotated[Terms, Column(prefix="terms_")]
-    habits: Annotated[Habits, Column(prefix="habits_")]
-    latest: Annotated[Latest, Column(prefix="latest_")]
+    habits: Annotated[RemainderParams, Column(prefix="habits_")]
+    latest: Annotated[FinalState, Column(prefix="latest_")]
     members: Annotated[Members, Column(prefix="members_")]
     mixture: Annotated[Mixture, Column(prefix="mixture_")]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AutoEstimates(Estimates):
-    model: Annotated[Model | None, Column(prefix="model_")] = None  # None if no series has one
+    model: Annotated[AutoModel | None, Column(prefix="model_")] = None  # None if no series has one
 
 
 def __getattr__(name: str) -> type:

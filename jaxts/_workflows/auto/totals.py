@@ -22,7 +22,7 @@ from jaxts._results.records import Estimates, Settings
 from jaxts._results.status import Status, is_usable, warn
 from jaxts._workflows.auto import rows
 from jaxts._workflows.auto.distribution import at_horizons
-from jaxts._workflows.auto.state import Model
+from jaxts._workflows.auto.state import AutoModel
 from jaxts.core._additive import constants
 
 _NAMED = 5  # series in a message
@@ -88,7 +88,7 @@ def _summed(values: np.ndarray, group: np.ndarray) -> np.ndarray:
     return whole
 
 
-def _remainders(model: Model, times: OpenTimes, behind: np.ndarray) -> np.ndarray:
+def _remainders(model: AutoModel, times: OpenTimes, behind: np.ndarray) -> np.ndarray:
     """What the models saw of each series, by date, up to the fleet's last."""
     latest, width = model.latest.remainder, min(constants.WINDOW, int(times.whole.lengths.max()))
     row, place = np.nonzero(~np.isnan(latest))
@@ -147,7 +147,7 @@ def _panel_of(
 
 def totals(
     fit: Family,
-    model: Model | None,
+    model: AutoModel | None,
     times: OpenTimes,
     each: Forecast,
     by: str | Sequence[str] | None,

@@ -7,22 +7,22 @@ import numpy as np
 from jaxts._workflows.auto import regressors, rows, transforms, zeros
 from jaxts._workflows.auto.history import History
 from jaxts._workflows.auto.series import Series
-from jaxts._workflows.auto.state import COUNT, INTERMITTENT, Latest, Model, Terms
+from jaxts._workflows.auto.state import COUNT, INTERMITTENT, AutoModel, FinalState, Terms
 
 
-def moved_on(history: History) -> Latest:
-    return history.followed.latest(history.model.members.start)
+def moved_on(history: History) -> FinalState:
+    return history.filtered.latest(history.model.members.start)
 
 
-def with_moves(model: Model, parts: list[tuple[np.ndarray, Latest]]) -> Model:
+def with_moves(model: AutoModel, parts: list[tuple[np.ndarray, FinalState]]) -> AutoModel:
     if not parts:
         return model
     count = len(model.latest.length)
     rest = np.setdiff1d(np.arange(count), np.concatenate([moved for moved, _ in parts]))
-    return replace(model, latest=Latest.merge([(rest, model.latest.take(rest)), *parts], count))
+    return replace(model, latest=FinalState.merge([(rest, model.latest.take(rest)), *parts], count))
 
 
-def has_unseen_times(model: Model) -> bool:
+def has_unseen_times(model: AutoModel) -> bool:
     return bool((model.terms.zeros.times == zeros.UNSEEN).any())
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxts._workflows.auto import rows
-from jaxts._workflows.auto.lessons import Share
+from jaxts._workflows.auto.priors import SharedEffects
 from jaxts._workflows.auto.series import Series
 from jaxts._workflows.auto.state import Zeros
 from jaxts._workflows.auto.timeline import YEAR, Cycle
@@ -228,7 +228,7 @@ def _own(series: Series) -> Zeros:
     return replace(zeros, launch=launch, stopped=_has_stopped(y))
 
 
-def with_borrowed(series: Series, zeros: Zeros, share: Share | None) -> Zeros:
+def with_borrowed(series: Series, zeros: Zeros, share: SharedEffects | None) -> Zeros:
     """Closed also where most of its groups are, unless it has ever sold there."""
     if share is None:
         return zeros

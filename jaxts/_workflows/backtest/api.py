@@ -145,6 +145,7 @@ def _read_for_each(
         if id(outside[name]) not in jobs:
             quiet: Options = {"errors": "ignore"} if jobs else {}
             jobs[id(outside[name])] = open_job(
+                cross_validate,
                 data,
                 options | quiet,
                 exog=outside[name],

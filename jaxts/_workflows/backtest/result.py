@@ -13,7 +13,7 @@ from jaxts._results.tables import Text
 from jaxts._types import Arrays, Figure, Frame, Ids
 from jaxts._workflows.backtest import drawing
 from jaxts._workflows.backtest.contenders import BASELINE, LONE
-from jaxts._workflows.backtest.significance import Tested
+from jaxts._workflows.backtest.significance import SignificanceTests
 
 _POINTS = (1, 2)  # the axes of windows and steps
 
@@ -41,7 +41,7 @@ class Windows(Record):
     squared_scale: np.ndarray  # the mean squared one
 
 
-class Backtest(Tested):
+class Backtest(SignificanceTests):
     """Forecasts from each cutoff, beside what happened. A series' status is its worst window's."""
 
     # The first release's pickles have one model, and nothing to scale RMSSE by.

@@ -11,7 +11,7 @@ from jaxts._types import Arrays
 from jaxts._workflows.backtest.contenders import BASELINE
 
 
-class Tested(PerSeries):
+class SignificanceTests(PerSeries):
     _lengths: np.ndarray  # (series, window)
     _columns: Arrays  # each (series, window, step), or (series, window, step, variable)
     _models: tuple[str, ...]

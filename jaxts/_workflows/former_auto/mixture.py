@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxts._workflows.auto.members import Outputs
+from jaxts._workflows.auto.members import MemberOutputs
 from jaxts._workflows.former_auto import windows
 from jaxts._workflows.former_auto.windows import TINY, lagged, ratio, zeroed
 
@@ -23,7 +23,7 @@ class Candidates:
     cleaned: np.ndarray
     spread: np.ndarray  # over the past
     sparse: np.ndarray
-    models: Outputs
+    models: MemberOutputs
 
     @cached_property
     def levels(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxts._engine import Run
 from jaxts._types import Arrays
 from jaxts._workflows.auto.distribution import at_horizons
-from jaxts._workflows.auto.members import Committee
+from jaxts._workflows.auto.members import MemberModels
 from jaxts._workflows.auto.state import INTERMITTENT
 from jaxts._workflows.former_auto import rough, scales, windows
 from jaxts._workflows.former_auto.decomposition import Parts, decompose
@@ -42,7 +42,7 @@ class Fitted:
     def candidates(self) -> Candidates:
         line, found, cleaned = self.series.line, self.estimates.members, self.parts.cleaned
         sparse = self.estimates.scale.kind == INTERMITTENT
-        committee = Committee(cleaned, line.lengths, found.start, sparse, self.run)
+        committee = MemberModels(cleaned, line.lengths, found.start, sparse, self.run)
         outputs = committee.outputs(found, line.h, max(line.h + self._idle.max(), HORIZONS[-1]))
         return Candidates(cleaned, self.parts.spread[:, : self.past], sparse, outputs)
 

@@ -36,7 +36,7 @@ class Past(NamedTuple):
     factor: Crossing  # that multiplies an intermittent series
 
 
-class Facts(NamedTuple):
+class MemberTraits(NamedTuple):
     present: Crossing  # by model
     responses: Crossing  # (models, lags): of later values to an error
     growth: Crossing  # by horizon: of the errors' size since the horizon before, by the models
@@ -84,7 +84,7 @@ def _towards(old: Array, new: Array, cases: Array, prior: float) -> Array:
     return old + cases / (cases + prior) * (new - old)
 
 
-def calibrate(_: None, past: Past, facts: Facts) -> Combination:
+def calibrate(_: None, past: Past, facts: MemberTraits) -> Combination:
     """Each horizon starts from the one before, and moves as far as its own errors justify."""
     width, models, sparse = len(past.actual), len(facts.present), facts.sparse
     recency = jnp.asarray(0.5 ** (np.arange(width)[::-1] / constants.JUDGED_HALF_LIFE))

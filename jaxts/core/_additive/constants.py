@@ -98,7 +98,7 @@ SHORT_TREND = 200  # observations, too few to show that a trend is exponential
 
 BORROWED_SIGNALS = 3  # the groups' seasons, events and regressors, each with one factor
 BORROWED_DOUBT, FEWEST_TO_RESCALE = 3.0, 24  # that a factor is not 1; observations to tell
-FEWEST_TO_TEACH, FEWEST_TEACHERS = 12, 3  # observations; series, of which none is then a majority
+SHORTEST_POOLED, FEWEST_POOLED = 12, 3  # observations; series, of which none is then a majority
 SHARING_ROUNDS, SHARING_CLIP = 4, 3.0  # of backfitting; standard deviations of one series' pull
 SHARED_EVENTS = 128  # the largest are kept, since each is a column
 SHARED_REACH = 0.25  # of the fleet's range, which is already wider than most series'

@@ -33,7 +33,7 @@ class Cycle(NamedTuple):
         return length // self.steps + length // (8 * self.steps) + 3
 
 
-class Habit(NamedTuple):
+class DriftParams(NamedTuple):
     """What is estimated of one cycle's drift."""
 
     shares: Crossing  # of the `constants.MEMORIES`; all 0 for a season that stays as it is
@@ -41,7 +41,7 @@ class Habit(NamedTuple):
 
 
 class Drift(NamedTuple):
-    habit: Habit
+    habit: DriftParams
     values: Array  # by time
     profile: Array  # by slot, for the turns to come
     variance: Array  # that each further turn adds to a forecast's
@@ -126,7 +126,7 @@ def follow(
     turn: Array,
     slot: Array,
     freedom: Array,
-    known: Habit,
+    known: DriftParams,
     fresh: Array,
 ) -> Drift:
     """`turn` is 0 in the last turn and negative before. The habit is estimated if `fresh`."""
@@ -145,4 +145,4 @@ def follow(
     drift = estimates @ shares
     moves = jnp.where(jnp.isnan(values), jnp.nan, drift)
     variance = mean((moves - lagged(moves, cycle.steps)) ** 2) * (shares[1:].sum() > 0)
-    return Drift(Habit(shares, sigma), drift, tables[-1] @ shares, variance)
+    return Drift(DriftParams(shares, sigma), drift, tables[-1] @ shares, variance)

@@ -25,7 +25,7 @@ Choice = TypeVar("Choice")
 _FIRST_NOISE = (0.02, 0.3, 0.5)  # a middling one, by which the first outliers are found
 
 
-class Findings(NamedTuple):
+class EarlierPass(NamedTuple):
     """What the pass before has left, for terms that choose their columns among many."""
 
     number: Array  # of the passes so far
@@ -50,7 +50,7 @@ def fit_terms(
     response: Response,
     terms_of: Callable[[Choice], Sequence[Term]],
     choice: Choice,
-    choose: Callable[[Choice, Findings], tuple[Choice, Array]],
+    choose: Callable[[Choice, EarlierPass], tuple[Choice, Array]],
     relevance: ArrayLike = 1.0,
 ) -> State[Choice]:
     """Each pass weighs the points, lets terms choose columns, and solves for all terms at once.
@@ -64,7 +64,7 @@ def fit_terms(
     def one_pass(state: State, number: Array) -> tuple[State, None]:
         residuals = jnp.where(seen, state.values - state.fitted, 0)
         found_noise, scores = _diagnosed(residuals, state.noise, state.weights, response.is_rate)
-        findings = Findings(number, scores, state.fitted, jnp.where(seen, residuals, jnp.nan))
+        findings = EarlierPass(number, scores, state.fitted, jnp.where(seen, residuals, jnp.nan))
         choice, explained = choose(state.choice, findings)
 
         log_rate = moved_rate(state.log_rate, state.values - scores.white)

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxts.core._additive import constants, solver
-from jaxts.core._additive.fit import Findings, fit_terms
+from jaxts.core._additive.fit import EarlierPass, fit_terms
 from jaxts.core._additive.response import Response
 from jaxts.core._additive.term import Crossing, Term
 from jaxts.core._additive.terms import breaks, levels, marked_days, regressors, seasons
@@ -57,7 +57,7 @@ class Allowance(NamedTuple):
     reference: Crossing  # by text regressor: its commonest level
     candidates: Candidates | None
     borrowed: Crossing  # (time, signals): what its groups would do, which it is shrunk towards
-    teaching: Crossing  # its estimates are for others, and must not be shrunk
+    for_pooling: Crossing  # its estimates are for others, and must not be shrunk
 
 
 class Coefficients(NamedTuple):
@@ -154,7 +154,7 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
             terms["marked"] = marked_days.term(marks, candidates, days, periods, caution)
         return terms
 
-    def choose(choice: Choice, found: Findings) -> tuple[Choice, Array]:
+    def choose(choice: Choice, found: EarlierPass) -> tuple[Choice, Array]:
         (steps, days), marked = choice, jnp.zeros((), bool)
         steps = breaks.choose(
             steps, found, design.position, design.date, layout.stretch, allowed.breaks
@@ -187,12 +187,12 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
         reported[columns] = 1
     unpenalised = jnp.asarray(reported)
     for index, columns in enumerate(of_seasons):
-        unpenalised = unpenalised.at[columns].set(allowed.teaching * allowed.seasons[index])
+        unpenalised = unpenalised.at[columns].set(allowed.for_pooling * allowed.seasons[index])
     relaxed = solver.relaxed(state.equations, state.solution, unpenalised)
     covariance = (
         jnp.stack([relaxed.covariance, state.solution.covariance], 2) * state.solution.sigma2
     )
-    beta = jnp.where(allowed.teaching, relaxed.coefficients, beta)
+    beta = jnp.where(allowed.for_pooling, relaxed.coefficients, beta)
     # An interval around a shrunk estimate must also allow for how far it was shrunk.
     bias = (relaxed.coefficients - beta) * reported
     covariance = covariance.at[..., 0].add(jnp.outer(bias, bias))

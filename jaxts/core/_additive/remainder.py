@@ -1,6 +1,6 @@
 """From what the terms leave to what the models see, and the simple forecasts that join theirs.
 
-Given its `Habits`, nothing here looks ahead, so new points never change an earlier prediction.
+Given its parameters, nothing here looks ahead, so new points never change an earlier prediction.
 """
 
 from typing import NamedTuple
@@ -45,10 +45,10 @@ class Residuals(NamedTuple):
     freedom: Crossing  # by cycle: of its fixed season
 
 
-class Habits(NamedTuple):
+class RemainderParams(NamedTuple):
     """What is estimated here, and kept by an update."""
 
-    drift: drift.Habit  # cycles first
+    drift: drift.DriftParams  # cycles first
     spread: Crossing  # by slot: the size of the noise against its average
     slopes: Crossing  # of `Residuals.values` and of the remainder
     spike_sigma: Crossing
@@ -56,7 +56,7 @@ class Habits(NamedTuple):
 
 
 class Remainder(NamedTuple):
-    habits: Habits
+    habits: RemainderParams
     drift: Crossing  # (cycles, time)
     profiles: Crossing  # (cycles, slots)
     drift_variance: Crossing  # by cycle
@@ -157,7 +157,7 @@ def _unrest(changes: Array, usual: Array) -> Array:
     return jnp.minimum((totals[:, 0] + 3) / (totals[:, 1] + 3) @ shares, constants.MOST_UNREST)
 
 
-def follow(shape: Shape, given: Residuals, known: Habits, fresh: Array) -> Remainder:
+def follow(shape: Shape, given: Residuals, known: RemainderParams, fresh: Array) -> Remainder:
     """Takes out drifting seasons and spikes. The habits are estimated if `fresh`.
 
     Longer cycles come first, or a day that follows yesterday closely would take in the difference
@@ -169,7 +169,7 @@ def follow(shape: Shape, given: Residuals, known: Habits, fresh: Array) -> Remai
     drifts, total = [], jnp.zeros_like(values)
     for i, cycle in enumerate(shape.cycles):
         left = jnp.where(given.may_drift[i], values - total - slope * time, jnp.nan)
-        habit = drift.Habit(*(part[i] for part in known.drift))
+        habit = drift.DriftParams(*(part[i] for part in known.drift))
         drifts.append(
             drift.follow(
                 cycle, left, given.turns[i], given.slots[i], given.freedom[i], habit, fresh
@@ -199,12 +199,12 @@ def follow(shape: Shape, given: Residuals, known: Habits, fresh: Array) -> Remai
         return jnp.stack(parts) if parts else jnp.zeros((0, *empty), values.dtype)
 
     slots = max((cycle.slots for cycle in shape.cycles), default=0)
-    habit = drift.Habit(
+    habit = drift.DriftParams(
         stacked([one.habit.shares for one in drifts], len(constants.MEMORIES)),
         stacked([one.habit.sigma for one in drifts]),
     )
     return Remainder(
-        habits=Habits(habit, profile, slopes, sigma, usual),
+        habits=RemainderParams(habit, profile, slopes, sigma, usual),
         drift=stacked([one.values for one in drifts], count),
         profiles=stacked(
             [jnp.pad(one.profile, (0, slots - len(one.profile))) for one in drifts], 0

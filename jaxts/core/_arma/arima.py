@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxts.core._arma.filters import Model, gaussian_terms, innovations
+from jaxts.core._arma.filters import Polynomials, gaussian_terms, innovations
 from jaxts.core._arma.predict import project, seasonal_model
 from jaxts.core._numerics.lanes import any_in_batch, as_floats, resize
 from jaxts.core._numerics.named import checked_entry, regressors
@@ -133,7 +133,7 @@ def _split(params: _Params, y: Array, exog: Array) -> tuple[Array, Array, Array]
     return noise, first, jnp.where(complete, line, np.nan)
 
 
-def _model(form: _Form, params: _Params, on_levels: bool) -> Model:
+def _model(form: _Form, params: _Params, on_levels: bool) -> Polynomials:
     ar, ma, sar, sma = map(len, params.parts)
     lost, season = sum(form.lags) * on_levels, form.season_length
     size = max(ar + season * sar + lost, ma + season * sma, 1) + 1

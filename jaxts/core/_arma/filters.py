@@ -21,7 +21,7 @@ from jaxts.core._numerics.lanes import branch, positions, row, shift
 from jaxts.core._numerics.polynomials import covariance_numerator
 
 
-class Model(NamedTuple):
+class Polynomials(NamedTuple):
     """Lag polynomials, multiplied out and padded to one length."""
 
     ar: Array
@@ -45,7 +45,7 @@ class Step(NamedTuple):
 
 
 def advance(
-    model: Model,
+    model: Polynomials,
     ahead: Array,
     gain: Array,
     y: Array,
@@ -64,7 +64,7 @@ def advance(
 
 
 def advance_columns(
-    model: Model,
+    model: Polynomials,
     ahead: Array,
     gain: Array,
     y: Array,
@@ -78,7 +78,7 @@ def advance_columns(
     return advance(widened, ahead, gain[:, None], y, observed, pushed)
 
 
-def _generators(model: Model) -> tuple[Array, Array]:
+def _generators(model: Polynomials) -> tuple[Array, Array]:
     """Two polynomials whose displacement spans the covariance of the AR-filtered series."""
     numerator, stationary = covariance_numerator(model.ar, model.ma)
     numerator = jnp.where(stationary[None], numerator, np.nan)
@@ -89,11 +89,13 @@ class Exact:
     masks = False
 
     @staticmethod
-    def start(model: Model) -> State:
+    def start(model: Polynomials) -> State:
         return State(_generators(model))
 
     @staticmethod
-    def step(model: Model, state: State, time: Array, observed: Array | None) -> tuple[State, Step]:
+    def step(
+        model: Polynomials, state: State, time: Array, observed: Array | None
+    ) -> tuple[State, Step]:
         column, decay = state.covariance[0], shift(state.covariance[1], -1)
         precision = 1 / column[:1]
         ratio = decay[:1] * precision
@@ -105,11 +107,13 @@ class Conditional:
     masks = True
 
     @staticmethod
-    def start(model: Model) -> State:
+    def start(model: Polynomials) -> State:
         return State(())
 
     @staticmethod
-    def step(model: Model, state: State, time: Array, observed: Array | None) -> tuple[State, Step]:
+    def step(
+        model: Polynomials, state: State, time: Array, observed: Array | None
+    ) -> tuple[State, Step]:
         assert model.skipped is not None
         weight = (time >= model.skipped).astype(model.ma.dtype)
         return state, Step(model.ma * weight[None], jnp.ones_like(weight), weight)
@@ -119,7 +123,7 @@ class Gaps:
     masks = True
 
     @staticmethod
-    def start(model: Model) -> State:
+    def start(model: Polynomials) -> State:
         column, decay = _generators(model)
         lost = shift(_outer(column, column) - _outer(decay, decay), -1, axes=2)
         fresh = _outer(model.ma, model.ma) - lost / column[:1, None]
@@ -134,7 +138,9 @@ class Gaps:
         return State((covariance,), (diffuse.astype(column.dtype), degree.astype(column.dtype)))
 
     @staticmethod
-    def step(model: Model, state: State, time: Array, observed: Array | None) -> tuple[State, Step]:
+    def step(
+        model: Polynomials, state: State, time: Array, observed: Array | None
+    ) -> tuple[State, Step]:
         assert observed is not None
         (covariance,), start = state
         gain, weight = covariance[0] / covariance[0, :1], jnp.ones_like(covariance[0, 0])
@@ -149,7 +155,9 @@ class Gaps:
         return State((following,), start), Step(gain, covariance[0, 0], weight)
 
 
-def _diffuse_step(model: Model, start: tuple[Array, Array], gain: Array, observed: Array) -> tuple:
+def _diffuse_step(
+    model: Polynomials, start: tuple[Array, Array], gain: Array, observed: Array
+) -> tuple:
     """Track what is still unknown of the starting levels; that depends on the gaps alone."""
     assert model.differences is not None
     diffuse, unknown = start
@@ -188,7 +196,7 @@ FILTERS: dict[str, type[Exact | Gaps | Conditional]] = {
 }
 
 
-def innovations(kind: str, model: Model, y: Array) -> tuple[Array, Array, Array]:
+def innovations(kind: str, model: Polynomials, y: Array) -> tuple[Array, Array, Array]:
     """Errors, their variances, and which of them count. Differentiable in both modes."""
     recursion = FILTERS[kind]
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxts.core._arma.filters import Model, gaussian_terms, innovations
+from jaxts.core._arma.filters import Polynomials, gaussian_terms, innovations
 from jaxts.core._arma.predict import continue_paths, project
 from jaxts.core._numerics.lanes import any_in_batch, as_floats
 from jaxts.core._numerics.polynomials import (
@@ -25,9 +25,9 @@ class ArmaForecast(NamedTuple):
     variance: Array
 
 
-def _model(ar: Array, ma: Array) -> Model:
+def _model(ar: Array, ma: Array) -> Polynomials:
     lower, upper = arma_polynomials(ar, ma)
-    return Model(lower, upper, lower, None, jnp.int32(len(ar)))
+    return Polynomials(lower, upper, lower, None, jnp.int32(len(ar)))
 
 
 def with_filter(y: Array, function: Callable[[str], Any]) -> Any:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._arma.filters import FILTERS, Model, State, Step, advance_columns
+from jaxts.core._arma.filters import FILTERS, Polynomials, State, Step, advance_columns
 from jaxts.core._numerics.lanes import (
     Product,
     directions,
@@ -65,7 +65,7 @@ def ar_coordinate(pacf: np.ndarray) -> np.ndarray:
     return 2 * np.sin(np.arcsin(pacf) / 3)
 
 
-def build_model(shape: Shape, free: Array, data: Series) -> Model:
+def build_model(shape: Shape, free: Array, data: Series) -> Polynomials:
     """The lag polynomials at a point of the solver's space."""
     p, q, seasonal_p, seasonal_q = data.orders
     # Without differences, the ordinary factor is short until the seasonal one multiplies it.
@@ -96,7 +96,7 @@ def build_model(shape: Shape, free: Array, data: Series) -> Model:
 
     ar, ma = polynomials[:, 0], polynomials[:, 1]
     integrated = ar if data.differences is None else polynomials[:, 2]
-    return Model(ar, ma, integrated, data.differences, p + shape.season_length * seasonal_p)
+    return Polynomials(ar, ma, integrated, data.differences, p + shape.season_length * seasonal_p)
 
 
 def _picked(chosen: Array, values: Array) -> Array:

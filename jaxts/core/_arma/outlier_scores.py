@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxts.core._arma.filters import FILTERS, Model
+from jaxts.core._arma.filters import FILTERS, Polynomials
 from jaxts.core._numerics.lanes import on_accelerator, over_time, positions, row, shift
 from jaxts.core._numerics.polynomials import divide
 
@@ -152,6 +152,6 @@ def _norms_across_gaps(spec: tuple[str, bool], scan: Scan) -> Array:
     return _backwards(spec, scan, step, (*blocks, jnp.zeros_like(decays)))
 
 
-def shock_response(count: int, model: Model) -> Array:
+def shock_response(count: int, model: Polynomials) -> Array:
     """The first `count` psi weights of the integrated model: the pattern of an IO."""
     return divide(model.ma, model.integrated, count)

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxts.core._arma.filters import (
     FILTERS,
-    Model,
+    Polynomials,
     State,
     advance_columns,
     gaussian_terms,
@@ -21,7 +21,7 @@ from jaxts.core._numerics.lanes import over_time, resize, row, shift
 from jaxts.core._numerics.polynomials import divide, times_monic
 
 
-def _take_in(kind: str, model: Model, carried: tuple, time: Array, values: Array) -> tuple:
+def _take_in(kind: str, model: Polynomials, carried: tuple, time: Array, values: Array) -> tuple:
     """One step for several columns; the first says whether the time point was observed."""
     recursion, (state, ahead) = FILTERS[kind], carried
     observed = ~jnp.isnan(values[0]) if recursion.masks else None
@@ -30,11 +30,11 @@ def _take_in(kind: str, model: Model, carried: tuple, time: Array, values: Array
     return state, ahead, errors, jnp.where(step.weight > 0, step.variance, np.inf)
 
 
-def _start(kind: str, model: Model, columns: Array) -> tuple[State, Array]:
+def _start(kind: str, model: Polynomials, columns: Array) -> tuple[State, Array]:
     return FILTERS[kind].start(model), jnp.zeros((len(model.ar), *columns.shape[1:]), columns.dtype)
 
 
-def one_step(kind: str, model: Model, columns: Array, length: Array) -> tuple[Array, Array]:
+def one_step(kind: str, model: Polynomials, columns: Array, length: Array) -> tuple[Array, Array]:
     """Prediction errors of each column (time, columns) and their variance, infinite if diffuse."""
 
     def record(time: Array, carried: tuple) -> tuple:
@@ -47,7 +47,7 @@ def one_step(kind: str, model: Model, columns: Array, length: Array) -> tuple[Ar
 
 
 def _final_state(
-    kind: str, model: Model, y: Array, length: Array, reversible: bool = False
+    kind: str, model: Polynomials, y: Array, length: Array, reversible: bool = False
 ) -> tuple[State, Array]:
     def until_end(time: Array, carried: tuple) -> tuple:
         moved = _take_in(kind, model, carried, time, row(y, time)[None])[:2]
@@ -61,7 +61,7 @@ def _final_state(
 
 
 def project(
-    spec: tuple[str, int], model: Model, y: Array, length: Any, reversible: bool = False
+    spec: tuple[str, int], model: Polynomials, y: Array, length: Any, reversible: bool = False
 ) -> tuple[Array, Array, Array]:
     """Forecasts for `spec = (kind, horizon)`, with two sequences that give their exact variance.
 
@@ -86,7 +86,7 @@ def project(
     return lax.scan(skip, (state, ahead), None, length=horizon)[1]
 
 
-def continue_paths(kind: str, model: Model, y: Array, length: Any, shocks: Array) -> Array:
+def continue_paths(kind: str, model: Polynomials, y: Array, length: Any, shocks: Array) -> Array:
     """Draws from the exact predictive distribution; `shocks` is (horizon, paths)."""
     state, ahead = _final_state(kind, model, y, length)
 
@@ -101,14 +101,14 @@ def continue_paths(kind: str, model: Model, y: Array, length: Any, shocks: Array
     return lax.scan(draw, (state, paths), shocks)[1]
 
 
-def shock_weights(count: int, model: Model) -> Array:
+def shock_weights(count: int, model: Polynomials) -> Array:
     """The first weights of the model's levels on past shocks."""
     return divide(model.ma, model.integrated, count)
 
 
 def seasonal_model(
     parts: Sequence[Array], season_length: int, size: int, differences: Array | None
-) -> Model:
+) -> Polynomials:
     """The polynomials of this length, from the coefficients ar, ma, sar and sma."""
     ar, ma, sar, sma = parts
 
@@ -117,7 +117,7 @@ def seasonal_model(
 
     one = resize(jnp.ones(1, ar.dtype), size)
     integrated = expand(one if differences is None else differences, -ar, -sar)
-    return Model(expand(one, -ar, -sar), expand(one, ma, sma), integrated, differences)
+    return Polynomials(expand(one, -ar, -sar), expand(one, ma, sma), integrated, differences)
 
 
 class Layout(NamedTuple):

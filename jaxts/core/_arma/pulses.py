@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._arma.filters import Exact, Model, advance_columns
+from jaxts.core._arma.filters import Exact, Polynomials, advance_columns
 from jaxts.core._arma.objective import DifferentiatedFilter, Series, Shape, Sums, concentrate
 from jaxts.core._numerics.lanes import directions, over_time, positions, row
 from jaxts.core._numerics.solver import Evaluation
@@ -36,7 +36,7 @@ def _residual(data: Series, beta: Array, time: Array) -> Array:
     return row(data.y, time) - jnp.sum(row(data.columns, time) * beta, 0)
 
 
-def _whitened_products(model: Model, beta: Array, data: Series) -> Array:
+def _whitened_products(model: Polynomials, beta: Array, data: Series) -> Array:
     """Of each pulse with the series, and with the pulses."""
 
     def take_in(time: Array, carried: tuple) -> tuple:

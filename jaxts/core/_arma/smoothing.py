@@ -5,10 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts.core._arma.filters import Gaps, Model, State, Step, advance
+from jaxts.core._arma.filters import Gaps, Polynomials, State, Step, advance
 
 
-def _one_way(model: Model, y: Array) -> Array:
+def _one_way(model: Polynomials, y: Array) -> Array:
     """Fill the gaps whose level the values before them determine.
 
     Tilting the density by `exp(t y)` at a gap moves the filter as an error of `t` times its
@@ -37,7 +37,7 @@ def _one_way(model: Model, y: Array) -> Array:
     return jnp.where(observed, y, jnp.where(steps.weight > 0, predictions + corrections, np.nan))
 
 
-def smooth(model: Model, y: Array, length: Array) -> Array:
+def smooth(model: Polynomials, y: Array, length: Array) -> Array:
     """`y[:length]` with its gaps filled; NaN where the data say nothing of a level.
 
     The model is the same backwards in time, so a second pass fills the gaps in the diffuse start.

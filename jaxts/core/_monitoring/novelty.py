@@ -10,7 +10,7 @@ _YOUNG = 200  # points, in which a series is still finding its range
 _STRIDE = 0.05  # of the values' range: the most that one point moves the level
 
 
-class Visited(NamedTuple):
+class ValueSketch(NamedTuple):
     """A few values that stand for all earlier ones, spread as evenly as they allow."""
 
     marks: Array
@@ -19,13 +19,15 @@ class Visited(NamedTuple):
     high: Array
 
     @classmethod
-    def between(cls, low: Array, high: Array) -> "Visited":
+    def between(cls, low: Array, high: Array) -> "ValueSketch":
         place = jnp.arange(_MARKS)
         gaps = jnp.where(place < 2, jnp.inf, -1).astype(low.dtype)
         return cls(jnp.where(place == 1, high, low), gaps, low, high)
 
 
-def visit(seen: Visited, value: Array, remember: Array | bool = True) -> tuple[Visited, Array]:
+def visit(
+    seen: ValueSketch, value: Array, remember: Array | bool = True
+) -> tuple[ValueSketch, Array]:
     """Also returns the distance to the nearest earlier value, over the range of them all."""
     distance = jnp.abs(seen.marks - value).min()
     value = jnp.where(remember, value, seen.low)
@@ -33,7 +35,7 @@ def visit(seen: Visited, value: Array, remember: Array | bool = True) -> tuple[V
     replaced = (place == jnp.where(seen.gaps == least, place, _MARKS).min()) & (distance > least)
     replaced &= remember
     marks, gaps = jnp.where(replaced, value, seen.marks), jnp.where(replaced, distance, seen.gaps)
-    later = Visited(marks, gaps, jnp.minimum(seen.low, value), jnp.maximum(seen.high, value))
+    later = ValueSketch(marks, gaps, jnp.minimum(seen.low, value), jnp.maximum(seen.high, value))
     return later, _share(distance, seen.high - seen.low)
 
 

@@ -54,8 +54,8 @@ class Scale(NamedTuple):
     def value_at(self, error: Array) -> Array:
         gap = error * self.unit
         reached = jnp.maximum(1 + gap / (2 * self.root**2), 0)
-        bent = jnp.maximum(self.expected + gap * (1 + reached) / 2, 0)
-        return jnp.where(self.rooted, bent, self.expected + gap)
+        squared_back = jnp.maximum(self.expected + gap * (1 + reached) / 2, 0)
+        return jnp.where(self.rooted, squared_back, self.expected + gap)
 
 
 def around(

@@ -48,12 +48,12 @@ class State(NamedTuple):
     age: Array  # the points seen, and one
     earlier: Array  # the count of points before the first
     values: scale.Values
-    errors: law.Law
+    errors: law.ErrorDistribution
     bias: runs.Bias
     averages: runs.Averages
     repeats: runs.Repeats
-    values_seen: novelty.Visited
-    errors_seen: novelty.Visited
+    values_seen: novelty.ValueSketch
+    errors_seen: novelty.ValueSketch
     level: novelty.Level
     incident: Incident
 
@@ -89,8 +89,8 @@ def start(_: None, first: Points, earlier: Earlier) -> State:
         bias=runs.Bias(zero, typical, typical, zero),
         averages=runs.Averages.start(zero),
         repeats=runs.Repeats(zero + jnp.nan, zero, zero, zero, zero),
-        values_seen=novelty.Visited.between(low, high),
-        errors_seen=novelty.Visited.between(-median, median),
+        values_seen=novelty.ValueSketch.between(low, high),
+        errors_seen=novelty.ValueSketch.between(-median, median),
         level=novelty.Level.between(low, high, first.value[0]),
         incident=Incident(zero, zero, zero),
     )
@@ -136,7 +136,7 @@ def _step(old: State, point: Points, rate: Array, steady: Array) -> tuple[State,
     new = old._replace(
         age=count + 1,
         values=values,
-        errors=law.hastened(errors, spread > _CHANGED),
+        errors=law.relearning_scale(errors, spread > _CHANGED),
         bias=runs.follow(old.bias, value - point.expected),
         averages=averages,
         repeats=repeats,

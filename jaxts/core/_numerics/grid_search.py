@@ -34,9 +34,11 @@ def grid_minimum(
         before, at, after = (
             jnp.sum(jnp.where(places == middle[None] + side, found, 0), 0) for side in (-1, 0, 1)
         )
-        bend = before - 2 * at + after
-        bent = (bend > 0) & jnp.isfinite(bend)
-        offset = jnp.where(bent, 0.5 * (before - after) / bend, (best - middle).astype(low.dtype))
+        curvature = before - 2 * at + after
+        is_convex = (curvature > 0) & jnp.isfinite(curvature)
+        offset = jnp.where(
+            is_convex, 0.5 * (before - after) / curvature, (best - middle).astype(low.dtype)
+        )
         centre = low + spacing * middle.astype(low.dtype)
         left = jnp.where(middle == 1, low, centre - spacing)
         right = jnp.where(middle == _POINTS - 2, high, centre + spacing)

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxts.core._numerics.lanes import known, over_time, row, unrolling
 
 
-class Model(NamedTuple):
+class ThetaModel(NamedTuple):
     level: Any  # before the first point
     alpha: Any
     weight: Any  # of the line: 1 - 1 / theta
@@ -60,18 +60,20 @@ class State(NamedTuple):
         return self.decay * line.mean + (self.lag - self.decay * line.mean_time) * line.slope
 
 
-def first_state(model: Model) -> State:
+def first_state(model: ThetaModel) -> State:
     zero, one = jnp.zeros_like(model.dynamic), jnp.ones_like(model.dynamic)
     fixed = 1 - model.dynamic
     line = Line(zero, zero, fixed * model.intercept, fixed, fixed * model.slope)
     return State(one, model.level, jnp.ones_like(model.level), jnp.ones_like(model.level), line)
 
 
-def predict(model: Model, state: State) -> Any:
+def predict(model: ThetaModel, state: State) -> Any:
     return state.level + model.weight * state.missed
 
 
-def advance(model: Model, state: State, value: Any, seen: Any = 1.0, ticks: Any = 1.0) -> State:
+def advance(
+    model: ThetaModel, state: State, value: Any, seen: Any = 1.0, ticks: Any = 1.0
+) -> State:
     """The state after a point. Where `seen` is 0 only time passes, and without `ticks` not that."""
     gain = model.alpha * seen
     return State(
@@ -83,7 +85,7 @@ def advance(model: Model, state: State, value: Any, seen: Any = 1.0, ticks: Any 
     )
 
 
-def last_state(model: Model, y: Array, length: Array | int) -> State:
+def last_state(model: ThetaModel, y: Array, length: Array | int) -> State:
     """The state after `length` points of `y`, which is NaN from there on."""
 
     def step(time: Array, state: State) -> State:
@@ -92,24 +94,26 @@ def last_state(model: Model, y: Array, length: Array | int) -> State:
     return over_time(step, first_state(model), length, len(y))
 
 
-class Course(NamedTuple):
+class ThetaPath(NamedTuple):
     prediction: Any
     level: Any  # after the point
     slope: Any  # of the forecasts from there
 
 
-def course(_: None, model: Model, y: Array) -> Course:
+def course(_: None, model: ThetaModel, y: Array) -> ThetaPath:
     """The predictions and states at every point."""
 
-    def step(state: State, value: Array) -> tuple[State, Course]:
+    def step(state: State, value: Array) -> tuple[State, ThetaPath]:
         after = advance(model, state, *known(value))
         slope = model.weight * after.line.slope
-        return after, Course(predict(model, state), predict(model, after) - slope, slope)
+        return after, ThetaPath(predict(model, state), predict(model, after) - slope, slope)
 
     return lax.scan(step, first_state(model), y, unroll=unrolling())[1]
 
 
-def forecast(steps: int, model: Model, y: Array, length: Array | int) -> tuple[State, Array, Array]:
+def forecast(
+    steps: int, model: ThetaModel, y: Array, length: Array | int
+) -> tuple[State, Array, Array]:
     """The last state, and the means and variances that follow it under shocks of variance 1.
 
     Each future value feeds the line as well as the level. It does so linearly, through three

@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxts.core._numerics.lanes import as_floats, known
-from jaxts.core._theta.filter import Model, forecast
+from jaxts.core._theta.filter import ThetaModel, forecast
 from jaxts.core._theta.objective import loglik_terms
 
 
@@ -16,14 +16,14 @@ class ThetaForecast(NamedTuple):
     variance: Array
 
 
-def _model(y: Array, level: Array, alpha: Array, theta: Array, dynamic: bool) -> Model:
+def _model(y: Array, level: Array, alpha: Array, theta: Array, dynamic: bool) -> ThetaModel:
     value, seen = known(y)
     times = jnp.arange(1, len(y) + 1, dtype=y.dtype)
     mean_time, mean = times @ seen / seen.sum(), value.sum() / seen.sum()
     late = seen * (times - mean_time)
     slope = late @ (value - mean) / jnp.maximum(late @ late, 0.5)
     flag = jnp.asarray(dynamic, y.dtype)
-    return Model(level, alpha, 1 - 1 / theta, flag, mean - slope * mean_time, slope)
+    return ThetaModel(level, alpha, 1 - 1 / theta, flag, mean - slope * mean_time, slope)
 
 
 def theta_loglik(

@@ -12,15 +12,15 @@ from jax import Array
 
 from jaxts.core._numerics.grid_search import grid_minimum
 from jaxts.core._numerics.lanes import known, over_time, row
-from jaxts.core._theta.filter import Model, State, advance, course, first_state, predict
+from jaxts.core._theta.filter import State, ThetaModel, advance, course, first_state, predict
 
 
 class Problem(NamedTuple):
     y: Any  # from the first observation on; NaN in gaps and past `length`
     length: Any
     unscored: Any  # this many first observations have no error
-    lowest: Model  # the bounds of alpha and the weight, and the values of what is not estimated
-    highest: Model
+    lowest: ThetaModel  # the bounds of alpha and the weight, and the values of the rest
+    highest: ThetaModel
 
 
 def _profile(problem: Problem, alpha: Array) -> tuple[Array, Array, Array]:
@@ -45,7 +45,7 @@ def _profile(problem: Problem, alpha: Array) -> tuple[Array, Array, Array]:
     return ee - weight * (2 * em - weight * mm), (ed - weight * dm) / dd, weight
 
 
-def least_squares(_: None, problem: Problem) -> tuple[Model, Array]:
+def least_squares(_: None, problem: Problem) -> tuple[ThetaModel, Array]:
     """The best model and its sum of squared errors."""
     bounds = problem.lowest.alpha, problem.highest.alpha
     alpha = grid_minimum(lambda trials: _profile(problem, trials)[0], *bounds)
@@ -63,7 +63,7 @@ def least_squares(_: None, problem: Problem) -> tuple[Model, Array]:
     return model, over_time(step, start, problem.length, len(problem.y))[2]
 
 
-def loglik_terms(model: Model, sigma2: Array, y: Array, unscored: Array | int) -> Array:
+def loglik_terms(model: ThetaModel, sigma2: Array, y: Array, unscored: Array | int) -> Array:
     """Each point's log density; 0 where it has no error."""
     value, seen = known(y)
     errors = value - course(None, model, y).prediction
@@ -72,7 +72,7 @@ def loglik_terms(model: Model, sigma2: Array, y: Array, unscored: Array | int) -
 
 
 def information(
-    _: None, model: Model, sigma2: Array, y: Array, unscored: Array
+    _: None, model: ThetaModel, sigma2: Array, y: Array, unscored: Array
 ) -> tuple[Array, Array]:
     """Minus the Hessian, and the outer product of scores, in level, alpha, weight and sigma2."""
 

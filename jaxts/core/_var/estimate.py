@@ -36,7 +36,7 @@ class System(NamedTuple):
     rank: Array  # of the cointegration; a VAR ignores it
 
 
-class Model(NamedTuple):
+class VarModel(NamedTuple):
     ar: Array  # (lag, equation, variable)
     terms: Array  # (equation, term)
     cholesky: Array  # of the shocks' covariance
@@ -71,7 +71,7 @@ class Design(NamedTuple):
         return lag_regression(self.columns, self.lag_of, self.kept, *sample, criterion, fewest)
 
     def restored(self, coefficients: Array, terms: int) -> dict[str, Array]:
-        """(regressors, equations) as the arrays of a `Model`, in the data's units."""
+        """(regressors, equations) as the arrays of a `VarModel`, in the data's units."""
         size = coefficients.shape[1]
         coefficients *= self.units[None, -size:] / self.units[:-size, None]
         ar = coefficients[terms:].reshape(-1, size, size).swapaxes(1, 2)
@@ -95,12 +95,12 @@ def var_estimate(layout: Layout, system: System) -> dict[str, Array]:
     return found | design.shocks(fit, fit.factor[-size:, -size:])
 
 
-def _by_regressor(model: Model) -> Array:
+def _by_regressor(model: VarModel) -> Array:
     """The coefficients as (regressors, equations), in the order of a `Design`."""
     return jnp.concatenate([model.terms.T, model.ar.swapaxes(1, 2).reshape(-1, len(model.terms))])
 
 
-def held_estimate(layout: Layout, system: System, fixed: Model) -> dict[str, Array]:
+def held_estimate(layout: Layout, system: System, fixed: VarModel) -> dict[str, Array]:
     """Least squares on the regressors whose coefficients are NaN in `fixed`; the rest come as 0."""
     size, design, given = system.y.shape[1], Design.of(system, layout.most), _by_regressor(fixed)
     known = jnp.nan_to_num(given) * design.units[:-size, None] / design.units[None, -size:]
@@ -115,14 +115,14 @@ def held_estimate(layout: Layout, system: System, fixed: Model) -> dict[str, Arr
     return found | design.shocks(fit, fit.factor[-size:, -size:])
 
 
-def var_residuals(system: System, model: Model) -> tuple[Array, Array]:
+def var_residuals(system: System, model: VarModel) -> tuple[Array, Array]:
     """One-step errors as (variable, time), zero where undefined, and where they are defined."""
     rows, y = between(system.y.T, system.lags, system.length), system.y.T
     explained = model.ar.swapaxes(0, 1).reshape(len(y), -1) @ lagged(y, len(model.ar))
     return jnp.where(rows[None], y - explained - model.terms @ system.terms.T, 0), rows
 
 
-def var_filter(_: None, system: System, model: Model) -> tuple[Array, Array]:
+def var_filter(_: None, system: System, model: VarModel) -> tuple[Array, Array]:
     """Residuals as (time, variable), NaN where undefined, and the conditional log-likelihood."""
     residuals, rows = var_residuals(system, model)
     white = solve_lower(model.cholesky, residuals)
@@ -132,7 +132,7 @@ def var_filter(_: None, system: System, model: Model) -> tuple[Array, Array]:
 
 
 def var_errors(
-    spec: tuple[Layout, str], system: System, model: Model, fixed: Model | None = None
+    spec: tuple[Layout, str], system: System, model: VarModel, fixed: VarModel | None = None
 ) -> dict[str, Array]:
     """Standard errors of `ar`, `terms` and `covariance`, given what is not NaN in `fixed`."""
     layout, kind = spec
@@ -162,7 +162,7 @@ def granger_wald(most: int, system: System, causing: Array, caused: Array) -> Ar
     return jnp.sum(white**2) * (fit.nobs - jnp.sum(active)).astype(white.dtype)
 
 
-def portmanteau_terms(lags: int, system: System, model: Model) -> Array:
+def portmanteau_terms(lags: int, system: System, model: VarModel) -> Array:
     """`tr(C_j' C_0^-1 C_j C_0^-1)` of the residual autocovariances, for j from 1 to `lags`."""
     residuals, rows = var_residuals(system, model)
     white = solve_lower(model.cholesky, residuals)
@@ -175,7 +175,7 @@ def portmanteau_terms(lags: int, system: System, model: Model) -> Array:
 def bootstrap_draw(
     spec: tuple[Callable[[Layout, System], dict[str, Array]], Layout],
     system: System,
-    model: Model,
+    model: VarModel,
     picks: Array,
     inflation: Array,
 ) -> tuple[Array, Array]:

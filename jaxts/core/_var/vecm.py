@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxts.core._numerics.factorisations import solve, solve_lower, solve_upper, thin_svd
 from jaxts.core._numerics.regression import invert, regression_errors, triangle
-from jaxts.core._var.estimate import Design, Layout, Model, System, var_residuals
+from jaxts.core._var.estimate import Design, Layout, System, VarModel, var_residuals
 
 
 class _Blocks(NamedTuple):
@@ -91,7 +91,7 @@ def _in_levels(layout: Layout, free: np.ndarray, short_run: Array, long_run: Arr
 
 
 def vecm_errors(
-    spec: tuple[Layout, str], system: System, model: Model, alpha: Array, beta: Array
+    spec: tuple[Layout, str], system: System, model: VarModel, alpha: Array, beta: Array
 ) -> dict[str, Array]:
     """Standard errors, after Lütkepohl (2005, section 7.2); `alpha` and `beta` have all columns.
 

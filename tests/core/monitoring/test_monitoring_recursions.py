@@ -31,7 +31,7 @@ def test_a_few_marks_stand_for_all_earlier_values():
     y = np.concatenate(
         [RNG.normal(size=300), [40], RNG.normal(size=50), [20], RNG.normal(9, 4, 99)]
     )
-    found = jax.lax.scan(novelty.visit, novelty.Visited.between(*np.sort(y[:2])), y[2:])[1]
+    found = jax.lax.scan(novelty.visit, novelty.ValueSketch.between(*np.sort(y[:2])), y[2:])[1]
     slow = [np.abs(y[:t] - y[t]).min() / np.ptp(y[:t]) for t in range(2, len(y))]
     np.testing.assert_allclose(found, slow, atol=0.025)
     assert found[349] == pytest.approx(slow[349], abs=0.005) and slow[349] > 0.35

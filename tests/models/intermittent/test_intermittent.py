@@ -1,4 +1,3 @@
-import pickle
 from functools import partial
 
 import numpy as np
@@ -9,8 +8,7 @@ from scipy import stats
 import jaxts
 from jaxts import Status
 from jaxts._models.intermittent.distribution import Demand
-from jaxts._models.intermittent.estimate import with_multiplier
-from jaxts._models.intermittent.state import KINDS, IntermittentSettings
+from jaxts._models.intermittent.state import KINDS
 
 RNG = np.random.default_rng(0)
 SALES = RNG.negative_binomial(0.5, 0.5, (24, 126)).astype(float)
@@ -179,17 +177,6 @@ def test_an_update_keeps_the_parameters_and_results_do_not_depend_on_the_batch(k
     refitted = fit.update(SALES[:, -6:], refit=True).forecast(2)
     alone = intermittent(SALES[5], kind).forecast(2)
     np.testing.assert_allclose([refitted.mean[5], refitted.std[5]], [alone.mean, alone.std], 1e-9)
-
-
-def test_a_multiplier_scales_the_mean_in_the_past_and_the_future():
-    lift = np.where(np.arange(126) % 5 == 0, 3.0, 1)
-    plain = intermittent(2 * lift)
-    panel, settings = with_multiplier(plain._panel, lift), IntermittentSettings(multiplied=True)
-    fit = jaxts.IntermittentFit._fitted_to(panel, settings, plain._run, "raise")
-    future = np.array([[1], [4], [0]])
-    for one in (fit, pickle.loads(pickle.dumps(fit))):
-        np.testing.assert_allclose(one.forecast(3, exog=future).mean, [2, 8, 0])
-    np.testing.assert_allclose(fit.residuals[1:], 0, atol=1e-12)
 
 
 @pytest.mark.parametrize(

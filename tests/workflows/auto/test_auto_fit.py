@@ -158,8 +158,8 @@ def test_own_events_and_codes_by_id(data):
 @pytest.mark.parametrize("clock", ["wall", "elapsed"])
 def test_seasons_follow_the_clock_that_fits_and_differ_at_weekends(clock):
     hours = pd.date_range("2024-02-10", "2024-04-08", freq="h", tz="Europe/Berlin")
-    followed = hours if clock == "wall" else hours.tz_convert("Etc/GMT-1")
-    mean = 10 + 8 * np.isin(followed.hour, [8, 9, 17]) * (1 - 0.8 * (followed.day_of_week >= 5))
+    filtered = hours if clock == "wall" else hours.tz_convert("Etc/GMT-1")
+    mean = 10 + 8 * np.isin(filtered.hour, [8, 9, 17]) * (1 - 0.8 * (filtered.day_of_week >= 5))
     y = pd.Series(mean + 0.3 * np.random.default_rng(0).normal(size=len(hours)), hours)
     fit = jaxts.auto_fit(y[:-168])
     assert fit.to_frame()[["seasons", "clock"]].values.tolist() == [["day, week", clock]]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax, ops
 
 from jaxts.core._additive import constants
-from jaxts.core._additive.fit import Findings
+from jaxts.core._additive.fit import EarlierPass
 from jaxts.core._additive.moving import lagged, median_of_three, ratio, sums_and_counts, window_sum
 from jaxts.core._additive.term import Term
 from jaxts.core._numerics.fusing import one_piece
@@ -82,7 +82,7 @@ def _yearly_strength(date: Array, score: Array, information: Array) -> Array:
 
 
 def choose(
-    choice: Choice, found: Findings, position: Array, date: Array, stretch: int, allowed: Array
+    choice: Choice, found: EarlierPass, position: Array, date: Array, stretch: int, allowed: Array
 ) -> Choice:
     """`allowed` says whether the series may have shifts, and yearly steps."""
     seen = ~jnp.isnan(found.residuals)

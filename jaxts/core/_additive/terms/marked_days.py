@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax, ops
 
 from jaxts.core._additive import constants
-from jaxts.core._additive.fit import Findings
+from jaxts.core._additive.fit import EarlierPass
 from jaxts.core._additive.moving import ratio, robust_sigma
 from jaxts.core._additive.term import Crossing, Term
 
@@ -80,14 +80,14 @@ def term(
     return Term(columns, own, caution * candidates.doubt[choice.candidate])
 
 
-def _usual_week(marks: Marks, found: Findings, slots: int) -> Array:
+def _usual_week(marks: Marks, found: EarlierPass, slots: int) -> Array:
     seen = (~jnp.isnan(found.residuals)).astype(found.fitted.dtype)
     sums, counts = ops.segment_sum(jnp.stack([found.fitted * seen, seen], 1), marks.slot, slots).T
     return ratio(sums - counts * ratio(sums.sum(), counts.sum()), counts)
 
 
 def choose(
-    marks: Marks, candidates: Candidates, choice: Choice, found: Findings, periods: int
+    marks: Marks, candidates: Candidates, choice: Choice, found: EarlierPass, periods: int
 ) -> tuple[Choice, Array]:
     """The columns so far and the best of the others, and the times that new ones explain."""
     count, columns = len(marks.like_rest), len(choice.candidate)

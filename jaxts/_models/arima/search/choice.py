@@ -5,19 +5,18 @@ from typing import Annotated
 
 import numpy as np
 
-from jaxts._models.arima.combination import pack_runners
 from jaxts._models.arima.filtering import Models
 from jaxts._models.arima.optimise import (
     coefficients,
     compile_ahead,
 )
-from jaxts._models.arima.restraints import runs_away, varies_at_a_handful
-from jaxts._models.arima.screening import differences, terms_of
-from jaxts._models.arima.search import FREE, HALTED, RESTRAINED, Search
+from jaxts._models.arima.search.restraints import runs_away, varies_at_a_handful
+from jaxts._models.arima.search.screening import differences, terms_of
+from jaxts._models.arima.search.stepwise import FREE, HALTED, RESTRAINED, Search
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
     FIRST_EXOG,
-    Model,
+    ArimaModel,
     Runners,
     SearchRules,
     Tried,
@@ -33,7 +32,7 @@ _RANDOM_WALK = (0, 1, 0, 0, 0, 0)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Choice(Record):
-    start: Model  # the chosen orders and terms, roughly fitted
+    start: ArimaModel  # the chosen orders and terms, roughly fitted
     fallback: np.ndarray  # where no candidate would do
     tried: Tried | None = None
     runners: Annotated[Runners | None, Column(prefix="runner_")] = None
@@ -84,7 +83,7 @@ def _search(
     if search.runners:
         taken, candidates, slots = search.runners_up(~fallback)
         models = _models(sample, order[np.nonzero(taken)[0]], candidates, slots)
-        runners = pack_runners(taken, models, np.ones(len(slots)))
+        runners = Runners.packed(taken, models, np.ones(len(slots)))
     choice = Choice(start=chosen, fallback=fallback, tried=search.history(), runners=runners)
 
     wild = np.zeros(len(sample), bool)
@@ -97,13 +96,15 @@ def _search(
     return choice, wild
 
 
-def _models(sample: Sample, order: np.ndarray, candidates: np.ndarray, slots: np.ndarray) -> Model:
+def _models(
+    sample: Sample, order: np.ndarray, candidates: np.ndarray, slots: np.ndarray
+) -> ArimaModel:
     order = order.copy()
     order[:, ARMA_ORDERS] = candidates[:, :4]
     return starting_model(order, terms_of(sample, order, candidates[:, 4] > 0), coefficients(slots))
 
 
-def next_best(sample: Sample, order: np.ndarray, tried: Tried) -> Model:
+def next_best(sample: Sample, order: np.ndarray, tried: Tried) -> ArimaModel:
     """The best accepted candidate of each series, which has one, as white noise to start from."""
     place = np.where(tried.accepted, tried.scores, np.inf).argmin(1)
     candidates = tried.candidates[np.arange(len(place)), place]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._models.shared.seasons import by_cycle
 from jaxts._results.family import criteria
+from jaxts._statistics.seasons import by_cycle
 
 _SHORTEST_SEASON = 12
 _LONG_SEASON, _MANY_CYCLES = 25, 4  # a shorter season is shown in full by so many cycles

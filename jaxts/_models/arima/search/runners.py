@@ -1,36 +1,13 @@
-"""The runners-up of a search, whose forecasts are averaged with the chosen model's."""
-
-from dataclasses import fields, replace
+"""Finishes the runners-up of a search, and gives them their weights."""
 
 import numpy as np
 
 from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.regression import fit_orders
-from jaxts._models.arima.state import FIRST_EXOG, ArimaEstimates, Model, Runners
-from jaxts._models.shared.mixture import spread
+from jaxts._models.arima.state import FIRST_EXOG, ArimaEstimates, Runners
 from jaxts._results.family import criteria
 from jaxts._results.status import Status, is_ok
 from jaxts._statistics.trimmed import Sample
-
-
-def pack_runners(taken: np.ndarray, models: Model, weight: np.ndarray) -> Runners:
-    """From one model for each true entry of `taken` (series, places)."""
-    runners = Runners.from_arrays(models.to_arrays() | {"weight": weight})
-    return runners.map(lambda values: spread(values, taken))
-
-
-def with_runner(winners: ArimaEstimates, place: int) -> ArimaEstimates:
-    """The estimates with the runner-up at this place as their model."""
-    own = {field.name: getattr(winners.runners, field.name)[:, place] for field in fields(Model)}
-    return replace(winners, **own)
-
-
-def shares(estimates: ArimaEstimates) -> np.ndarray:
-    """Each model's share of a series' forecast, the winner first."""
-    weights = np.ones((len(estimates.order), 1))
-    if estimates.runners:
-        weights = np.column_stack([weights, estimates.runners.weight])
-    return weights / weights.sum(1, keepdims=True)
 
 
 def fit_runners(
@@ -59,4 +36,4 @@ def fit_runners(
     sound &= (found.order != winners.order[rows]).any(1) | (found.terms != winners.terms[rows]).any(
         1
     )
-    return pack_runners(taken, found, np.where(sound, np.exp(-behind / 2), 0))
+    return Runners.packed(taken, found, np.where(sound, np.exp(-behind / 2), 0))

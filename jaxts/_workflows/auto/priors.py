@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxts._data import Panel
 from jaxts._workflows.auto import rows
-from jaxts._workflows.auto.state import Effects, Familiar, Lesson, Lessons
+from jaxts._workflows.auto.state import Effects, Prior, Priors, RegressorCurves
 from jaxts.core._additive import constants
 from jaxts.core._additive.terms.regressors import MEDIAN
 
@@ -17,34 +17,34 @@ def label_texts(panel: Panel, group: str, chosen: np.ndarray) -> list[str | None
 
 
 @dataclass(frozen=True, eq=False)
-class Teacher:
-    """The lessons as arrays."""
+class PriorTables:
+    """The priors as arrays."""
 
-    lessons: Lessons
+    priors: Priors
 
     @cached_property
     def _tables(self) -> dict[str, list[np.ndarray]]:
         """For each grouping a row for each label, and a last one of zeros for an unknown label."""
 
-        def table(lesson: Lesson, values: tuple[float, ...], labels: int) -> np.ndarray:
+        def table(prior: Prior, values: tuple[float, ...], labels: int) -> np.ndarray:
             return np.pad(
-                np.reshape(values, (labels, *lesson.shape)), [(0, 1)] + [(0, 0)] * len(lesson.shape)
+                np.reshape(values, (labels, *prior.shape)), [(0, 1)] + [(0, 0)] * len(prior.shape)
             )
 
-        sizes = [1, *map(len, self.lessons.labels)]
+        sizes = [1, *map(len, self.priors.labels)]
         return {
-            lesson.name: [table(lesson, *pair) for pair in zip(lesson.values, sizes, strict=True)]
-            for lesson in self.lessons.parts
+            prior.name: [table(prior, *pair) for pair in zip(prior.values, sizes, strict=True)]
+            for prior in self.priors.parts
         }
 
     @cached_property
     def _places(self) -> list[dict[str | None, int]]:
-        return [{label: place for place, label in enumerate(own)} for own in self.lessons.labels]
+        return [{label: place for place, label in enumerate(own)} for own in self.priors.labels]
 
     def of(self, panel: Panel, chosen: np.ndarray) -> dict[str, np.ndarray]:
-        """Each lesson for these series: the fleet's, plus those of their groups."""
+        """Each prior for these series: the fleet's, plus those of their groups."""
         places = [np.zeros(len(chosen), np.int64)]
-        for group, known in zip(self.lessons.groups, self._places, strict=True):
+        for group, known in zip(self.priors.groups, self._places, strict=True):
             places.append(
                 np.array(
                     [known.get(text, -1) for text in label_texts(panel, group, chosen)], np.int64
@@ -57,10 +57,10 @@ class Teacher:
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class SharedEffects:
     """What some series borrow, in the form of their own estimates."""
 
-    lessons: Lessons
+    priors: Priors
     parts: dict[str, np.ndarray]
     own_knots: np.ndarray
     signs: np.ndarray  # by numeric regressor
@@ -68,8 +68,8 @@ class Share:
     @cached_property
     def _knots(self) -> np.ndarray:
         """The fleet's, which for a price are multiples of each series' own median."""
-        knots = np.reshape(self.lessons.knots, (-1, len(constants.KNOTS)))
-        scale = np.where(self.lessons.relative, np.maximum(self.own_knots[..., MEDIAN], 0), 1)
+        knots = np.reshape(self.priors.knots, (-1, len(constants.KNOTS)))
+        scale = np.where(self.priors.relative, np.maximum(self.own_knots[..., MEDIAN], 0), 1)
         return knots * scale[..., None]
 
     @cached_property
@@ -78,10 +78,10 @@ class Share:
         return np.where(self.signs[:, None] * rises < 0, 0, rises)
 
     @cached_property
-    def familiar(self) -> Familiar:
+    def familiar(self) -> RegressorCurves:
         curve = np.pad(np.cumsum(self._rises, 2), ((0, 0), (0, 0), (1, 0)))
         levels = self.parts["levels"]
-        return Familiar(
+        return RegressorCurves(
             knots=self._knots,
             curve=curve - curve[..., MEDIAN, None],
             curve_variance=np.zeros(curve.shape),
@@ -97,7 +97,7 @@ class Share:
         ramps = self._rises - line * rows.ratio(
             np.diff(self._knots), np.ptp(self._knots, axis=2, keepdims=True)
         )
-        keys = np.tile(np.array(self.lessons.marked_keys, np.int64), (count, 1))
+        keys = np.tile(np.array(self.priors.marked_keys, np.int64), (count, 1))
         return replace(
             Effects.none(count),
             seasons=self.parts["seasons"],

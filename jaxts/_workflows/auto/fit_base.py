@@ -15,23 +15,23 @@ from jaxts._results.status import Status, is_usable
 from jaxts._workflows.auto import upkeep
 from jaxts._workflows.auto.estimate import WEIGHT, past_of
 from jaxts._workflows.auto.history import History
-from jaxts._workflows.auto.predict import Ahead, future_of
-from jaxts._workflows.auto.series import Setting
-from jaxts._workflows.auto.state import AutoEstimates, AutoSettings, Latest, Model
+from jaxts._workflows.auto.predict import Projection, future_of
+from jaxts._workflows.auto.series import FleetContext
+from jaxts._workflows.auto.state import AutoEstimates, AutoModel, AutoSettings, FinalState
 from jaxts._workflows.auto.working_weeks import over_weeks
 
 T = TypeVar("T")
 
 
-class Running(Fit):
+class AutoFitBase(Fit):
     """The part of `AutoFit` that hands out chunks of series with their model."""
 
     _settings: AutoSettings
     _estimates: AutoEstimates
 
     @cached_property
-    def _setting(self) -> Setting:
-        return Setting(self._settings)
+    def _context(self) -> FleetContext:
+        return FleetContext(self._settings)
 
     def _over_chunks(
         self,
@@ -44,17 +44,17 @@ class Running(Fit):
         codes = self._codes if codes is None else codes
         return over_weeks(work, self._times, codes, self._run, label, weight=weight, fewest=64)
 
-    def _history(self, chunk: Chunk, model: Model | None) -> History:
+    def _history(self, chunk: Chunk, model: AutoModel | None) -> History:
         assert model is not None
         own = model.take(chunk.rows)
-        series = past_of(chunk, self._setting).following(own.terms.effects.elapsed)
+        series = past_of(chunk, self._context).following(own.terms.effects.elapsed)
         return History(series, own, self._run)
 
-    def _ahead(self, chunk: Chunk, future: np.ndarray) -> Ahead:
+    def _ahead(self, chunk: Chunk, future: np.ndarray) -> Projection:
         assert self._model is not None
         own = self._model.take(chunk.rows)
-        series = future_of(chunk.panel, chunk.rows, self._setting, future[chunk.rows])
-        return Ahead(series.following(own.terms.effects.elapsed), own, self._run)
+        series = future_of(chunk.panel, chunk.rows, self._context, future[chunk.rows])
+        return Projection(series.following(own.terms.effects.elapsed), own, self._run)
 
     def _over_past(self, work: Callable[[History], T], label: str) -> list[T]:
         model = self._estimates.model
@@ -63,7 +63,7 @@ class Running(Fit):
         ]
 
     def _over_future(
-        self, work: Callable[[Chunk, Ahead], T], label: str, exog: np.ndarray, paths: int = 0
+        self, work: Callable[[Chunk, Projection], T], label: str, exog: np.ndarray, paths: int = 0
     ) -> list[tuple[np.ndarray, T]]:
         h, future = exog.shape[1], self._times.open_first(exog.swapaxes(1, 2)).swapaxes(1, 2)
         longest = max(self._panel.lengths.max(initial=0), 128)
@@ -75,13 +75,13 @@ class Running(Fit):
         )
 
     @cached_property
-    def _model(self) -> Model | None:
+    def _model(self) -> AutoModel | None:
         """With its state at the end of the data, which an update may have moved."""
         if (model := self._estimates.model) is None:
             return None
         behind = model.latest.length != self._times.panel.lengths
 
-        def catch_up(chunk: Chunk) -> Latest:
+        def catch_up(chunk: Chunk) -> FinalState:
             return upkeep.moved_on(self._history(chunk, model))
 
         codes = np.where(behind, self._codes, Status.NO_DATA)
@@ -99,7 +99,7 @@ class Running(Fit):
 
         def check(chunk: Chunk) -> None:
             terms = model.terms.take(chunk.rows)
-            series = past_of(chunk, self._setting).following(terms.effects.elapsed)
+            series = past_of(chunk, self._context).following(terms.effects.elapsed)
             outdated[chunk.rows] |= upkeep.has_changed(series, terms)
 
         codes = np.full(len(panel), Status.NO_DATA)

@@ -13,7 +13,7 @@ from jaxts._models.arima.optimise import (
     optimise,
     partial_autocorrelations,
 )
-from jaxts._models.arima.screening import build_screen, screened_points
+from jaxts._models.arima.search.screening import build_screen, screened_points
 from jaxts._models.arima.shapes import Limits
 from jaxts._models.arima.state import (
     ARMA_ORDERS,

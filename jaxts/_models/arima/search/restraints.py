@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxts._models.arima.filtering import Models, difference_rows, forecasts
 from jaxts._models.shared.restraints import rests_on_a_handful
+from jaxts._models.shared.runaway import is_near_range
 from jaxts._statistics.trimmed import Sample
 
 _LOOK_AHEAD = (12, 32)
@@ -26,5 +27,4 @@ def runs_away(models: Models, y: np.ndarray, length: np.ndarray, trend: np.ndarr
     mean = forecasts(models, y - line[:, :width], length, nowhere > 0, nowhere, h)[0]
     mean += np.take_along_axis(line, length[:, None] + np.arange(h), 1)
     low, high = np.fmin.reduce(y, 1), np.fmax.reduce(y, 1)
-    beyond = np.maximum(mean.max(1) - high, low - mean.min(1))
-    return beyond > (1.5 + 3 * h / length) * (high - low)
+    return np.any(~is_near_range(mean.T, low, high, 1.5 + 3 * h / length), axis=0)

@@ -24,7 +24,7 @@ class Source(NamedTuple):
     own_id: str | None = None  # of a series that has events of its own
 
 
-class Diary(NamedTuple):
+class EventCalendar(NamedTuple):
     public: tuple[Occasion, ...] = ()  # days off, which have something in common
     own: tuple[Occasion, ...] = ()
     weekend: tuple[int, ...] = WEEKEND  # from 0 for Monday
@@ -33,7 +33,7 @@ class Diary(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Diaries:
+class EventCalendars:
     """The rules, arranged so that a series' events are found quickly."""
 
     rules: EventRules
@@ -59,11 +59,11 @@ class Diaries:
             for id in map(id_text, ids.tolist())
         ]
 
-    def diary(self, source: Source, first_day: int, last_day: int) -> Diary:
+    def between(self, source: Source, first_day: int, last_day: int) -> EventCalendar:
         first, last = first_day - _MARGIN, last_day + _MARGIN
         years = range(year_of(first), year_of(last) + 1)
         own = [o for id in dict.fromkeys((None, source.own_id)) for o in self._own.get(id, ())]
-        found = Diary(
+        found = EventCalendar(
             public=tuple(o for code in source.codes for o in self._days_off(code, years)),
             own=tuple(occasion for occasion in own if first <= occasion.day <= last),
         )

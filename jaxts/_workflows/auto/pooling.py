@@ -1,4 +1,4 @@
-"""Learns a fleet's lessons, by pooling fits of its series that have next to no penalty."""
+"""Learns a fleet's priors, by pooling fits of its series that have next to no penalty."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated
@@ -12,12 +12,12 @@ from jaxts._results.records import Column, Indices, Record
 from jaxts._results.status import screen
 from jaxts._workflows.auto import additive, marks, regressors, rows, transforms, zeros
 from jaxts._workflows.auto.estimate import over_fleet, past_of
-from jaxts._workflows.auto.evaluated import Evaluated
-from jaxts._workflows.auto.lessons import label_texts
+from jaxts._workflows.auto.evaluated import EvaluatedTerms
+from jaxts._workflows.auto.priors import label_texts
 from jaxts._workflows.auto.remainder import level_window
-from jaxts._workflows.auto.series import Series, Setting, choose_clock
+from jaxts._workflows.auto.series import FleetContext, Series, choose_clock
 from jaxts._workflows.auto.shrinkage import common_effects
-from jaxts._workflows.auto.state import INTERMITTENT, AutoSettings, Lesson, Lessons, Zeros
+from jaxts._workflows.auto.state import INTERMITTENT, AutoSettings, Prior, Priors, Zeros
 from jaxts.core._additive import constants
 from jaxts.core._additive.terms.marked_days import AT_END
 from jaxts.core._additive.terms.regressors import MEDIAN
@@ -28,7 +28,7 @@ _STATE_VARIANCE = 0.05  # of whether one series is closed, as evidence of its gr
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Report(Record):
+class _OwnEstimates(Record):
     """What each series says. NaN is nothing."""
 
     seasons: np.ndarray
@@ -47,10 +47,10 @@ class _Report(Record):
     fitted: Annotated[np.ndarray, Column(padding=False)]
 
 
-def _events(found: Evaluated, left: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _events(found: EvaluatedTerms, left: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The keys, values and variances of all events, by least squares on what the level leaves."""
     designer, parts = found.designer, []
-    for places, table in designer.tables if found.series.setting.options.holidays else ():
+    for places, table in designer.tables if found.series.context.options.holidays else ():
         own = [
             index
             for index, one in enumerate(table.candidates)
@@ -101,12 +101,12 @@ def _states(series: Series, found: Zeros, demand: np.ndarray) -> tuple[np.ndarra
     return times, np.where(seen > 0, closes, np.nan)
 
 
-def _report(series: Series) -> _Report:
+def _own_estimates(series: Series) -> _OwnEstimates:
     series = series.following(choose_clock(series))
     found_zeros = zeros.find(series)
     demand = zeros.demand(series, found_zeros)
-    terms, extra = additive.estimate(series, found_zeros, demand, teaching=True)
-    found, transform = Evaluated(series, terms), terms.transform
+    terms, extra = additive.estimate(series, found_zeros, demand, for_pooling=True)
+    found, transform = EvaluatedTerms(series, terms), terms.transform
     sparse = transform.kind == INTERMITTENT
     factor, window = transforms.factor(transform, found.total), level_window(series.cycles)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -129,7 +129,7 @@ def _report(series: Series) -> _Report:
     keys, values, variances = _events(found, left)
     familiar, (times, switches) = terms.familiar, _states(series, found_zeros, demand)
     commonest = familiar.level_count == familiar.level_count.max(2, keepdims=True, initial=0)
-    return _Report(
+    return _OwnEstimates(
         seasons=terms.effects.seasons,
         season_variance=np.where(extra.season_variance > 0, extra.season_variance, np.nan),
         knots=familiar.knots,
@@ -143,7 +143,7 @@ def _report(series: Series) -> _Report:
         times=times,
         switches=switches,
         size=np.where(np.isfinite(size), size, np.nan),
-        fitted=(rows.observed(demand) >= constants.FEWEST_TO_TEACH)
+        fitted=(rows.observed(demand) >= constants.SHORTEST_POOLED)
         & (np.fmax.reduce(demand, 1) > np.fmin.reduce(demand, 1)),
     )
 
@@ -165,7 +165,7 @@ def _common_knots(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum.accumulate(np.stack(common, 1), 1), relative
 
 
-def _rises(found: _Report, common: np.ndarray, relative: np.ndarray) -> Estimate:
+def _rises(found: _OwnEstimates, common: np.ndarray, relative: np.ndarray) -> Estimate:
     """Of each series' curve between the common knots, from the part that its own range covers."""
     knots = found.knots / np.where(relative, found.knots[..., MEDIAN], 1)[..., None]
     inside = np.clip(common, knots[..., :1], knots[..., -1:])
@@ -176,7 +176,7 @@ def _rises(found: _Report, common: np.ndarray, relative: np.ndarray) -> Estimate
     return slopes * np.diff(common), (error * np.diff(common)) ** 2
 
 
-def _by_key(found: _Report) -> tuple[np.ndarray, Estimate]:
+def _by_key(found: _OwnEstimates) -> tuple[np.ndarray, Estimate]:
     """A column for each event that several series have."""
     keys, counts = np.unique(found.marked_key[found.marked_key >= 0], return_counts=True)
     keys = np.sort(
@@ -194,20 +194,20 @@ def _by_key(found: _Report) -> tuple[np.ndarray, Estimate]:
     return keys, (values, variances)
 
 
-def learn(panel: Panel, settings: AutoSettings, groups: tuple[str, ...], run: Run) -> Lessons:
-    """With no parts, if too few series have anything to teach."""
-    setting = Setting(replace(settings, lessons=Lessons()))
+def learn(panel: Panel, settings: AutoSettings, groups: tuple[str, ...], run: Run) -> Priors:
+    """With no parts, if too few series are long and varied enough."""
+    context = FleetContext(replace(settings, priors=Priors()))
 
-    def work(chunk: Chunk) -> _Report:
-        return _report(past_of(chunk, setting))
+    def work(chunk: Chunk) -> _OwnEstimates:
+        return _own_estimates(past_of(chunk, context))
 
     parts = over_fleet(work, panel, settings, screen(panel), run, "pooling")[0]
-    found = _Report.merge(parts, len(panel)) if parts else None
-    if found is None or len(teachers := np.flatnonzero(found.fitted)) < constants.FEWEST_TEACHERS:
-        return Lessons(groups=groups)
-    found, labels, numbers = found.take(teachers), [], [np.zeros(len(teachers), np.int64)]
+    found = _OwnEstimates.merge(parts, len(panel)) if parts else None
+    if found is None or len(pooled := np.flatnonzero(found.fitted)) < constants.FEWEST_POOLED:
+        return Priors(groups=groups)
+    found, labels, numbers = found.take(pooled), [], [np.zeros(len(pooled), np.int64)]
     # Wide groups come first, so that those nested in them explain only what is left.
-    texts = {group: label_texts(panel, group, teachers) for group in groups}
+    texts = {group: label_texts(panel, group, pooled) for group in groups}
     groups = tuple(sorted(groups, key=lambda group: (len(set(texts[group])), group)))
     for group in groups:
         labels.append(tuple(sorted({text for text in texts[group] if text is not None})) or ("",))
@@ -224,7 +224,7 @@ def learn(panel: Panel, settings: AutoSettings, groups: tuple[str, ...], run: Ru
         "switches": (found.switches, np.full(found.switches.shape, _STATE_VARIANCE)),
         "size": (found.size, np.zeros(found.size.shape)),
     }
-    sizes, lessons, unknown = [1, *map(len, labels)], [], 0.0
+    sizes, priors, unknown = [1, *map(len, labels)], [], 0.0
     for name, (values, variances) in estimates.items():
         shape = values.shape[1:]
         common = common_effects(
@@ -242,16 +242,16 @@ def learn(panel: Panel, settings: AutoSettings, groups: tuple[str, ...], run: Ru
             )
             keys, tables, shape = keys[kept], [table[:, kept] for table in tables], kept.shape
         unknown = float(common.own_variance[0]) if name == "size" else unknown
-        lessons.append(
-            Lesson(name=name, shape=shape, values=tuple(tuple(t.ravel().tolist()) for t in tables))
+        priors.append(
+            Prior(name=name, shape=shape, values=tuple(tuple(t.ravel().tolist()) for t in tables))
         )
-    return Lessons(
+    return Priors(
         groups=groups,
         labels=tuple(labels),
-        parts=tuple(lessons),
+        parts=tuple(priors),
         knots=tuple(knots.ravel().tolist()),
         relative=tuple(relative.tolist()),
         marked_keys=tuple(keys.tolist()),
         # The groups were fitted to these very series, and a new one will be further from them.
-        level_variance=unknown * (1 + 2 * min(sum(sizes) / len(teachers), 1)),
+        level_variance=unknown * (1 + 2 * min(sum(sizes) / len(pooled), 1)),
     )
