@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterable
 from itertools import zip_longest
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import jaxts
 from jaxts._data import MAX_HORIZON, MAX_SEASON
@@ -34,6 +34,8 @@ MODEL = (*ARIMA, "form", "kind", "holidays", "signs", "pool", "groups")
 GARCH = ("kind", "dist", "mean", "arch_lags", "garch_lags")
 _NEEDED = {"forecast": " --horizon H", "backtest": " --horizon H", "watch": " --load FIT"}
 _REFITS = ("all", "auto")
+
+T = TypeVar("T")
 
 
 class UsageError(Exception):
@@ -65,8 +67,8 @@ def refuse(args: argparse.Namespace, names: Iterable[str], why: str) -> None:
         raise UsageError(f"--{'no-' * (value is False)}{name.replace('_', '-')} {why}.")
 
 
-def _checked(convert: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
-    def read(text: str) -> Any:
+def _checked(convert: Callable[[str], T], expected: str) -> Callable[[str], T]:
+    def read(text: str) -> T:
         try:
             return convert(text)
         except ValueError:
@@ -137,7 +139,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _ahead(add: Callable[..., Any], required: bool = True) -> None:
+def _ahead(add: Callable[..., argparse.Action], required: bool = True) -> None:
     steps = _whole(1, MAX_HORIZON)
     add("--horizon", type=steps, required=required, metavar="H", help="steps ahead")
     add("--level", type=_LEVEL, nargs="*", metavar="L", help="intervals in percent (80 95)")
@@ -163,7 +165,7 @@ def _forecast(command: argparse.ArgumentParser) -> None:
     add("--partition-rows", type=_whole(1), metavar="N", help="rows to a task (2,000,000)")
 
 
-def _upkeep(add: Callable[..., Any]) -> None:
+def _upkeep(add: Callable[..., argparse.Action]) -> None:
     refit = "with --load, estimate again: all series, or those that have changed (all)"
     add("--refit", nargs="?", const="all", choices=_REFITS, help=refit)
     add("--health", metavar="FILE", help="also write the series that need a person")
@@ -222,7 +224,9 @@ def _model(command: argparse.ArgumentParser) -> None:
     _arima(command, add)
 
 
-def _arima(command: argparse.ArgumentParser, add: Callable[..., Any] | None = None) -> None:
+def _arima(
+    command: argparse.ArgumentParser, add: Callable[..., argparse.Action] | None = None
+) -> None:
     add = add or command.add_argument_group("model").add_argument
     order: Any = {"type": _whole(0), "nargs": 3}
     add(

@@ -1,6 +1,6 @@
 """Reading arrays, lists, dicts and frames as Observations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from jaxts._data.time.stamps import read_stamps
 def observe(
     data: Any,
     columns: Columns,
-    exog_names: list[Any],
+    exog_names: list[Hashable],
     multivariate: bool,
     argument: str,
     levels: Levels | None = None,
@@ -101,7 +101,9 @@ def index_stamps(index: pd.Index | None, argument: str) -> dict[str, Any]:
     return {"ticks": ticks, "clock": clock, "freq": freq, "unnamed": unnamed}
 
 
-def find_stamps(table: Table, time_col: Any, others: list[Any]) -> tuple[Any, dict[str, Any]]:
+def find_stamps(
+    table: Table, time_col: Hashable, others: list[Hashable]
+) -> tuple[Any, dict[str, Any]]:
     """The column that holds time (None for the index), and the time fields of `Observations`."""
     name = time_col
     if time_col not in table.dtypes:
@@ -175,7 +177,9 @@ def _variables(values: np.ndarray) -> tuple[str, ...]:
     return tuple(f"y{i + 1}" for i in range(values.shape[1])) if values.ndim == 2 else ()
 
 
-def _value_names(table: Table, value_col: Any, multivariate: bool, taken: list[Any]) -> list[Any]:
+def _value_names(
+    table: Table, value_col: Any, multivariate: bool, taken: list[Hashable]
+) -> list[Hashable]:
     if multivariate and value_col == Columns.value:
         names = [name for name in table.names if name not in taken and table.is_numeric(name)]
         if len(names) == 1:
@@ -199,7 +203,7 @@ def _value_names(table: Table, value_col: Any, multivariate: bool, taken: list[A
 def _from_long(
     table: Table,
     columns: Columns,
-    exog_names: list[Any],
+    exog_names: list[Hashable],
     exog: np.ndarray | None,
     multivariate: bool,
     groups: Sequence[str],
@@ -233,7 +237,7 @@ def _from_long(
 def _from_wide(
     table: Table,
     columns: Columns,
-    exog_names: list[Any],
+    exog_names: list[Hashable],
     exog: np.ndarray | None,
     multivariate: bool,
 ) -> Observations:

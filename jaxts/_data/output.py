@@ -1,13 +1,20 @@
 """Building result frames in the library, and with the types, that the data came in."""
 
+from __future__ import annotations
+
 import importlib
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jaxts._data.table import IdType
 from jaxts._data.time.clock import Clock
+
+if TYPE_CHECKING:
+    import polars as pl
+    import pyarrow as pa
 
 
 def build_frame(
@@ -50,14 +57,14 @@ def _pandas_stamps(ticks: np.ndarray, clock: Clock) -> Any:
     )
 
 
-def _polars(array: np.ndarray) -> Any:
+def _polars(array: np.ndarray) -> pl.Series:
     polars = importlib.import_module("polars")
     if array.dtype == object:
         return polars.Series(array.tolist(), dtype=None if len(array) else polars.String)
     return polars.Series(array, nan_to_null=True)
 
 
-def _polars_ids(ids: np.ndarray, id_type: IdType, rows: np.ndarray) -> Any:
+def _polars_ids(ids: np.ndarray, id_type: IdType, rows: np.ndarray) -> pl.Series:
     polars, column = importlib.import_module("polars"), _polars(ids)
     if id_type.categories is not None:
         column = column.cast(polars.Enum(id_type.categories.tolist()))
@@ -66,34 +73,34 @@ def _polars_ids(ids: np.ndarray, id_type: IdType, rows: np.ndarray) -> Any:
     return column.gather(rows)
 
 
-def _polars_stamps(ticks: np.ndarray, clock: Clock) -> Any:
+def _polars_stamps(ticks: np.ndarray, clock: Clock) -> pl.Series:
     column = _polars(clock.array(ticks))
     if clock.zone:
         return column.dt.replace_time_zone("UTC").dt.convert_time_zone(clock.zone)
     return column
 
 
-def _arrow(array: np.ndarray) -> Any:
+def _arrow(array: np.ndarray) -> pa.Array:
     pyarrow = importlib.import_module("pyarrow")
     empty_text = array.dtype == object and not len(array)
     return pyarrow.array(array, pyarrow.string() if empty_text else None, from_pandas=True)
 
 
-def _arrow_ids(ids: np.ndarray, id_type: IdType, rows: np.ndarray) -> Any:
+def _arrow_ids(ids: np.ndarray, id_type: IdType, rows: np.ndarray) -> pa.Array:
     column = _arrow(ids)
     if id_type.name == "category":
         return column.dictionary_encode().take(rows)
     return column.take(rows).cast(id_type.name) if id_type.name else column.take(rows)
 
 
-def _arrow_stamps(ticks: np.ndarray, clock: Clock) -> Any:
+def _arrow_stamps(ticks: np.ndarray, clock: Clock) -> pa.Array:
     column = _arrow(clock.array(ticks))
     if clock.zone:
         return column.cast(importlib.import_module("pyarrow").timestamp(clock.unit, clock.zone))
     return column
 
 
-_BUILDERS: dict[str, tuple[Any, Any, Any, Any]] = {
+_BUILDERS: dict[str, tuple[Callable[..., object], ...]] = {
     "pandas": (_pandas_ids, _pandas_stamps, np.asarray, pd.DataFrame),
     "polars": (
         _polars_ids,

@@ -1,5 +1,6 @@
 """The one form in which models see data."""
 
+from collections.abc import Hashable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxts._data import ahead, axes, ragged, regressors, state
 from jaxts._data.foreign import on_host
@@ -97,7 +99,7 @@ class Panel:
     def id_index(self) -> pd.Index:
         return regressors.id_index(self.ids)
 
-    def row_of(self, id: Any) -> int:
+    def row_of(self, id: Hashable) -> int:
         """The row of a series; the first, if `take` repeated it."""
         try:
             found = self.id_index.get_loc(id)
@@ -106,7 +108,7 @@ class Panel:
             raise KeyError(f"No series has the id {id!r}. The ids are {shown}.") from None
         return int(found if isinstance(found, int | np.integer) else np.arange(len(self))[found][0])
 
-    def take(self, rows: Any, *, single: bool = False) -> "Panel":
+    def take(self, rows: ArrayLike, *, single: bool = False) -> "Panel":
         """The series in `rows`, which may repeat."""
         rows = self._rows(rows)
         failed = np.flatnonzero(np.isin(rows, list(self.problems))).tolist()
@@ -121,7 +123,7 @@ class Panel:
             plan=None if self.plan is None else self.plan.take(rows),
         )
 
-    def head(self, lengths: Any) -> "Panel":
+    def head(self, lengths: ArrayLike) -> "Panel":
         """At most the first `lengths[i]` points of each series."""
         lengths = np.clip(lengths, 0, self.lengths)
         aligned = self.aligned and ragged.common_length(lengths) is not None
@@ -155,7 +157,7 @@ class Panel:
         folds = self.local_clock and self.calendar.folds
         return ahead.unfolding(self.calendar, self.lengths, h) if folds else None
 
-    def with_values(self, values: Any) -> "Panel":
+    def with_values(self, values: ArrayLike) -> "Panel":
         """The same series with other values, point for point."""
         values = np.asarray(values, np.float64)
         if len(values) != len(self.values):
@@ -163,7 +165,11 @@ class Panel:
         return replace(self, values=values)
 
     def padded(
-        self, rows: Any, length: int, flat: np.ndarray | None = None, fill: Any = np.nan
+        self,
+        rows: ArrayLike | slice,
+        length: int,
+        flat: np.ndarray | None = None,
+        fill: float = np.nan,
     ) -> np.ndarray:
         """`values` or `flat` as (rows, length, ...): left-aligned, filled or cut at the end."""
         rows, flat = self._rows(rows), self.values if flat is None else np.asarray(flat)
@@ -186,11 +192,13 @@ class Panel:
         bounds = self.offsets.tolist()
         return [flat[start:stop] for start, stop in pairwise(bounds)]
 
-    def flatten(self, shaped: Any) -> np.ndarray:
+    def flatten(self, shaped: np.ndarray | list[np.ndarray]) -> np.ndarray:
         """The inverse of `unflatten`."""
         return np.asarray(shaped) if self.single else np.concatenate(shaped)
 
-    def stamps(self, rows: Any, positions: Any, *, as_given: bool = True) -> np.ndarray | pd.Index:
+    def stamps(
+        self, rows: ArrayLike, positions: ArrayLike, *, as_given: bool = True
+    ) -> np.ndarray | pd.Index:
         """The stamps of positions, flattened: integers as an array, dates as a pandas index.
 
         Dates that came as numbers, such as 202401, are numbers again if they are `as_given`.
@@ -202,8 +210,8 @@ class Panel:
     def frame(
         self,
         columns: dict[str, Any],
-        rows: Any = None,
-        positions: Any = None,
+        rows: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
         *,
         stamp_columns: dict[str, Any] | None = None,
     ) -> Any:
@@ -341,7 +349,7 @@ class Panel:
             exog=None if self.exog is None else ragged.gather(self.exog, starts, lengths),
         )
 
-    def _ticks(self, rows: Any, positions: Any) -> np.ndarray:
+    def _ticks(self, rows: ArrayLike, positions: ArrayLike) -> np.ndarray:
         pairs = np.broadcast_arrays(np.asarray(rows, np.int64), np.asarray(positions, np.int64))
         rows, positions = (array.ravel() for array in pairs)
         ticks = np.empty(len(rows), np.int64)

@@ -23,7 +23,7 @@ _TAGGED: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
-def to_plain(label: Any) -> Any:
+def to_plain(label: object) -> object:
     """A label as JSON: itself if JSON has its type, otherwise ``{type: value}``."""
     if isinstance(label, np.generic):
         label = label.item()

@@ -2,31 +2,35 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.tree_util import PyTreeDef
 
 from jaxts._engine.kernels import Kernel, lanes_first, lanes_last
 from jaxts._engine.packing import Packing
+from jaxts._engine.tasks import Solver
 from jaxts.core._numerics.fusing import as_one_kernel
 from jaxts.core._numerics.lanes import row
 from jaxts.core._numerics.solver import RUNNING
 
+Tree = TypeVar("Tree")
 
-def _block(tree: Any, index: Array, width: int) -> Any:
+
+def _block(tree: Tree, index: Array, width: int) -> Tree:
     cut = partial(lax.dynamic_slice_in_dim, start_index=index * width, slice_size=width)
     return jax.tree.map(partial(cut, allow_negative_indices=False), tree)
 
 
-def _put_block(tree: Any, block: Any, index: Array, width: int) -> Any:
+def _put_block(tree: Tree, block: Tree, index: Array, width: int) -> Tree:
     put = partial(lax.dynamic_update_slice_in_dim, start_index=index * width, axis=0)
     return jax.tree.map(partial(put, allow_negative_indices=False), tree, block)
 
 
-def mapping(kernel: Kernel, width: int, fuse: bool) -> Callable[..., Any]:
+def mapping(kernel: Kernel, width: int, fuse: bool) -> Callable[..., object]:
     """A program that applies the kernel to the first `blocks` blocks of its arguments."""
     function = (
         kernel.on_lanes() if kernel.lanes_last else jax.vmap(partial(kernel.function, kernel.spec))
@@ -46,7 +50,7 @@ def mapping(kernel: Kernel, width: int, fuse: bool) -> Callable[..., Any]:
         shapes = on_block.eval_shape(_block(arguments, blocks, width), blocks)
         blank = jax.tree.map(lambda s: jnp.zeros((capacity, *s.shape[1:]), s.dtype), shapes)
 
-        def fill(index: Array, results: Any) -> Any:
+        def fill(index: Array, results: Tree) -> Tree:
             return _put_block(
                 results, on_block(_block(arguments, index, width), blocks), index, width
             )
@@ -67,8 +71,8 @@ class _Block(NamedTuple):
 
 
 def stepping(
-    kernel: Kernel, width: int, fuse: bool, solver: Any, structure: Any, packing: Packing
-) -> Callable[..., Any]:
+    kernel: Kernel, width: int, fuse: bool, solver: Solver, structure: PyTreeDef, packing: Packing
+) -> Callable[..., object]:
     """A program that solves rows in turn, and gives each finished row's lane to the next.
 
     Its `orders` are the number of rows, a limit on the steps, and whether the host has

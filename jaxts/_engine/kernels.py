@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -20,11 +20,13 @@ from jaxts._jax_internals import log_once
 from jaxts.core._numerics.fusing import as_one_kernel, fusing_parts
 from jaxts.core._numerics.lanes import for_accelerator, unrolled
 
+Tree = TypeVar("Tree")
+CompilerOptions = dict[str, str | int | bool]
 UNFUSED = "This JAX does not compile loops as one piece, so fits on a CPU are slower"
 _MOST_PROGRAMS = 384
 # Sums handed to a library cannot be part of a fused loop, and level 1 compiles sooner than 3 to
 # code as fast. (Level 2 unrolls the lanes instead of vectorising them, and is three times slower.)
-_FUSED_OPTIONS: Any = {
+_FUSED_OPTIONS: CompilerOptions = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it, a quarter less time
@@ -63,11 +65,11 @@ class Kernel:
         return jax.vmap(step, in_axes=-1, out_axes=-1) if solver.one_lane else step
 
 
-def lanes_last(tree: Any) -> Any:
+def lanes_last(tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), tree)
 
 
-def lanes_first(tree: Any) -> Any:
+def lanes_first(tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), tree)
 
 
@@ -109,7 +111,7 @@ def compiled(
     width: int,
     worker: Worker,
     arguments: tuple,
-    *extra: Any,
+    *extra: Hashable,
     donate: bool = False,
 ) -> Callable[..., Any]:
     """The executable for these shapes, compiled once however many threads ask for it.
@@ -144,14 +146,16 @@ def compiled(
     return program.executable
 
 
-def _ways(kernel: Kernel, worker: Worker) -> list[Any]:
+def _ways(kernel: Kernel, worker: Worker) -> list[CompilerOptions | None]:
     """The compiler's options, best first. None is plain compilation, which always works."""
     if worker.card is not None or not (kernel.fuse or kernel.fuse_parts) or not can_fuse():
         return [None]
     return [_PARTLY_FUSED_OPTIONS] * kernel.fuse_parts + [_FUSED_OPTIONS, None]
 
 
-def _compile(program: Program, ways: list[Any], worker: Worker, entry: Path | None) -> Any:
+def _compile(
+    program: Program, ways: list[CompilerOptions | None], worker: Worker, entry: Path | None
+) -> Any:
     accelerated, options = worker.card is not None, ways[0]
     fuse = options is not None
     try:

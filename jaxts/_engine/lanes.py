@@ -6,6 +6,8 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.tree_util import PyTreeDef
+from numpy.typing import ArrayLike
 
 from jaxts._engine.accelerator import calls as accelerator
 from jaxts._engine.blocks import mapping, stepping
@@ -13,8 +15,10 @@ from jaxts._engine.kernels import Kernel, compiled
 from jaxts._engine.packing import Packing
 from jaxts._engine.tasks import (
     History,
+    Leaf,
     Rows,
     Solution,
+    Solver,
     Starts,
     blank_results,
     size_class,
@@ -40,7 +44,7 @@ def _worker() -> Worker:
 
 
 def _buffers(
-    kernel: Kernel, worker: Worker, leaves: list[Any], blocks: int
+    kernel: Kernel, worker: Worker, leaves: list[Leaf], blocks: int
 ) -> tuple[int, list[np.ndarray]]:
     """The block width, and one array of lanes for each leaf."""
     lane_bytes = sum(8 * math.prod(leaf.shape[1:]) for leaf in leaves)
@@ -48,7 +52,7 @@ def _buffers(
     width = min(kernel.width, max(1, 4 * room))
     capacity = width * max(1, min(room, _CPU_LANES, blocks * width) // width)
 
-    def aligned(leaf: Any) -> np.ndarray:
+    def aligned(leaf: Leaf) -> np.ndarray:
         # XLA reads an aligned array in place.
         dtype = working_type(leaf, worker.run.dtype)
         size = capacity * math.prod(leaf.shape[1:]) * dtype.itemsize
@@ -63,7 +67,7 @@ def _buffers(
     return width, found
 
 
-def _load(buffer: np.ndarray, leaf: Any, first: int) -> None:
+def _load(buffer: np.ndarray, leaf: Leaf, first: int) -> None:
     """Fill the buffer with a leaf's tasks from `first` on."""
     if not buffer.size:
         return
@@ -113,13 +117,13 @@ def apply_in_double(kernel: Kernel, *arguments: Any) -> Any:
 def solve(
     kernel: Kernel,
     start: np.ndarray,
-    lower: Any,
-    upper: Any,
+    lower: ArrayLike,
+    upper: ArrayLike,
     data: Any,
     *,
-    solver: Any = Newton(),  # noqa: B008
+    solver: Solver = Newton(),  # noqa: B008
     tolerance: float = 1e-9,
-    target: Any = np.inf,
+    target: ArrayLike = np.inf,
     reports: bool = False,
 ) -> Solution:
     """Minimise `kernel.function(spec, x, data) -> Evaluation` for each task (row) of `start`.
@@ -151,7 +155,7 @@ def _unsolved(start: np.ndarray) -> Solution:
     return Solution(np.empty(start.shape), *outcome, np.zeros((tasks, 0)))
 
 
-def _first_states(solver: Any, starts: Starts) -> tuple[Any, Packing, list[np.ndarray]]:
+def _first_states(solver: Solver, starts: Starts) -> tuple[PyTreeDef, Packing, list[np.ndarray]]:
     """The structure of the solver's state, and every task's first one, packed."""
     if solver.one_lane:
         leaves, structure = jax.tree.flatten(apply(Kernel(type(solver).start, solver), *starts))
@@ -164,7 +168,7 @@ def _first_states(solver: Any, starts: Starts) -> tuple[Any, Packing, list[np.nd
 
 
 def _solve_in_blocks(
-    kernel: Kernel, solver: Any, starts: Starts, data: Any, worker: Worker, reports: bool
+    kernel: Kernel, solver: Solver, starts: Starts, data: Any, worker: Worker, reports: bool
 ) -> Solution:
     """Keep a buffer of tasks filled, from which the program refills its lanes."""
     tasks, result = len(starts.x), _unsolved(starts.x)

@@ -3,7 +3,6 @@
 import math
 import os
 from functools import cache
-from typing import Any
 
 import jax
 
@@ -43,7 +42,7 @@ def why_passed_over(device: jax.Device) -> str:
     return f"jaxts is checked only for CPUs and NVIDIA cards, not for {platform}"
 
 
-def choose(given: tuple[Any, ...] | None, series: int) -> tuple[list[Any], bool]:
+def choose(given: tuple[jax.Device, ...] | None, series: int) -> tuple[list[jax.Device], bool]:
     """The devices for a job of so many series, and whether they get the accelerator's schedule."""
     wanted = os.environ.get("JAXTS_SCHEDULE") or "auto"
     if wanted not in _SCHEDULES:
@@ -59,7 +58,7 @@ def choose(given: tuple[Any, ...] | None, series: int) -> tuple[list[Any], bool]
     return devices, wanted == "accelerator" or any(d.platform != "cpu" for d in devices)
 
 
-def cpu_devices() -> list[Any]:
+def cpu_devices() -> list[jax.Device]:
     """None if JAX_PLATFORMS leaves the CPU out."""
     try:
         return jax.local_devices(backend="cpu")
@@ -67,7 +66,7 @@ def cpu_devices() -> list[Any]:
         return []
 
 
-def free_bytes(device: Any) -> int:
+def free_bytes(device: jax.Device) -> int:
     """What JAX may still allocate there."""
     stats = device.memory_stats() or {}
     if not stats.get("bytes_limit"):

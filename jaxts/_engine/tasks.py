@@ -4,6 +4,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
+
+from jaxts.core._numerics.optax_solver import Optax
+from jaxts.core._numerics.solver import Newton
+
+Solver = Newton | Optax
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class Rows:
     def dtype(self) -> np.dtype:
         return self.array.dtype
 
-    def __getitem__(self, index: Any) -> np.ndarray:
+    def __getitem__(self, index: slice | np.ndarray) -> np.ndarray:
         return self.array[self.rows[index]]
 
 
@@ -61,10 +67,10 @@ def size_class(size: int, smallest: int = 1) -> int:
     return max(smallest, 1 << max(int(size) - 1, 0).bit_length())
 
 
-def working_type(leaf: Any, precision: str | np.dtype) -> np.dtype:
+def working_type(leaf: Leaf | Array, precision: str | np.dtype) -> np.dtype:
     return np.dtype(precision) if leaf.dtype.kind == "f" else leaf.dtype
 
 
-def blank_results(found: list[Any], tasks: int) -> list[np.ndarray]:
+def blank_results(found: list[Array], tasks: int) -> list[np.ndarray]:
     """Room for every task's results, in double precision whatever the kernel's."""
     return [np.empty((tasks, *leaf.shape[1:]), working_type(leaf, "float64")) for leaf in found]

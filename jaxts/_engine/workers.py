@@ -37,7 +37,7 @@ class Run:
     """Settings that affect how a job runs, not which model it fits."""
 
     dtype: str = "float64"
-    devices: tuple[Any, ...] | None = None
+    devices: tuple[jax.Device, ...] | None = None
     progress: bool | None = None  # None: only in a terminal or notebook
     optimizer: Any = None  # an optax transformation, in place of each family's solver
     trace: bool = False  # keep every iteration's value
@@ -68,7 +68,7 @@ class Resident(NamedTuple):
 
 @dataclass
 class Worker:
-    device: Any
+    device: jax.Device
     run: Run
     chunk_values: int  # the most that a chunk may hold
     index: int = 0
@@ -79,7 +79,9 @@ class Worker:
     fleet: int = 0  # series of their class of lengths that this device gets
     shrink: int = 1  # grows each time the device runs out of memory
     fraction: float = 0.0  # of the chunk in hand
-    buffers: dict[Any, Any] = field(default_factory=dict)  # kept, as fresh memory is slow to touch
+    buffers: dict[tuple, list[np.ndarray]] = field(
+        default_factory=dict
+    )  # kept, as fresh memory is slow to touch
     resident: dict[int, Resident] = field(default_factory=dict)  # of the chunk, by their ids
     on_compile: Callable[[], None] | None = None  # called once a program is traced
 

@@ -127,7 +127,9 @@ def days_of(model: Callable[..., object]) -> Days:
     return _DAYS.get(function.__name__, "fleet") if ours else "fleet"
 
 
-def regressors_of(model: Any, arguments: dict[str, Any], exog: Any) -> tuple[Any, bool]:
+def regressors_of(
+    model: Callable[..., object], arguments: dict[str, Any], exog: Any
+) -> tuple[Any, bool]:
     """For a function that runs a model: its outside data, and whether that is a threshold's."""
     bound = partial(model, **arguments)
     ours = getattr(bound.func, "__module__", "").startswith("jaxts.")
@@ -152,7 +154,7 @@ def _private(array: Any) -> Any:
     return None if array is None else array.copy()
 
 
-def _optimizer(optimizer: Any) -> Any:
+def _optimizer(optimizer: Optimizer) -> Optimizer:
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise ValueError(
             f"optimizer={optimizer!r} must be None or an optax transformation, as optax.lbfgs()."
@@ -168,7 +170,7 @@ def _dtype(dtype: Any) -> str:
     return checks.one_of("dtype", name, ("float64", "float32"))
 
 
-def _devices(devices: Any) -> tuple[Any, ...] | None:
+def _devices(devices: object) -> tuple[jax.Device, ...] | None:
     if devices is None:
         return None
     listed = tuple(devices) if isinstance(devices, list | tuple) else (devices,)

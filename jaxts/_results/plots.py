@@ -69,7 +69,9 @@ def _unnamed(panel: Panel) -> bool:
     return panel.single and panel.ids.tolist() in ([0], ["y"])
 
 
-def correlogram(values: Any, errors: Any, lags: Any, title: str, ax: Axes = None) -> Figure:
+def correlogram(
+    values: np.ndarray, errors: np.ndarray, lags: np.ndarray, title: str, ax: Axes = None
+) -> Figure:
     """Correlations by lag, in a 95% band from their standard `errors`. Returns the Figure."""
     ax = drawing.figure(1)[1][0, 0] if ax is None else ax
     values, lags = np.asarray(values, float), np.asarray(lags)
@@ -114,8 +116,10 @@ def plot_forecast(
         x = drawing.time_axis(ax, view.fit._panel, length + np.arange(h))
         for level, limits in reversed(intervals.items()):
             lower, upper = (view.pick(limit[view.row]) for limit in limits)
-            shade = {"color": MODEL, "alpha": 0.45 - 0.003 * level, "label": f"{level}%"}
-            ax.fill_between(x, lower, upper, linewidth=6 if h == 1 else 0, **shade)
+            alpha, edge = 0.45 - 0.003 * level, 6 if h == 1 else 0
+            ax.fill_between(
+                x, lower, upper, color=MODEL, alpha=alpha, linewidth=edge, label=f"{level}%"
+            )
         mean = view.pick(means[view.row])
         drawing.line(ax, x, mean, color=MODEL, linewidth=1.5, label="forecast")
         drawing.set_title(ax, view.title(_unnamed(fit._panel)))

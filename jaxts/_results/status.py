@@ -180,7 +180,7 @@ class PerSeries:
     _codes: np.ndarray
     _particulars: Mapping[int, str] = MappingProxyType({})  # by row: a reason with more detail
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
             raise AttributeError(f"{type(self).__name__} is immutable: {name} cannot be set")
         super().__setattr__(name, value)
@@ -222,7 +222,7 @@ class PerSeries:
         return len(self._panel)
 
     # Without this, Python would iterate by calling `[0]`, `[1]`, ..., which take ids.
-    __iter__: Callable[..., Any] | None = None
+    __iter__: Callable[..., object] | None = None
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

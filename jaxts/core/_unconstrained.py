@@ -118,7 +118,7 @@ def _mapped(named: Named, model: str, direction: int) -> Named:
     }
 
 
-def _weights(named: Named, model: str) -> tuple[Spec, Params]:
+def _weights(named: Named, model: str) -> tuple[Spec, Params[Array]]:
     """The variance equation and the shocks' law, which the solver's own map then takes."""
     used = ("omega", "alpha", "beta", "nu", "skew", *["gamma"] * (model == "gjr"))
     none = jnp.zeros(0, named["omega"].dtype)
@@ -129,6 +129,6 @@ def _weights(named: Named, model: str) -> tuple[Spec, Params]:
     return Spec("gjr" if model == "gjr" else "garch", dist, len(own.alpha), len(own.beta)), own
 
 
-def _with_weights(named: Named, weights: Params) -> Named:
+def _with_weights(named: Named, weights: Params[Array]) -> Named:
     parts = {name: getattr(weights, name) for name in ("alpha", "gamma", "beta")}
     return named | {n: part.reshape(named[n].shape) for n, part in parts.items() if len(part)}

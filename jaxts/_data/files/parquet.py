@@ -1,19 +1,25 @@
 """A Parquet file or folder as one table, though its files may differ in columns and types."""
 
+from __future__ import annotations
+
 import json
 import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import unquote
 
 from jaxts._data.files.extras import optional_module
+
+if TYPE_CHECKING:
+    from pyarrow import DataType, Field, Schema
+    from pyarrow.dataset import Dataset
 
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 _UNITS = ("s", "ms", "us", "ns")
 
 
 class Parquet(NamedTuple):
-    dataset: Any
+    dataset: Dataset
     flaws: dict[str, str]  # by column: the file that lacks it, or two whose types do not mix
 
 
@@ -29,7 +35,7 @@ def open_parquet(path: Path) -> Parquet:
     if not files:
         return Parquet(plain, {})
     keys = {name: _folder_keys(name) for name in files}
-    columns: dict[str, dict[str, Any]] = {}  # the field in each file that has the column
+    columns: dict[str, dict[str, Field]] = {}  # the field in each file that has the column
     for name, schema in files.items():
         for field in schema:
             columns.setdefault(field.name, {})[name] = field
@@ -66,7 +72,7 @@ def open_parquet(path: Path) -> Parquet:
     return Parquet(dataset, flaws)
 
 
-def decoded(kind: Any) -> Any:
+def decoded(kind: DataType) -> DataType:
     """The type of a dictionary's values, or else the type itself."""
     return kind.value_type if optional_module("pyarrow").types.is_dictionary(kind) else kind
 
@@ -76,7 +82,7 @@ def _folder_keys(name: str) -> dict[str, str]:
     return {unquote(key): unquote(text) for key, sign, text in pairs if sign}
 
 
-def _key_type(texts: set[str]) -> Any:
+def _key_type(texts: set[str]) -> DataType:
     """Whole numbers, unless that would change one: `store=007` stays as written."""
     pyarrow, texts = optional_module("pyarrow"), texts - {_NULL_KEY}
     if not all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts):
@@ -84,7 +90,7 @@ def _key_type(texts: set[str]) -> Any:
     return pyarrow.int32() if all(abs(int(text)) < 2**31 for text in texts) else pyarrow.int64()
 
 
-def _common_field(stored: dict[str, Any]) -> tuple[Any, str]:
+def _common_field(stored: dict[str, Field]) -> tuple[Field, str]:
     """A field that holds every file's values. If only text does, also the reason."""
     (first, field), *others = sorted(stored.items(), key=lambda item: item[1].type == "null")
     kind = field.type
@@ -98,7 +104,7 @@ def _common_field(stored: dict[str, Any]) -> tuple[Any, str]:
     return field.with_type(kind).with_nullable(True), ""
 
 
-def _common_type(one: Any, other: Any) -> Any:
+def _common_type(one: DataType, other: DataType) -> DataType:
     """The type that loses nothing of either, or None."""
     pyarrow = optional_module("pyarrow")
     types = pyarrow.types
@@ -129,7 +135,7 @@ def _common_type(one: Any, other: Any) -> Any:
         return None
 
 
-def _metadata(first: Any, fields: dict[str, Any]) -> dict[bytes, Any] | None:
+def _metadata(first: Schema, fields: dict[str, Field]) -> dict[bytes, str] | None:
     """pandas' notes on the first file, less those that would turn a widened column back."""
     if not (notes := first.pandas_metadata):
         return None

@@ -127,7 +127,7 @@ def _write_workbook(frame: pd.DataFrame, file: IO[bytes]) -> None:
             raise ValueError(f"xlsx cannot hold the text {text!r}. Write .parquet or .csv instead.")
     sheet = book.create_sheet()
 
-    def as_cell(value: Any) -> Any:
+    def as_cell(value: object) -> object:
         if not isinstance(value, str):
             return value
         cell = cells.WriteOnlyCell(sheet, value)
@@ -139,7 +139,7 @@ def _write_workbook(frame: pd.DataFrame, file: IO[bytes]) -> None:
     book.save(file)
 
 
-def _workbook_values(column: pd.Series) -> list[Any]:
+def _workbook_values(column: pd.Series) -> list[object]:
     """What a cell can hold: no NaN, infinity, time zone or integer of over 15 digits."""
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time

@@ -6,6 +6,8 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
+from jax.tree_util import PyTreeDef
 
 from jaxts._engine.accelerator import programs, tally
 from jaxts._engine.accelerator.pools import Request, serve
@@ -13,7 +15,16 @@ from jaxts._engine.accelerator.transfers import Column, column_of, fetch, pages,
 from jaxts._engine.blocks import mapping
 from jaxts._engine.kernels import Kernel, compiled
 from jaxts._engine.packing import Packing
-from jaxts._engine.tasks import Solution, Starts, blank_results, size_class, trace_of, working_type
+from jaxts._engine.tasks import (
+    Leaf,
+    Solution,
+    Solver,
+    Starts,
+    blank_results,
+    size_class,
+    trace_of,
+    working_type,
+)
 from jaxts._engine.workers import Card, Worker
 from jaxts.core._numerics.solver import CONVERGED
 
@@ -24,18 +35,18 @@ BLOCKS_AT_ONCE = 256
 _FEWEST_LANES = 32
 
 
-def _lanes(kernel: Kernel, worker: Worker, leaves: list[Any], tasks: int) -> int:
+def _lanes(kernel: Kernel, worker: Worker, leaves: list[Leaf], tasks: int) -> int:
     lane_bytes = sum(8 * math.prod(leaf.shape[1:]) for leaf in leaves)
     room = size_class(worker.buffer_bytes // max(lane_bytes, 1) + 1) // 2
     wanted = min(size_class(BLOCKS_AT_ONCE * kernel.width), size_class(tasks, _FEWEST_LANES))
     return max(min(wanted // worker.shrink, room), 1)
 
 
-def _layout(structure: Any, leaves: list[Any], worker: Worker) -> tuple:
+def _layout(structure: PyTreeDef, leaves: list[Leaf], worker: Worker) -> tuple:
     return structure, tuple((x.shape[1:], working_type(x, worker.run.dtype)) for x in leaves)
 
 
-def _packed(columns: list[Column]) -> tuple[list[Any], Packing, list[np.ndarray]]:
+def _packed(columns: list[Column]) -> tuple[list[Array | None], Packing, list[np.ndarray]]:
     tables, entries = zip(*columns, strict=True)
     packing = Packing.of(entries)
     return list(tables), packing, packing.pack(entries)
@@ -43,7 +54,7 @@ def _packed(columns: list[Column]) -> tuple[list[Any], Packing, list[np.ndarray]
 
 def solve(
     kernel: Kernel,
-    solver: Any,
+    solver: Solver,
     starts: Starts,
     data: Any,
     worker: Worker,

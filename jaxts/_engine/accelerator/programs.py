@@ -8,12 +8,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.tree_util import PyTreeDef
 
 from jaxts._engine.accelerator.transfers import read_page
 from jaxts._engine.kernels import Kernel, lanes_last
 from jaxts._engine.packing import Packing
-from jaxts._engine.tasks import Starts
+from jaxts._engine.tasks import Solver, Starts
 from jaxts.core._numerics.solver import CONVERGED, RUNNING
+
+Layout = tuple[PyTreeDef, tuple[tuple[tuple[int, ...], np.dtype], ...]]  # a row's shapes and types
 
 
 class Lanes(NamedTuple):
@@ -21,18 +24,20 @@ class Lanes(NamedTuple):
 
     state: Any
     data: Any
-    request: Any  # whose task a lane holds; 0 for none
-    task: Any
+    request: Array  # whose task a lane holds; 0 for none
+    task: Array
 
 
-def begin(solver: Any, starts: Starts, budget: Any) -> Any:
+def begin(solver: Solver, starts: Starts, budget: Any) -> Any:
     """The solver's first state, from arrays with lanes last."""
     if solver.one_lane:
         return jax.vmap(solver.start, in_axes=-1, out_axes=-1)(*starts)
     return replace(solver, max_iterations=budget).start(*starts)
 
 
-def blank_lanes(_: Kernel, lanes: int, fuse: bool, solver: Any, layout: Any) -> Callable[..., Any]:
+def blank_lanes(
+    _: Kernel, lanes: int, fuse: bool, solver: Solver, layout: Layout
+) -> Callable[..., object]:
     def program() -> Lanes:
         starts, data = lanes_last(_zeros(layout, lanes))
         state, nobody = begin(solver, starts, 0), jnp.zeros(lanes, np.int32)
@@ -42,11 +47,13 @@ def blank_lanes(_: Kernel, lanes: int, fuse: bool, solver: Any, layout: Any) -> 
 
 
 def admitting(
-    _: Kernel, lanes: int, fuse: bool, solver: Any, layout: Any, packing: Packing
-) -> Callable[..., Any]:
+    _: Kernel, lanes: int, fuse: bool, solver: Solver, layout: Layout, packing: Packing
+) -> Callable[..., object]:
     """Start `count` tasks of a page, from its row `skip` on, in the first lanes that are free."""
 
-    def program(pool: Lanes, tables: Any, matrices: list[Array], numbers: Array) -> Lanes:
+    def program(
+        pool: Lanes, tables: list[Array | None], matrices: list[Array], numbers: Array
+    ) -> Lanes:
         request, first, skip, count, budget = numbers
         leaves = read_page(packing, tables, matrices)
         starts, data = lanes_last(layout[0].unflatten(leaves))
@@ -63,7 +70,7 @@ def admitting(
     return program
 
 
-def advancing(kernel: Kernel, lanes: int, fuse: bool, solver: Any) -> Callable[..., Any]:
+def advancing(kernel: Kernel, lanes: int, fuse: bool, solver: Solver) -> Callable[..., object]:
     """Take up to `steps` steps. Also returns a byte for each lane's code, and the steps taken."""
     step_lanes = kernel.solver_step(solver)
 
@@ -80,7 +87,7 @@ def advancing(kernel: Kernel, lanes: int, fuse: bool, solver: Any) -> Callable[.
     return program
 
 
-def collecting(_: Kernel, lanes: int, fuse: bool) -> Callable[..., Any]:
+def collecting(_: Kernel, lanes: int, fuse: bool) -> Callable[..., object]:
     """Write the outcome of a request's lanes into its rows: x, value, code and iterations."""
 
     def program(results: Array, outcome: Any, owners: Array, tasks: Array, request: Array) -> Array:
@@ -91,14 +98,16 @@ def collecting(_: Kernel, lanes: int, fuse: bool) -> Callable[..., Any]:
     return program
 
 
-def blank_rows(_: Kernel, rows: int, fuse: bool, layout: Any) -> Callable[..., Any]:
+def blank_rows(_: Kernel, rows: int, fuse: bool, layout: Layout) -> Callable[..., object]:
     return lambda: _zeros(layout, rows)
 
 
-def placing(_: Kernel, rows: int, fuse: bool, packing: Packing) -> Callable[..., Any]:
+def placing(_: Kernel, rows: int, fuse: bool, packing: Packing) -> Callable[..., object]:
     """Write a page into a block of arguments, from row `first` on."""
 
-    def program(block: Any, tables: Any, matrices: list[Array], first: Array) -> Any:
+    def program(
+        block: list[Array], tables: list[Array | None], matrices: list[Array], first: Array
+    ) -> list[Array]:
         leaves = read_page(packing, tables, matrices)
         pairs = zip(block, leaves, strict=True)
         return [lax.dynamic_update_slice_in_dim(old, new, first, 0) for old, new in pairs]
@@ -106,7 +115,7 @@ def placing(_: Kernel, rows: int, fuse: bool, packing: Packing) -> Callable[...,
     return program
 
 
-def _zeros(layout: Any, rows: int) -> Any:
+def _zeros(layout: Layout, rows: int) -> Any:
     """From a tree's structure, and the shape and type of a row of each leaf."""
     structure, leaves = layout
     return structure.unflatten([jnp.zeros((rows, *shape), dtype) for shape, dtype in leaves])

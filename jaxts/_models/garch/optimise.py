@@ -47,7 +47,7 @@ class Problem:
         """The solver's vector for parameters in the data's units."""
         return self._position(model.params_for(self.spec))
 
-    def _position(self, params: Params) -> np.ndarray:
+    def _position(self, params: Params[np.ndarray]) -> np.ndarray:
         params, held = self.design.standardise(self.spec, params), self.design.held(self.spec)
         return apply(Kernel(vector_at, self.spec, lanes_last=True), params, held)
 
@@ -57,7 +57,7 @@ class Problem:
         usual = self.params(np.clip(_starts(self, box)[0][0], *box))
         return self._position(Params(*map(over, usual, blocks(self.spec, start))))
 
-    def params(self, x: np.ndarray) -> Params:
+    def params(self, x: np.ndarray) -> Params[np.ndarray]:
         """The inverse of `position`."""
         held = self.design.held(self.spec)
         params = apply(Kernel(params_at, self.spec, lanes_last=True), x, held)
@@ -199,7 +199,7 @@ def _judged(problem: Problem, rows: np.ndarray, optimum: Optimum) -> Optimum:
     return optimum
 
 
-def _may_stray(spec: Spec, x: Params) -> np.ndarray:
+def _may_stray(spec: Spec, x: Params[np.ndarray]) -> np.ndarray:
     """False where the constant alone keeps a forecast plausible, which spares a pass over the data.
 
     `x` is the solver's vector in blocks, with the series last.

@@ -31,9 +31,9 @@ class Filtered:
     """Series of one kind after the filter, which sees them standardised and without regression."""
 
     spec: Spec
-    params: Params
+    params: Params[np.ndarray]
     y: np.ndarray
-    path: Path
+    path: Path[np.ndarray]
 
     def expected(self, h: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Values and variances (series, h) on the way of expected shocks, and expected variances.
@@ -96,7 +96,7 @@ class Fitted(Filtered):
 
     chunk: Chunk
     sample: Sample
-    given: Params  # in the data's units
+    given: Params[np.ndarray]  # in the data's units
     scale: np.ndarray
 
     def regression(self, exog: np.ndarray) -> np.ndarray:
@@ -123,7 +123,7 @@ class Fitted(Filtered):
         self.chunk.scatter(scale**2 * self.path.variance, whole.variance, first)
 
 
-def _regression(params: Params, exog: np.ndarray) -> np.ndarray:
+def _regression(params: Params[np.ndarray], exog: np.ndarray) -> np.ndarray:
     level = params.mean.sum(1, keepdims=True)
     if not params.exog.size:
         return level
@@ -141,7 +141,7 @@ def filtered(chunk: Chunk, settings: GarchSettings, model: GarchModel) -> Fitted
     return Fitted(*found, chunk, sample, given, design.scale)
 
 
-def has_implausible_outlook(spec: Spec, params: Params, design: Design) -> np.ndarray:
+def has_implausible_outlook(spec: Spec, params: Params[np.ndarray], design: Design) -> np.ndarray:
     """For parameters on the design's scale."""
     y = design.y - _regression(params, design.columns)
     part = Filtered(*_filter(spec, params, y, design))
@@ -155,8 +155,8 @@ def has_implausible_outlook(spec: Spec, params: Params, design: Design) -> np.nd
 
 
 def _filter(
-    spec: Spec, params: Params, y: np.ndarray, design: Design
-) -> tuple[Spec, Params, np.ndarray, Path]:
+    spec: Spec, params: Params[np.ndarray], y: np.ndarray, design: Design
+) -> tuple[Spec, Params[np.ndarray], np.ndarray, Path[np.ndarray]]:
     spec = spec._replace(mean=False, regressors=0)
     params = params._replace(mean=params.mean[:, :0], exog=params.exog[:, :0])
     data = Series(y, design.columns[..., :0], design.length, design.presample)
@@ -177,7 +177,7 @@ def responses(feedback: np.ndarray, impulse: np.ndarray, h: int) -> np.ndarray:
     return terms[:, lags:]
 
 
-def _log_convexity(params: Params, h: int) -> np.ndarray:
+def _log_convexity(params: Params[np.ndarray], h: int) -> np.ndarray:
     """`log E[variance] - E[log variance]` for normal EGARCH, from step 2 on (Nelson 1991)."""
     from scipy.special import log_ndtr
 

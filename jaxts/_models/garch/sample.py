@@ -83,16 +83,18 @@ class Design:
     def gather(self, rows: np.ndarray) -> "Design":
         return Design(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def held(self, spec: Spec, rows: np.ndarray | slice = slice(None)) -> Held | None:
+    def held(self, spec: Spec, rows: np.ndarray | slice = slice(None)) -> Held[np.ndarray] | None:
         if not self.fixed.size:
             return None
         return Held(blocks(spec, self.fixed[rows]), np.log(self.scale[rows]))
 
-    def series(self, spec: Spec, rows: np.ndarray) -> Series:
+    def series(self, spec: Spec, rows: np.ndarray) -> Series[np.ndarray]:
         data = (Rows(array, rows) for array in (self.y, self.columns, self.length, self.presample))
         return Series._make([*data, self.held(spec, rows)])
 
-    def restore(self, spec: Spec, params: Params, offset: float = 1) -> Params:
+    def restore(
+        self, spec: Spec, params: Params[np.ndarray], offset: float = 1
+    ) -> Params[np.ndarray]:
         """Parameters in the data's units; with `offset=0`, changes in them."""
         scale = self.scale[:, None]
         exog = np.einsum("sij,sj->si", self.basis, offset * self.projection + scale * params.exog)
@@ -100,7 +102,7 @@ class Design:
         params = rescaled(spec, params, self.scale, offset)
         return params._replace(mean=level[:, None] + scale * params.mean, exog=exog)
 
-    def standardise(self, spec: Spec, params: Params) -> Params:
+    def standardise(self, spec: Spec, params: Params[np.ndarray]) -> Params[np.ndarray]:
         """The inverse of `restore`."""
         scale, exog = self.scale[:, None], params.exog * self.kept
         level = self.centre - np.sum(self.exog_centre * exog, 1)
@@ -110,7 +112,9 @@ class Design:
         return params._replace(mean=(params.mean - level[:, None]) / scale, exog=moved / scale)
 
 
-def rescaled(spec: Spec, params: Params, factor: np.ndarray, offset: float = 1) -> Params:
+def rescaled(
+    spec: Spec, params: Params[np.ndarray], factor: np.ndarray, offset: float = 1
+) -> Params[np.ndarray]:
     """The model of shocks `factor` times as large. The regression is left to the caller."""
     factor = factor[:, None]
     if spec.kind == "egarch":

@@ -121,7 +121,7 @@ def _fit(
     return replace(found, n_params=1 + indices + searched * np.count_nonzero(how.alpha, 1))
 
 
-def _given_smoothing(history: History, settings: IntermittentSettings) -> Smoothing:
+def _given_smoothing(history: History, settings: IntermittentSettings) -> Smoothing[np.ndarray]:
     """The parameters that need no search. Alpha is (series, places), as `members` takes it."""
     kind, zero, sold = settings.kind, np.zeros(len(history)), history.y > 0
     bucket, head_start = np.ones(len(history), np.int64), zero
@@ -148,7 +148,9 @@ def _share_of_zeros(history: History) -> np.ndarray:
     return np.where(history.late & (since < 2), 1, zeros / np.maximum(since, 1))
 
 
-def _search_alpha(kind: str, history: History, how: Smoothing, factors: np.ndarray) -> np.ndarray:
+def _search_alpha(
+    kind: str, history: History, how: Smoothing[np.ndarray], factors: np.ndarray
+) -> np.ndarray:
     """Write the best values into `how.alpha`. Returns which series have one on a bound."""
     recursion = recursion_of(kind)
     kernel = Kernel(best_alpha, recursion, lanes_last=True, fuse=True)

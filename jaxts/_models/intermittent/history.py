@@ -53,8 +53,8 @@ def recursion_of(kind: str) -> str:
 
 
 def members(
-    kind: str, history: History, how: Smoothing
-) -> Iterator[tuple[int, np.ndarray, Smoothing]]:
+    kind: str, history: History, how: Smoothing[np.ndarray]
+) -> Iterator[tuple[int, np.ndarray, Smoothing[np.ndarray]]]:
     """The recursions whose mean is the level: each one's place, its series, and their parameters.
 
     In `how`, alpha has the places as a second axis. Only "imapa" has more than one.
@@ -67,7 +67,9 @@ def members(
         yield place, rows, Smoothing(*smoothing, bucket, observed[rows] % bucket)
 
 
-def smoothed_levels(kind: str, history: History, how: Smoothing, factors: np.ndarray) -> np.ndarray:
+def smoothed_levels(
+    kind: str, history: History, how: Smoothing[np.ndarray], factors: np.ndarray
+) -> np.ndarray:
     """The level after each point, on the history's scale. Past the end it stays as it is."""
     kernel = Kernel(levels, recursion_of(kind), lanes_last=True, fuse=True)
     # In float32, a long run of zeros would take the level to exactly 0.

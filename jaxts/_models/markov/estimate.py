@@ -120,7 +120,7 @@ def _starts(
     settings: MarkovSettings,
     previous: MarkovEstimates | None,
     sample: Lagged,
-    fixed: Regimes,
+    fixed: Regimes[np.ndarray],
     usual: np.ndarray,
 ) -> np.ndarray:
     """(series, start, parameter): the `usual` ones, with an earlier fit or the user's values."""
@@ -162,7 +162,7 @@ def _bounds(form: Form, floor: np.ndarray, lengths: np.ndarray) -> tuple[np.ndar
     return box[:, 0].T, box[:, 1].T
 
 
-def _in_order(model: Regimes, fixed: Regimes) -> Regimes:
+def _in_order(model: Regimes[np.ndarray], fixed: Regimes[np.ndarray]) -> Regimes[np.ndarray]:
     """Regimes by rising level, then variance and first AR term, unless that moves a fixed value."""
     order = np.lexsort((model.ar[:, :, :1].sum(2), model.sigma2, model.level), axis=1)
     for old, new in zip(fixed, _reordered(fixed, order), strict=True):
@@ -171,7 +171,7 @@ def _in_order(model: Regimes, fixed: Regimes) -> Regimes:
     return _reordered(model, order)
 
 
-def _reordered(model: Regimes, order: np.ndarray) -> Regimes:
+def _reordered(model: Regimes[np.ndarray], order: np.ndarray) -> Regimes[np.ndarray]:
     series = np.arange(len(order))[:, None]
     level, ar, sigma2, transition = (array[series, order] for array in model)
     return Regimes(level, ar, sigma2, np.take_along_axis(transition, order[:, None], 2))

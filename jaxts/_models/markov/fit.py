@@ -77,7 +77,7 @@ class MarkovFit(Fit):
 
     def _over(
         self,
-        work: Callable[[Form, Regimes, Lagged], Sequence[np.ndarray] | None],
+        work: Callable[[Form, Regimes[np.ndarray], Lagged], Sequence[np.ndarray] | None],
         label: str,
         *shapes: tuple[int, ...],
         extra: float = 0,
@@ -93,7 +93,7 @@ class MarkovFit(Fit):
         weight = form.order + 2 * form.regimes + extra
         return collect(with_model, self, label, *shapes, weight=weight)
 
-    def _named(self, model: Regimes) -> Arrays:
+    def _named(self, model: Regimes[np.ndarray]) -> Arrays:
         """Estimates or their errors by public name. Only what switches has a regime axis."""
         form = self._settings.form
         return {

@@ -32,7 +32,7 @@ def _faults(given: Arrays) -> Iterator[Fault]:
     )
 
 
-def stated(given: Given | None, form: Form, panel: Panel, rows: np.ndarray) -> Regimes:
+def stated(given: Given | None, form: Form, panel: Panel, rows: np.ndarray) -> Regimes[np.ndarray]:
     """In the data's units and for each regime, with NaN where no value was given."""
     k, count = form.regimes, len(rows)
     if given is None:
@@ -48,7 +48,7 @@ def stated(given: Given | None, form: Form, panel: Panel, rows: np.ndarray) -> R
     )
 
 
-def count_free(form: Form, fixed: Regimes) -> np.ndarray:
+def count_free(form: Form, fixed: Regimes[np.ndarray]) -> np.ndarray:
     own = (
         np.isnan(part[:, :n]).reshape(len(part), -1)
         for part, n in zip(fixed, form.copies, strict=False)
@@ -56,7 +56,7 @@ def count_free(form: Form, fixed: Regimes) -> np.ndarray:
     return sum(part.sum(1) for part in own) + (np.isnan(fixed.transition).sum(2) - 1).clip(0).sum(1)
 
 
-def with_given(model: Regimes, given: Regimes) -> Regimes:
+def with_given(model: Regimes[np.ndarray], given: Regimes[np.ndarray]) -> Regimes[np.ndarray]:
     """The free probabilities keep their proportions, and share what the given ones leave."""
     free = np.where(np.isnan(given.transition), np.fmax(model.transition, SMALLEST_SHARE**2), 0)
     left = (1 - np.nansum(given.transition, 2, keepdims=True)).clip(0)
@@ -64,19 +64,19 @@ def with_given(model: Regimes, given: Regimes) -> Regimes:
     return Regimes(*map(over, model._replace(transition=shared), given))
 
 
-def held_of(form: Form, fixed: Regimes, sample: Lagged) -> Held:
+def held_of(form: Form, fixed: Regimes[np.ndarray], sample: Lagged) -> Held[np.ndarray]:
     _, centre, scale = sample.standard
     level = (fixed.level[:, : form.copies[0]] - centre[:, None]) / scale[:, None]
     return Held(level, centre / scale * (form.level == "intercept"), _turned(fixed.transition))
 
 
-def held_vectors(form: Form, model: Regimes, fixed: Regimes) -> np.ndarray:
+def held_vectors(form: Form, model: Regimes[np.ndarray], fixed: Regimes[np.ndarray]) -> np.ndarray:
     """The solver's vectors of standardised models, in which shares are among the free alone."""
     free = np.where(np.isnan(fixed.transition), model.transition, 0)
     return to_vectors(form, model._replace(transition=free))
 
 
-def confine(form: Form, fixed: Regimes, scale: np.ndarray, box: np.ndarray) -> None:
+def confine(form: Form, fixed: Regimes[np.ndarray], scale: np.ndarray, box: np.ndarray) -> None:
     """Narrow the solver's bounds, (2, series, parameter), to what the fixed values leave free."""
     free = np.isnan(_turned(fixed.transition))
     last = free & (free[..., ::-1].cumsum(2)[..., ::-1] == 1)

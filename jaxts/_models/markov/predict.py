@@ -57,8 +57,8 @@ class Mixture(NamedTuple):
 
 
 def _groups(
-    form: Form, model: Regimes, sample: Lagged, h: int
-) -> Iterator[tuple[Regimes, np.ndarray, PathOrigin]]:
+    form: Form, model: Regimes[np.ndarray], sample: Lagged, h: int
+) -> Iterator[tuple[Regimes[np.ndarray], np.ndarray, PathOrigin]]:
     """Series that depart together: their models, the probabilities of their histories, and lags."""
     history = infer(form, model, sample).history
     history /= history.sum(1, keepdims=True)
@@ -67,7 +67,7 @@ def _groups(
 
 
 def forecasts(
-    h: int, tails: np.ndarray, form: Form, model: Regimes, sample: Lagged
+    h: int, tails: np.ndarray, form: Form, model: Regimes[np.ndarray], sample: Lagged
 ) -> tuple[np.ndarray, ...]:
     """The means, standard deviations, quantiles at `tails`, and the regimes' probabilities."""
     mean, std = np.empty((2, len(sample), h))
@@ -84,7 +84,7 @@ def forecasts(
 
 
 def simulations(
-    request: SimulationRequest, form: Form, model: Regimes, sample: Lagged
+    request: SimulationRequest, form: Form, model: Regimes[np.ndarray], sample: Lagged
 ) -> list[np.ndarray]:
     values = np.empty((len(sample), request.paths, request.h))
     for group, history, start in _groups(form, model, sample, request.h):
@@ -93,19 +93,19 @@ def simulations(
     return [sample.standard.restore(values)]
 
 
-def _deviations(form: Form, model: Regimes, start: PathOrigin) -> np.ndarray:
+def _deviations(form: Form, model: Regimes[np.ndarray], start: PathOrigin) -> np.ndarray:
     """The first lags, as (series, history, lag)."""
     deviations = start.lags[:, None] - lagged_means(form, model.level.T).T
     return np.broadcast_to(deviations, (len(deviations), form.regimes**form.depth, form.order))
 
 
-def _centre_and_constant(form: Form, model: Regimes) -> tuple[np.ndarray, np.ndarray]:
+def _centre_and_constant(form: Form, model: Regimes[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     zero = np.zeros_like(model.level)
     return (model.level, zero) if form.level == "mean" else (zero, model.level)
 
 
 def _mixtures(
-    form: Form, model: Regimes, weight: np.ndarray, start: PathOrigin
+    form: Form, model: Regimes[np.ndarray], weight: np.ndarray, start: PathOrigin
 ) -> Iterator[Mixture]:
     """Each forecast's distribution, from the probabilities of the histories at the start."""
     count, regimes, order = model.ar.shape
@@ -151,7 +151,7 @@ def _merged(weight: np.ndarray, lags: np.ndarray, covariance: np.ndarray) -> tup
 
 def _random_paths(
     form: Form,
-    model: Regimes,
+    model: Regimes[np.ndarray],
     weight: np.ndarray,
     start: PathOrigin,
     draws: Sequence[np.random.Generator],

@@ -48,7 +48,7 @@ class MarkovEstimates(Estimates):
 
 
 def from_vectors(form: Form, x: np.ndarray) -> Regimes:
-    return Regimes(*(np.moveaxis(array, -1, 0) for array in unpack(form, x.T)))
+    return Regimes(*(np.moveaxis(np.asarray(array), -1, 0) for array in unpack(form, x.T)))
 
 
 def to_vectors(form: Form, model: Regimes) -> np.ndarray:

@@ -198,7 +198,7 @@ class MgarchFit(Fit):
         At 1 or more there is none.
         """
         recursion = recursion_of(self._spec, self._estimates.params())
-        weights = recursion.a + recursion.b
+        weights = np.asarray(recursion.a + recursion.b)
         if self._spec.full:
             weights = np.linalg.eigvals(np.nan_to_num(weights))
         return self._shaped(np.where(is_usable(self._codes), np.abs(weights).max(1), np.nan))

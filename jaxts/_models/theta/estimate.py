@@ -148,7 +148,9 @@ def _fit_adjusted(
     )
 
 
-def _bounds(y: np.ndarray, dynamic: bool, walks: np.ndarray) -> tuple[ThetaModel, ThetaModel]:
+def _bounds(
+    y: np.ndarray, dynamic: bool, walks: np.ndarray
+) -> tuple[ThetaModel[np.ndarray], ThetaModel[np.ndarray]]:
     """Of the search. The series that `walks` marks are held to a random walk."""
     zero = np.zeros(len(y))
     line = (zero, zero) if dynamic else _line(y)

@@ -39,7 +39,7 @@ class Fitted(Chunk):
         return load(self.panel, self.rows, self.padded)
 
     @cached_property
-    def model(self) -> ThetaModel:
+    def model(self) -> ThetaModel[np.ndarray]:
         return self.estimates.model(self.settings.kind)
 
     def units(self, first: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +65,7 @@ class Fitted(Chunk):
         return np.sqrt(self.estimates.sigma2 * self.estimates.inflation)
 
     @cached_property
-    def course(self) -> ThetaPath:
+    def course(self) -> ThetaPath[np.ndarray]:
         return apply(Kernel(course, lanes_last=True, fuse=True), self.model, self.y)
 
     def write_in_sample(self, whole: InSample) -> None:
@@ -95,7 +95,7 @@ class Fitted(Chunk):
         ):
             self.scatter(values, flat, data.first, data.length)
 
-    def _ahead(self, steps: int) -> tuple[State, np.ndarray, np.ndarray]:
+    def _ahead(self, steps: int) -> tuple[State[np.ndarray], np.ndarray, np.ndarray]:
         kernel = Kernel(forecast, size_class(steps, _FEWEST_STEPS), lanes_last=True, fuse=True)
         return apply(kernel, self.model, self.y, self.data.length)
 

@@ -55,6 +55,6 @@ class ThetaEstimates(SeasonalEstimates, Seasons):
     sigma2: Parameter  # the mean squared error
     inflation: np.ndarray  # n / (n - k), by which intervals scale it
 
-    def model(self, kind: str) -> ThetaModel:
+    def model(self, kind: str) -> ThetaModel[np.ndarray]:
         dynamic = np.full(len(self.alpha), float(kind == "dynamic"))
         return ThetaModel(self.level, self.alpha, self.weight, dynamic, self.intercept, self.slope)

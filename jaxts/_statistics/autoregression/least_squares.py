@@ -39,7 +39,7 @@ class LeastSquares:
     lags: Lags
     x: np.ndarray  # the constant, the AR part, the MA part
     free: np.ndarray
-    data: Stretch
+    data: Stretch[np.ndarray]
     converged: np.ndarray
     shocks: np.ndarray  # from `max_backcast` steps before the series
     information: np.ndarray
@@ -106,7 +106,7 @@ def minimise_squares(
         small = controls.backcast_tolerance / series.scale
     width = 8 if series.z.shape[1] * x.shape[1] < 2**17 else 1
 
-    def part(rows: np.ndarray) -> Stretch:
+    def part(rows: np.ndarray) -> Stretch[np.ndarray]:
         return Stretch(*(array[rows] for array in data))
 
     def examine(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

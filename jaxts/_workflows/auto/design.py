@@ -118,7 +118,9 @@ class Designer:
             return (slots.slot - slots.slot[:, :1] + months * cycle.window // 12) % cycle.window
         return slots.slot * size * (2 if cycle.kind == "workday" else 1) // slots.size
 
-    def design(self, knots: np.ndarray, reach: np.ndarray, marked: Marks | None) -> Design:
+    def design(
+        self, knots: np.ndarray, reach: np.ndarray, marked: Marks[np.ndarray] | None
+    ) -> Design[np.ndarray]:
         series, line = self.series, self.series.line
         none = np.zeros(line.shape, np.int32)
         slots = np.zeros((len(series), len(self.places), line.shape[1]), np.int32)
@@ -185,7 +187,7 @@ class Designer:
             found.append((places, table._replace(period=table.period + shift)))
         return found
 
-    def _marks(self, entries: list[Entries], like_rest: np.ndarray) -> Marks:
+    def _marks(self, entries: list[Entries], like_rest: np.ndarray) -> Marks[np.ndarray]:
         line, count = self.series.line, len(self.series)
         size = size_class(max((len(entry[1]) for entry in entries), default=0), self.period_count)
         period, candidate = np.zeros((2, count, size), np.int32)
@@ -207,7 +209,9 @@ class Designer:
             like_rest,
         )
 
-    def offered(self, lumpy: np.ndarray) -> tuple[Marks, Candidates, np.ndarray]:
+    def offered(
+        self, lumpy: np.ndarray
+    ) -> tuple[Marks[np.ndarray], Candidates[np.ndarray], np.ndarray]:
         """All candidates, and their keys. In a `lumpy` series one example is no evidence."""
         count = len(self.series)
         size = size_class(
@@ -241,7 +245,7 @@ class Designer:
             return coarse if names < coarse * 2 // 3 else usual
         return usual if names else plain
 
-    def chosen(self, keys: np.ndarray) -> Marks:
+    def chosen(self, keys: np.ndarray) -> Marks[np.ndarray]:
         """The marks whose candidates are each series' stored columns."""
         entries: list[Entries] = []
         for places, table in self.tables:

@@ -20,7 +20,9 @@ def every_cycle(series: Series) -> Designer:
     return Designer(series, tuple(range(len(series.cycles))))
 
 
-def work_out(designer: Designer, effects: Effects, familiar: RegressorCurves) -> model.Effects:
+def work_out(
+    designer: Designer, effects: Effects, familiar: RegressorCurves
+) -> model.Effects[np.ndarray]:
     layout = designer.layout(effects.curves.shape[2], effects.marked.shape[1])
     width = max((len(season.columns) for season in layout.seasons), default=0)
     keys = effects.marked_key
@@ -39,7 +41,7 @@ def work_out(designer: Designer, effects: Effects, familiar: RegressorCurves) ->
     return apply_in_double(kernel, arrays, coefficients, kinds, variance)
 
 
-def signals(found: model.Effects) -> np.ndarray:
+def signals(found: model.Effects[np.ndarray]) -> np.ndarray:
     """The seasons, the marked days and the regressors, as (series, columns, 3)."""
     return np.stack([found.seasons.sum(1), found.marked.sum(1), found.regressors], 2)
 
@@ -62,7 +64,7 @@ class EvaluatedTerms:
         return regressors.used(self.terms, self.share, self.series.level_counts)
 
     @cached_property
-    def shared(self) -> model.Effects | None:
+    def shared(self) -> model.Effects[np.ndarray] | None:
         """What the series take from their groups."""
         if self.share is None:
             return None
@@ -75,7 +77,7 @@ class EvaluatedTerms:
         )
 
     @cached_property
-    def found(self) -> model.Effects:
+    def found(self) -> model.Effects[np.ndarray]:
         own = work_out(self.designer, self.terms.effects, self.terms.familiar)
         return own if self.shared is None else model.Effects(*map(np.add, own, self.shared))
 

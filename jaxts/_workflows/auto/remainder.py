@@ -84,7 +84,7 @@ class FilteredRemainder:
         index = self.places.index(varying) if varying in self.places else None
         return remainder.Shape(tuple(cycles), index, level_window(series.cycles))
 
-    def _given_habits(self, shape: remainder.Shape) -> remainder.RemainderParams:
+    def _given_habits(self, shape: remainder.Shape) -> remainder.RemainderParams[np.ndarray]:
         count, cycles, known = len(self.sparse), len(self.places), self.known
         slots = 0 if shape.spread_cycle is None else shape.cycles[shape.spread_cycle].slots
         if known is None:
@@ -103,7 +103,7 @@ class FilteredRemainder:
         )
 
     @cached_property
-    def found(self) -> remainder.Remainder:
+    def found(self) -> remainder.Remainder[np.ndarray]:
         series, terms, shape = self.series, self.effects.terms, self._shape()
         count, steps = series.line.shape
         turns, slots = np.zeros((2, count, len(self.places), steps), np.int32)

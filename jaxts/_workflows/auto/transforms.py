@@ -54,7 +54,7 @@ def large_sale(y: np.ndarray) -> np.ndarray:
     return np.nan_to_num(rows.quantiles(np.where(y > 0, y, np.nan), [0.9])[:, 0], nan=1.0)
 
 
-def propose(y: np.ndarray, stopped: np.ndarray) -> tuple[Transform, Response]:
+def propose(y: np.ndarray, stopped: np.ndarray) -> tuple[Transform, Response[np.ndarray]]:
     """The plain scale, and the series on it, with the logarithm that the fit may prefer."""
     count, amount, observed = len(y), is_amount(y), rows.observed(y)
     zeros = np.zeros(count)
@@ -92,13 +92,13 @@ def propose(y: np.ndarray, stopped: np.ndarray) -> tuple[Transform, Response]:
     )
 
 
-def could_multiply(response: Response) -> np.ndarray:
+def could_multiply(response: Response[np.ndarray]) -> np.ndarray:
     """A short series cannot show that its trend is exponential, so only its effects multiply."""
     short = rows.observed(response.values) < constants.SHORT_TREND
     return short & (np.fmin.reduce(response.values, 1) > response.log_unit)
 
 
-def settled(plain: Transform, response: Response, logged: np.ndarray) -> Transform:
+def settled(plain: Transform, response: Response[np.ndarray], logged: np.ndarray) -> Transform:
     unit = plain.unit * np.where(logged, response.log_unit, 1)
     multiplies = plain.multiplies | logged & could_multiply(response)
     return replace(plain, logged=logged, unit=unit, multiplies=multiplies)

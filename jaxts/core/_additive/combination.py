@@ -6,16 +6,16 @@ them. So such levels are candidates too, and all are judged by their past errors
 """
 
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, ops
 
+from jaxts._types import ArrayT
 from jaxts.core._additive import constants
 from jaxts.core._additive.constants import HORIZONS, SCORES
 from jaxts.core._additive.moving import blend, mean, ratio, robust_sigma, zeroed
-from jaxts.core._additive.term import Crossing
 
 _PROBABILITIES = np.array([NormalDist().cdf(score) for score in SCORES])
 # Student's t with 6 degrees of freedom at `SCORES`, over its mean size
@@ -24,25 +24,25 @@ _FIRST_SHAPE = np.concatenate([-_HALF_T[::-1], [0], _HALF_T])
 _BINS = 256
 
 
-class Past(NamedTuple):
+class Past(NamedTuple, Generic[ArrayT]):
     """The latest steps of one series, up to its last observation."""
 
-    actual: Crossing
-    fitted: Crossing  # (models, time): one step ahead; NaN before a model's window
-    levels: Crossing  # (time, levels), as known at each time; the first is the last value
-    spread: Crossing
-    unrest: Crossing
-    spikes: Crossing
-    factor: Crossing  # that multiplies an intermittent series
+    actual: ArrayT
+    fitted: ArrayT  # (models, time): one step ahead; NaN before a model's window
+    levels: ArrayT  # (time, levels), as known at each time; the first is the last value
+    spread: ArrayT
+    unrest: ArrayT
+    spikes: ArrayT
+    factor: ArrayT  # that multiplies an intermittent series
 
 
-class MemberTraits(NamedTuple):
-    present: Crossing  # by model
-    responses: Crossing  # (models, lags): of later values to an error
-    growth: Crossing  # by horizon: of the errors' size since the horizon before, by the models
-    sparse: Crossing
-    observed: Crossing  # in the whole series
-    flattery: Crossing  # the share by which fitted effects make the errors' variance look too small
+class MemberTraits(NamedTuple, Generic[ArrayT]):
+    present: ArrayT  # by model
+    responses: ArrayT  # (models, lags): of later values to an error
+    growth: ArrayT  # by horizon: of the errors' size since the horizon before, by the models
+    sparse: ArrayT
+    observed: ArrayT  # in the whole series
+    flattery: ArrayT  # the share by which fitted effects make the errors' variance look too small
 
 
 class Combination(NamedTuple):
@@ -84,7 +84,7 @@ def _towards(old: Array, new: Array, cases: Array, prior: float) -> Array:
     return old + cases / (cases + prior) * (new - old)
 
 
-def calibrate(_: None, past: Past, facts: MemberTraits) -> Combination:
+def calibrate(_: None, past: Past[Array], facts: MemberTraits[Array]) -> Combination:
     """Each horizon starts from the one before, and moves as far as its own errors justify."""
     width, models, sparse = len(past.actual), len(facts.present), facts.sparse
     recency = jnp.asarray(0.5 ** (np.arange(width)[::-1] / constants.JUDGED_HALF_LIFE))

@@ -3,12 +3,13 @@
 A point's value comes from earlier turns only, so what remains is as large as a forecast's error.
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxts._types import ArrayT
 from jaxts.core._additive import constants
 from jaxts.core._additive.moving import (
     blend,
@@ -20,7 +21,6 @@ from jaxts.core._additive.moving import (
     running_sum,
     zeroed,
 )
-from jaxts.core._additive.term import Crossing
 
 
 class Cycle(NamedTuple):
@@ -33,15 +33,15 @@ class Cycle(NamedTuple):
         return length // self.steps + length // (8 * self.steps) + 3
 
 
-class DriftParams(NamedTuple):
+class DriftParams(NamedTuple, Generic[ArrayT]):
     """What is estimated of one cycle's drift."""
 
-    shares: Crossing  # of the `constants.MEMORIES`; all 0 for a season that stays as it is
-    sigma: Crossing  # of the departures, beyond a few of which a value is a spike
+    shares: ArrayT  # of the `constants.MEMORIES`; all 0 for a season that stays as it is
+    sigma: ArrayT  # of the departures, beyond a few of which a value is a spike
 
 
 class Drift(NamedTuple):
-    habit: DriftParams
+    habit: DriftParams[Array]
     values: Array  # by time
     profile: Array  # by slot, for the turns to come
     variance: Array  # that each further turn adds to a forecast's
@@ -126,7 +126,7 @@ def follow(
     turn: Array,
     slot: Array,
     freedom: Array,
-    known: DriftParams,
+    known: DriftParams[Array],
     fresh: Array,
 ) -> Drift:
     """`turn` is 0 in the last turn and negative before. The habit is estimated if `fresh`."""

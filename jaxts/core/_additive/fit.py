@@ -47,7 +47,7 @@ class State(NamedTuple, Generic[Choice]):
 
 
 def fit_terms(
-    response: Response,
+    response: Response[Array],
     terms_of: Callable[[Choice], Sequence[Term]],
     choice: Choice,
     choose: Callable[[Choice, EarlierPass], tuple[Choice, Array]],
@@ -132,7 +132,9 @@ def _diagnosed(
     return found, noise.scores_of(residuals, found, weights)
 
 
-def _first_state(response: Response, shape: tuple[int, ...], choice: Choice) -> State[Choice]:
+def _first_state(
+    response: Response[Array], shape: tuple[int, ...], choice: Choice
+) -> State[Choice]:
     values, (patterns, columns) = zeroed(response.values), shape
     dtype, none = values.dtype, jnp.zeros_like(values)
     square, column = jnp.zeros((columns, columns), dtype), jnp.zeros(columns, dtype)

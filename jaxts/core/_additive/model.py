@@ -1,15 +1,16 @@
 """The terms of `auto_fit` put together: one kernel estimates them, and one works them out."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxts._types import ArrayT
 from jaxts.core._additive import constants, solver
 from jaxts.core._additive.fit import EarlierPass, fit_terms
 from jaxts.core._additive.response import Response
-from jaxts.core._additive.term import Crossing, Term
+from jaxts.core._additive.term import Term
 from jaxts.core._additive.terms import breaks, levels, marked_days, regressors, seasons
 from jaxts.core._additive.terms.marked_days import Candidates, Marks
 from jaxts.core._additive.terms.regressors import Curves
@@ -34,74 +35,78 @@ class Layout(NamedTuple):
         return steps if per_day == 1 else steps // per_day + 3
 
 
-class Design(NamedTuple):
+class Design(NamedTuple, Generic[ArrayT]):
     """What is known of each time of one series, apart from its values."""
 
-    position: Crossing
-    slots: Crossing  # (seasons, time)
-    date: Crossing  # in the year
-    time_of_day: Crossing
-    numbers: Crossing  # (time, numeric regressors), scaled to their past range
-    knots: Crossing  # (numeric regressors, knots)
-    codes: Crossing  # (text regressors, time)
-    marks: Marks | None
+    position: ArrayT
+    slots: ArrayT  # (seasons, time)
+    date: ArrayT  # in the year
+    time_of_day: ArrayT
+    numbers: ArrayT  # (time, numeric regressors), scaled to their past range
+    knots: ArrayT  # (numeric regressors, knots)
+    codes: ArrayT  # (text regressors, time)
+    marks: Marks[ArrayT] | None
 
 
-class Allowance(NamedTuple):
+class Allowance(NamedTuple, Generic[ArrayT]):
     """What one series has the data for, or has been told."""
 
-    seasons: Crossing  # 1 or 0 for each
-    breaks: Crossing  # whether it may have shifts, and yearly steps
-    curve_columns: Crossing
-    signs: Crossing  # by numeric regressor
-    reference: Crossing  # by text regressor: its commonest level
-    candidates: Candidates | None
-    borrowed: Crossing  # (time, signals): what its groups would do, which it is shrunk towards
-    for_pooling: Crossing  # its estimates are for others, and must not be shrunk
+    seasons: ArrayT  # 1 or 0 for each
+    breaks: ArrayT  # whether it may have shifts, and yearly steps
+    curve_columns: ArrayT
+    signs: ArrayT  # by numeric regressor
+    reference: ArrayT  # by text regressor: its commonest level
+    candidates: Candidates[ArrayT] | None
+    borrowed: ArrayT  # (time, signals): what its groups would do, which it is shrunk towards
+    for_pooling: ArrayT  # its estimates are for others, and must not be shrunk
 
 
-class Coefficients(NamedTuple):
-    seasons: Crossing  # (seasons, columns)
-    curves: Crossing  # (numeric regressors, columns)
-    levels: Crossing  # (text regressors, levels), over the reference level
-    shift_start: Crossing
-    shift_size: Crossing
-    step_date: Crossing
-    step_size: Crossing
-    marked: Crossing  # by column
-    week: Crossing
+class Coefficients(NamedTuple, Generic[ArrayT]):
+    seasons: ArrayT  # (seasons, columns)
+    curves: ArrayT  # (numeric regressors, columns)
+    levels: ArrayT  # (text regressors, levels), over the reference level
+    shift_start: ArrayT
+    shift_size: ArrayT
+    step_date: ArrayT
+    step_size: ArrayT
+    marked: ArrayT  # by column
+    week: ArrayT
 
 
-class Estimate(NamedTuple):
-    coefficients: Coefficients
-    logged: Crossing
-    candidate: Crossing  # of each marked column
-    weeks_at_end: Crossing
-    curve: Crossing  # (numeric regressors, knots): the lasting effect of each knot's value
+class Estimate(NamedTuple, Generic[ArrayT]):
+    coefficients: Coefficients[ArrayT]
+    logged: ArrayT
+    candidate: ArrayT  # of each marked column
+    weeks_at_end: ArrayT
+    curve: ArrayT  # (numeric regressors, knots): the lasting effect of each knot's value
     # Variances have a last axis: for intervals, with next to no penalty; and as the model has them
-    curve_variance: Crossing
-    marked_variance: Crossing
-    level_variance: Crossing
-    period_variance: Crossing
-    borrowed: Crossing  # the factor of each signal
-    season_variance: Crossing
-    season_freedom: Crossing  # the degrees of freedom of each season
-    freedom: Crossing  # of all terms
+    curve_variance: ArrayT
+    marked_variance: ArrayT
+    level_variance: ArrayT
+    period_variance: ArrayT
+    borrowed: ArrayT  # the factor of each signal
+    season_variance: ArrayT
+    season_freedom: ArrayT  # the degrees of freedom of each season
+    freedom: ArrayT  # of all terms
 
 
-class Effects(NamedTuple):
+class Effects(NamedTuple, Generic[ArrayT]):
     """By time."""
 
-    seasons: Crossing  # (seasons, time)
-    yearly_steps: Crossing
-    shifts: Crossing
-    regressors: Crossing
-    marked: Crossing  # (kinds, time)
-    marked_variance: Crossing
+    seasons: ArrayT  # (seasons, time)
+    yearly_steps: ArrayT
+    shifts: ArrayT
+    regressors: ArrayT
+    marked: ArrayT  # (kinds, time)
+    marked_variance: ArrayT
 
 
 def _terms(
-    layout: Layout, design: Design, allowed: Allowance, caution: Array, observed: Array
+    layout: Layout,
+    design: Design[Array],
+    allowed: Allowance[Array],
+    caution: Array,
+    observed: Array,
 ) -> dict[str, Term]:
     """Those whose columns are the same in every pass."""
     # The models of the remainder forecast the slope. Here it only keeps the others honest.
@@ -122,7 +127,7 @@ def _terms(
     return terms
 
 
-def _relevance(layout: Layout, design: Design, response: Response) -> Array | float:
+def _relevance(layout: Layout, design: Design[Array], response: Response[Array]) -> Array | float:
     per_day = layout.curves.steps_per_day
     if per_day == 1 or not len(design.knots):
         return 1.0
@@ -138,7 +143,9 @@ def _stacked(rows: list[Array], like: Array) -> Array:
     return jnp.stack(padded) if rows else jnp.zeros((0, 0), like.dtype)
 
 
-def estimate(layout: Layout, response: Response, design: Design, allowed: Allowance) -> Estimate:
+def estimate(
+    layout: Layout, response: Response[Array], design: Design[Array], allowed: Allowance[Array]
+) -> Estimate[Array]:
     like, periods = response.log_unit, layout.periods(len(response.values))
     caution = jnp.where(response.is_rate, constants.LUMPY_EVIDENCE, 1).astype(like.dtype)
     fixed = _terms(layout, design, allowed, caution, (~jnp.isnan(response.values)).sum())
@@ -246,8 +253,12 @@ def estimate(layout: Layout, response: Response, design: Design, allowed: Allowa
 
 
 def evaluate(
-    layout: Layout, design: Design, found: Coefficients, kinds: Array, marked_variance: Array
-) -> Effects:
+    layout: Layout,
+    design: Design[Array],
+    found: Coefficients[Array],
+    kinds: Array,
+    marked_variance: Array,
+) -> Effects[Array]:
     """The marks' candidates are the columns, and `kinds` sorts those as (kinds, columns)."""
     like, steps = found.shift_size, len(design.position)
     none = jnp.zeros(steps, like.dtype)

@@ -3,12 +3,13 @@
 Given its parameters, nothing here looks ahead, so new points never change an earlier prediction.
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, ops
 
+from jaxts._types import ArrayT
 from jaxts.core._additive import constants, drift
 from jaxts.core._additive.moving import (
     centred_mean,
@@ -20,7 +21,6 @@ from jaxts.core._additive.moving import (
     running_sum,
     zeroed,
 )
-from jaxts.core._additive.term import Crossing
 from jaxts.core._numerics.fusing import one_piece
 
 
@@ -32,40 +32,40 @@ class Shape(NamedTuple):
     level_window: int
 
 
-class Residuals(NamedTuple):
+class Residuals(NamedTuple, Generic[ArrayT]):
     """One series less its terms."""
 
-    values: Crossing  # on the scale on which the terms add up
-    divided: Crossing  # the data over the terms' factor, for a series whose effects multiply
-    multiplies: Crossing
-    large_sale: Crossing  # of an intermittent series, in the units of `divided`; else 0
-    turns: Crossing  # (cycles, time)
-    slots: Crossing  # (cycles, time)
-    may_drift: Crossing  # by cycle
-    freedom: Crossing  # by cycle: of its fixed season
+    values: ArrayT  # on the scale on which the terms add up
+    divided: ArrayT  # the data over the terms' factor, for a series whose effects multiply
+    multiplies: ArrayT
+    large_sale: ArrayT  # of an intermittent series, in the units of `divided`; else 0
+    turns: ArrayT  # (cycles, time)
+    slots: ArrayT  # (cycles, time)
+    may_drift: ArrayT  # by cycle
+    freedom: ArrayT  # by cycle: of its fixed season
 
 
-class RemainderParams(NamedTuple):
+class RemainderParams(NamedTuple, Generic[ArrayT]):
     """What is estimated here, and kept by an update."""
 
-    drift: drift.DriftParams  # cycles first
-    spread: Crossing  # by slot: the size of the noise against its average
-    slopes: Crossing  # of `Residuals.values` and of the remainder
-    spike_sigma: Crossing
-    usual_change: Crossing
+    drift: drift.DriftParams[ArrayT]  # cycles first
+    spread: ArrayT  # by slot: the size of the noise against its average
+    slopes: ArrayT  # of `Residuals.values` and of the remainder
+    spike_sigma: ArrayT
+    usual_change: ArrayT
 
 
-class Remainder(NamedTuple):
-    habits: RemainderParams
-    drift: Crossing  # (cycles, time)
-    profiles: Crossing  # (cycles, slots)
-    drift_variance: Crossing  # by cycle
-    cleaned: Crossing
-    spikes: Crossing
-    sustained: Crossing  # the spikes that turned out to begin a new level
-    spread: Crossing
-    levels: Crossing  # (time, 1 + half-lives): the last value and the smoothed levels
-    unrest: Crossing  # how large the changes have lately been, against their usual size
+class Remainder(NamedTuple, Generic[ArrayT]):
+    habits: RemainderParams[ArrayT]
+    drift: ArrayT  # (cycles, time)
+    profiles: ArrayT  # (cycles, slots)
+    drift_variance: ArrayT  # by cycle
+    cleaned: ArrayT
+    spikes: ArrayT
+    sustained: ArrayT  # the spikes that turned out to begin a new level
+    spread: ArrayT
+    levels: ArrayT  # (time, 1 + half-lives): the last value and the smoothed levels
+    unrest: ArrayT  # how large the changes have lately been, against their usual size
 
 
 @one_piece
@@ -157,7 +157,9 @@ def _unrest(changes: Array, usual: Array) -> Array:
     return jnp.minimum((totals[:, 0] + 3) / (totals[:, 1] + 3) @ shares, constants.MOST_UNREST)
 
 
-def follow(shape: Shape, given: Residuals, known: RemainderParams, fresh: Array) -> Remainder:
+def follow(
+    shape: Shape, given: Residuals[Array], known: RemainderParams[Array], fresh: Array
+) -> Remainder[Array]:
     """Takes out drifting seasons and spikes. The habits are estimated if `fresh`.
 
     Longer cycles come first, or a day that follows yesterday closely would take in the difference

@@ -1,38 +1,40 @@
 """The scale on which a series' effects add up: its own, a logarithm, or the log of a rate."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxts._types import ArrayT
 from jaxts.core._additive import constants
 from jaxts.core._additive.moving import mean, robust_sigma, zeroed
-from jaxts.core._additive.term import Crossing
 from jaxts.core._numerics.fusing import one_piece
 
 _RATES = (0.02, 50.0)  # over the series' mean: keeps the working values of counts finite
 
 
-class Response(NamedTuple):
+class Response(NamedTuple, Generic[ArrayT]):
     """One series, of about unit size, with NaN where it is missing."""
 
-    values: Crossing
-    log_unit: Crossing  # the transform is asinh(values / log_unit); 0 to allow none
-    is_rate: Crossing  # the effects multiply its mean, and it is fitted by quasi-likelihood
-    must_log: Crossing  # if it is allowed to
+    values: ArrayT
+    log_unit: ArrayT  # the transform is asinh(values / log_unit); 0 to allow none
+    is_rate: ArrayT  # the effects multiply its mean, and it is fitted by quasi-likelihood
+    must_log: ArrayT  # if it is allowed to
 
     @property
     def logged(self) -> Array:
-        return jnp.arcsinh(zeroed(self.values) / jnp.where(self.log_unit > 0, self.log_unit, 1))
+        return jnp.arcsinh(
+            zeroed(jnp.asarray(self.values)) / jnp.where(self.log_unit > 0, self.log_unit, 1)
+        )
 
 
-def working_counts(response: Response, log_rate: Array) -> tuple[Array, Array]:
+def working_counts(response: Response[Array], log_rate: Array) -> tuple[Array, Array]:
     """The values and variances of a step of Fisher scoring, as for negative binomial counts."""
     rate = jnp.exp(log_rate)
     return log_rate + zeroed(response.values) / rate - 1, (1 + rate) / (2 * rate)
 
 
-def least_dispersion(response: Response) -> Array:
+def least_dispersion(response: Response[Array]) -> Array:
     """A rate that follows every sale leaves no residuals, so changes must tell its noise."""
     return response.is_rate * mean(jnp.diff(lax.stop_gradient(response.values)) ** 2) / 2
 
@@ -45,7 +47,7 @@ def moved_rate(log_rate: Array, target: Array) -> Array:
 
 
 @one_piece
-def prefers_log(response: Response, errors: Array) -> Array:
+def prefers_log(response: Response[Array], errors: Array) -> Array:
     """From standardised one-step errors on both scales, as (time, 2), by Student's likelihood."""
     freedom, errors = constants.TAIL_FREEDOM, lax.stop_gradient(errors)
 

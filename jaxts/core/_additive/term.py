@@ -1,16 +1,12 @@
 """What the solver knows of a term."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import block_diag
 from jax.typing import ArrayLike
-
-# In a record that crosses to a kernel or back: a JAX array of one series there, and on the host a
-# NumPy array with series first. A type checker cannot follow that.
-Crossing: TypeAlias = Any
 
 
 class Term(NamedTuple):

@@ -3,13 +3,14 @@
 A parameter vector holds the constant, then an AR and an MA coefficient for each listed lag.
 """
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxts._types import ArrayT
 from jaxts.core._numerics.lanes import resize, shift
 from jaxts.core._numerics.solver import Evaluation
 
@@ -24,13 +25,13 @@ class Lags(NamedTuple):
         return max((1, *self.ar, *self.ma))
 
 
-class Stretch(NamedTuple):
+class Stretch(NamedTuple, Generic[ArrayT]):
     """One series, with zeros after its end."""
 
-    z: Any
-    length: Any
-    reach: Any  # the longest AR lag in use: that many values are conditioned on
-    backcasts: Any  # how many go before the series; data, so that the sum of squares is smooth
+    z: ArrayT
+    length: ArrayT
+    reach: ArrayT  # the longest AR lag in use: that many values are conditioned on
+    backcasts: ArrayT  # how many go before the series; data, so that the sum of squares is smooth
 
 
 def extrapolate(
@@ -66,7 +67,7 @@ def _shocks(lags: Lags, x: Array, z: Array, first: Array, stop: Array) -> Array:
     return jnp.where(inside, lax.scan(step, jnp.zeros_like(ma), filtered)[1], 0)
 
 
-def backcast_residuals(lags: Lags, x: Array, data: Stretch) -> tuple[Array, Array]:
+def backcast_residuals(lags: Lags, x: Array, data: Stretch[Array]) -> tuple[Array, Array]:
     """The shocks from `max_backcast` steps before the series, and the backcasts, nearest first."""
     z, most, size = data.z, lags.max_backcast, lags.span
     backcasts = z[:0]
@@ -81,7 +82,7 @@ def backcast_residuals(lags: Lags, x: Array, data: Stretch) -> tuple[Array, Arra
     return _shocks(lags, x, extended, first, most + data.length), backcasts
 
 
-def linearised(lags: Lags, x: Array, data: Stretch) -> tuple[Array, Array, Array, Array]:
+def linearised(lags: Lags, x: Array, data: Stretch[Array]) -> tuple[Array, Array, Array, Array]:
     """`backcast_residuals`, then J'r and J'J for the Jacobian J of the residuals r."""
 
     def residuals(x: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -92,7 +93,7 @@ def linearised(lags: Lags, x: Array, data: Stretch) -> tuple[Array, Array, Array
     return shocks, backcasts, shocks @ jacobian, jacobian.T @ jacobian
 
 
-def sum_of_squares(lags: Lags, x: Array, data: Stretch) -> Evaluation:
+def sum_of_squares(lags: Lags, x: Array, data: Stretch[Array]) -> Evaluation:
     """`n / 2` times the log of the sum of squared shocks, which is in the solver's units."""
     shocks, _, slope, curvature = linearised(lags, x, data)
     count = data.length.astype(x.dtype)

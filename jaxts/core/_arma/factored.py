@@ -16,13 +16,13 @@ from jaxts.core._numerics.solver import Evaluation
 
 
 def _factor(
-    lags: int, free: Array, data: Series, orders: Array, series: int
+    lags: int, free: Array, data: Series[Array], orders: Array, series: int
 ) -> DifferentiatedFilter:
     shape = Shape("exact", lags + 1, len(free), lags, 0, 1)
     return DifferentiatedFilter(shape, free, data._replace(orders=resize(orders, 4)), series)
 
 
-def evaluate_factored(shape: Shape, x: Array, data: Series) -> Evaluation:
+def evaluate_factored(shape: Shape, x: Array, data: Series[Array]) -> Evaluation:
     """As `evaluate`. `x` holds the ordinary part, then the seasonal one, then a constant.
 
     The constant is the only regressor, and `data.columns` is not read.

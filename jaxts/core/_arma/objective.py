@@ -6,12 +6,13 @@ root is reached in a few steps. AR ones pass through a cubic that is flat at 1, 
 the valley along which an AR and an MA root approach the unit circle together.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxts._types import ArrayT
 from jaxts.core._arma.filters import FILTERS, Polynomials, State, Step, advance_columns
 from jaxts.core._numerics.lanes import (
     Product,
@@ -42,11 +43,11 @@ class Shape(NamedTuple):
     seasonal_parameters: int = 0  # of the "factored" kind, whose `parameters` are p + q alone
 
 
-class Series(NamedTuple):
-    y: Any  # (time,), NaN where missing
-    columns: Any  # (time, regressors)
-    length: Any
-    orders: Any  # p, q, P, Q
+class Series(NamedTuple, Generic[ArrayT]):
+    y: ArrayT  # (time,), NaN where missing
+    columns: ArrayT  # (time, regressors)
+    length: ArrayT
+    orders: ArrayT  # p, q, P, Q
     differences: Any = None
     shocks: Any = None  # (time,): known additions to the shocks, as innovational outliers are
     filled: Any = None  # how many values are guesses, and so no observations
@@ -65,7 +66,7 @@ def ar_coordinate(pacf: np.ndarray) -> np.ndarray:
     return 2 * np.sin(np.arcsin(pacf) / 3)
 
 
-def build_model(shape: Shape, free: Array, data: Series) -> Polynomials:
+def build_model(shape: Shape, free: Array, data: Series[Array]) -> Polynomials:
     """The lag polynomials at a point of the solver's space."""
     p, q, seasonal_p, seasonal_q = data.orders
     # Without differences, the ordinary factor is short until the seasonal one multiplies it.
@@ -157,7 +158,7 @@ class DifferentiatedFilter:
     regression, whose derivatives are just the filtered regressors.
     """
 
-    def __init__(self, shape: Shape, free: Array, data: Series, series: int = 1) -> None:
+    def __init__(self, shape: Shape, free: Array, data: Series[Array], series: int = 1) -> None:
         self.recursion, self.model = FILTERS[shape.kind], build_model(shape, free, data)
 
         def begin(free: Array) -> tuple:
@@ -194,7 +195,7 @@ class DifferentiatedFilter:
         return (moving, d_moving, left), Innovation(errors, d_errors, step, d_step.variance)
 
 
-def evaluate(shape: Shape, x: Array, data: Series) -> Evaluation:
+def evaluate(shape: Shape, x: Array, data: Series[Array]) -> Evaluation:
     """`n/2 log(S/n) + 1/2 sum(log F)` with its gradient and Gauss-Newton curvature."""
     free, beta = x[: shape.parameters], x[shape.parameters :]
     arma = DifferentiatedFilter(shape, free, data)

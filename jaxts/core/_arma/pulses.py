@@ -32,11 +32,11 @@ def _inverse(matrix: Array) -> tuple[Array, Array]:
     return -swept, log_determinant
 
 
-def _residual(data: Series, beta: Array, time: Array) -> Array:
+def _residual(data: Series[Array], beta: Array, time: Array) -> Array:
     return row(data.y, time) - jnp.sum(row(data.columns, time) * beta, 0)
 
 
-def _whitened_products(model: Polynomials, beta: Array, data: Series) -> Array:
+def _whitened_products(model: Polynomials, beta: Array, data: Series[Array]) -> Array:
     """Of each pulse with the series, and with the pulses."""
 
     def take_in(time: Array, carried: tuple) -> tuple:
@@ -53,7 +53,7 @@ def _whitened_products(model: Polynomials, beta: Array, data: Series) -> Array:
     return over_time(take_in, start, data.length, len(data.y))[-1]
 
 
-def evaluate_pulses(shape: Shape, x: Array, data: Series) -> Evaluation:
+def evaluate_pulses(shape: Shape, x: Array, data: Series[Array]) -> Evaluation:
     """As `evaluate`, for `data.filled` gaps; further pulses are zero.
 
     A first pass estimates the missing values, and a second takes the derivatives there.

@@ -5,33 +5,34 @@ single number. Everything takes a trailing axis of lanes. `predict` and `advance
 arrays, so that the host can forecast and simulate any horizon without compiling.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxts._types import ArrayT
 from jaxts.core._numerics.distributions import Law, log_density, normal_law, skewed_t_law, t_law
 from jaxts.core._numerics.lanes import positions, resize, unrolling
 
 _LOG_VARIANCE_LIMIT = 80.0  # its exponential fits float32
 
 
-class Params(NamedTuple):
+class Params(NamedTuple, Generic[ArrayT]):
     """Every field is a vector, empty where the model has no such term."""
 
-    mean: Any
-    exog: Any
-    ar: Any
-    ma: Any
-    in_mean: Any
-    omega: Any
-    alpha: Any
-    gamma: Any
-    beta: Any
-    nu: Any
-    skew: Any
+    mean: ArrayT
+    exog: ArrayT
+    ar: ArrayT
+    ma: ArrayT
+    in_mean: ArrayT
+    omega: ArrayT
+    alpha: ArrayT
+    gamma: ArrayT
+    beta: ArrayT
+    nu: ArrayT
+    skew: ArrayT
 
 
 class Spec(NamedTuple):
@@ -64,23 +65,23 @@ class Spec(NamedTuple):
         )
 
 
-class Series(NamedTuple):
-    y: Any  # (time,), NaN where missing
-    columns: Any  # (time, regressors)
-    length: Any
-    presample: Any  # a variance, or NaN for the mean squared residual
+class Series(NamedTuple, Generic[ArrayT]):
+    y: ArrayT  # (time,), NaN where missing
+    columns: ArrayT  # (time, regressors)
+    length: ArrayT
+    presample: ArrayT  # a variance, or NaN for the mean squared residual
     held: Any = None  # what the solver's vector leaves out
 
 
-class State(NamedTuple):
-    variance: Any  # less omega; in logs for EGARCH
-    arma: Any
+class State(NamedTuple, Generic[ArrayT]):
+    variance: ArrayT  # less omega; in logs for EGARCH
+    arma: ArrayT
 
 
-class Path(NamedTuple):
-    mean: Any
-    variance: Any
-    terms: Any  # of the log-likelihood; 0 where missing
+class Path(NamedTuple, Generic[ArrayT]):
+    mean: ArrayT
+    variance: ArrayT
+    terms: ArrayT  # of the log-likelihood; 0 where missing
     end: State
     law: Law
 

@@ -103,7 +103,7 @@ def check_name(name: str, value: str, allowed: tuple[str, ...]) -> None:
         raise ValueError(f"{name}={value!r} is not known. Use one of {allowed}")
 
 
-def _series(y: Array) -> Series:
+def _series(y: Array) -> Series[Array]:
     if y.ndim != 1:
         raise ValueError(f"y must be a vector, not of shape {y.shape}; use jax.vmap for a batch")
     # The recursion starts at the first observation. Gaps after the last one change nothing.
@@ -127,7 +127,7 @@ def _path(
     nu: ArrayLike | None,
     skew: ArrayLike | None,
     kind: str,
-) -> Path:
+) -> Path[Array]:
     check_name("kind", kind, KINDS)
     if skew is not None and nu is None:
         raise ValueError("skew belongs to the skewed t. Pass nu too")
@@ -145,7 +145,7 @@ def _path(
 
 
 @partial(jax.jit, static_argnums=0)
-def _filter(spec: Spec, params: Params, y: Array) -> Path:
+def _filter(spec: Spec, params: Params[Array], y: Array) -> Path[Array]:
     path, first = run_filter(spec, params, _series(y)), first_observed(y)
     started = jnp.arange(len(y), dtype=first.dtype) >= first
     return path._replace(variance=jnp.where(started, jnp.roll(path.variance, first), np.nan))

@@ -4,23 +4,24 @@ The free variance coefficients break what the fixed ones leave of the stick. A p
 fixed coefficient is held as its coefficients, and so is EGARCH's alpha. Bounds fix the rest.
 """
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxts._types import ArrayT
 from jaxts.core._garch.filter import Params, Spec, law_of
 from jaxts.core._garch.space import split, to_params, to_vector
 from jaxts.core._numerics.polynomials import is_stationary
 
 
-class Held(NamedTuple):
-    values: Params  # in the data's units; NaN where free
-    log_scale: Any  # of the data
+class Held(NamedTuple, Generic[ArrayT]):
+    values: Params[ArrayT]  # in the data's units; NaN where free
+    log_scale: ArrayT  # of the data
 
 
-def params_at(spec: Spec, x: Array, held: Held | None) -> Params:
+def params_at(spec: Spec, x: Array, held: Held[Array] | None) -> Params[Array]:
     """The model of the standardised data at a point of the solver's space."""
     params = to_params(spec, x)
     if held is None:
@@ -46,7 +47,7 @@ def params_at(spec: Spec, x: Array, held: Held | None) -> Params:
     return params._replace(alpha=alpha, beta=_over(left * params.beta, fixed.beta))
 
 
-def vector_at(spec: Spec, params: Params, held: Held | None) -> Array:
+def vector_at(spec: Spec, params: Params[Array], held: Held[Array] | None) -> Array:
     """The inverse of `params_at`, apart from the entries that bounds fix."""
     if held is None:
         return to_vector(spec, params)
@@ -72,7 +73,7 @@ def plain_blocks(spec: Spec) -> dict[str, int]:
     return {name: sign for name, sign in blocks.items() if getattr(spec.widths, name)}
 
 
-def _stick(fixed: Params, params: Params) -> tuple[Array, Array, Array]:
+def _stick(fixed: Params[Array], params: Params[Array]) -> tuple[Array, Array, Array]:
     """The least alpha, the persistence that is left then, and what scales a free alpha's share."""
     least, stretch = jnp.nan_to_num(fixed.alpha), jnp.ones_like(fixed.alpha)
     used = least

@@ -43,7 +43,7 @@ class _Sums(NamedTuple):
     curvature: Array
 
 
-def evaluate(spec: Spec, x: Array, data: Series) -> Evaluation:
+def evaluate(spec: Spec, x: Array, data: Series[Array]) -> Evaluation:
     """The negative log-likelihood of data with mean square 1, orthogonal to orthonormal columns.
 
     Normal shocks get the expected information as curvature, which stays right under the fat tails
@@ -64,7 +64,7 @@ def evaluate(spec: Spec, x: Array, data: Series) -> Evaluation:
         y, columns = row(data.y, time), row(data.columns, time)
         observed = ~jnp.isnan(y)
 
-        def step(params: Params, law: Law, state: State) -> tuple:
+        def step(params: Params[Array], law: Law, state: State[Array]) -> tuple:
             mean, variance = predict(spec, params, state)
             mean = mean + regression(params, columns)
             error, _ = shock(y, mean)
@@ -108,7 +108,7 @@ def evaluate(spec: Spec, x: Array, data: Series) -> Evaluation:
     return Evaluation(value, sums.gradient, curvature)
 
 
-def _presample(params: Params, data: Series) -> Array:
+def _presample(params: Params[Array], data: Series[Array]) -> Array:
     if len(params.ar) or len(params.ma) or len(params.in_mean):
         return presample_variance(params, data)
     moved = jnp.sum(params.mean**2, 0) + jnp.sum(params.exog**2, 0)
@@ -119,7 +119,7 @@ def _outer(a: Array, b: Array) -> Array:
     return a[:, None] * b[None]
 
 
-def is_degenerate(spec: Spec, x: Array, data: Series) -> Array:
+def is_degenerate(spec: Spec, x: Array, data: Series[Array]) -> Array:
     """Whether a point makes no sense as a model of the data, however high its likelihood."""
     params = params_at(spec, x, data.held)
     observed = ~jnp.isnan(data.y)
@@ -138,7 +138,7 @@ def is_degenerate(spec: Spec, x: Array, data: Series) -> Array:
     return ~sound
 
 
-def garch_information(spec: Spec, x: Array, data: Series) -> tuple[Array, Array, Array]:
+def garch_information(spec: Spec, x: Array, data: Series[Array]) -> tuple[Array, Array, Array]:
     """The two information matrices along the solver's axes, and each axis in the parameters.
 
     The axes are taken as straight, so errors are those of the parameters even off the optimum.

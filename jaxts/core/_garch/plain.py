@@ -33,7 +33,7 @@ def is_plain(spec: Spec) -> bool:
     return spec._replace(mean=False) == Spec()
 
 
-def evaluate_plain(spec: Spec, x: Array, data: Series) -> Evaluation:
+def evaluate_plain(spec: Spec, x: Array, data: Series[Array]) -> Evaluation:
     """`objective.evaluate` for a spec that `is_plain`: the same value and gradient."""
     mean = x[0] if spec.mean else jnp.zeros_like(x[0])
     omega, alpha, share = x[-3], x[-2], x[-1]

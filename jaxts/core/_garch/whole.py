@@ -69,7 +69,9 @@ def garch_filter(
 
 
 @partial(jax.jit, static_argnums=0)
-def _filter(spec: Spec, params: Params, y: Array, exog: Array, presample: Array) -> GarchPath:
+def _filter(
+    spec: Spec, params: Params[Array], y: Array, exog: Array, presample: Array
+) -> GarchPath:
     complete = ~jnp.isnan(exog).any(1)
     y, exog = jnp.where(complete, y, np.nan), jnp.where(jnp.isnan(exog), 0, exog)
     first = first_observed(y)

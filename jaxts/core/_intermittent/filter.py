@@ -5,12 +5,13 @@ period. All serve one series or a block of lanes.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxts._types import ArrayT
 from jaxts.core._numerics.grid_search import grid_minimum
 from jaxts.core._numerics.lanes import known, over_time, row, unrolling
 
@@ -18,12 +19,14 @@ SBA_FACTOR = 0.5  # Syntetos and Boylan (2005) multiply Croston's mean by 1 - al
 USUAL_ALPHA = 0.1
 
 
-class Smoothing(NamedTuple):
-    alpha: Any
-    beta: Any  # of the intervals or the probability of a sale
-    head_start: Any  # "negbin": periods without demand that the first sale is spread over as well
-    bucket: Any  # "adida": the periods that are added up
-    surplus: Any  # "adida": the earliest periods, which fill no bucket
+class Smoothing(NamedTuple, Generic[ArrayT]):
+    alpha: ArrayT
+    beta: ArrayT  # of the intervals or the probability of a sale
+    head_start: (
+        ArrayT  # "negbin": periods without demand that the first sale is spread over as well
+    )
+    bucket: ArrayT  # "adida": the periods that are added up
+    surplus: ArrayT  # "adida": the earliest periods, which fill no bucket
 
 
 class States(NamedTuple):
@@ -42,7 +45,9 @@ def _ratio(above: Array, below: Array) -> Array:
     return above / jnp.where(below > 0, below, 1)
 
 
-def _discounted(how: Smoothing, state: States, value: Array, seen: Array, factor: Array) -> States:
+def _discounted(
+    how: Smoothing[Array], state: States, value: Array, seen: Array, factor: Array
+) -> States:
     """Discounted demand over discounted exposure (Harvey and Fernandes 1989)."""
     kept = 1 - how.alpha * seen
     demand = kept * state.upper + value
@@ -50,11 +55,11 @@ def _discounted(how: Smoothing, state: States, value: Array, seen: Array, factor
     return States(_ratio(demand, exposure), demand, exposure, state.waited)
 
 
-def _smoothed_size(how: Smoothing, size: Array, value: Array) -> Array:
+def _smoothed_size(how: Smoothing[Array], size: Array, value: Array) -> Array:
     return jnp.where(value > 0, size + jnp.where(size > 0, how.alpha, 1) * (value - size), size)
 
 
-def _croston(how: Smoothing, state: States, value: Array, seen: Array, _: Array) -> States:
+def _croston(how: Smoothing[Array], state: States, value: Array, seen: Array, _: Array) -> States:
     """The smoothed size of a sale over the smoothed interval between sales (Croston 1972)."""
     waited, size = state.waited + seen, _smoothed_size(how, state.upper, value)
     gain = jnp.where(value > 0, jnp.where(state.lower > 0, how.beta, 1), 0)
@@ -62,19 +67,19 @@ def _croston(how: Smoothing, state: States, value: Array, seen: Array, _: Array)
     return States(_ratio(size, interval), size, interval, jnp.where(value > 0, 0, waited))
 
 
-def _sba(how: Smoothing, state: States, value: Array, seen: Array, factor: Array) -> States:
+def _sba(how: Smoothing[Array], state: States, value: Array, seen: Array, factor: Array) -> States:
     after = _croston(how, state, value, seen, factor)
     return after._replace(level=(1 - SBA_FACTOR * how.beta) * after.level)
 
 
-def _tsb(how: Smoothing, state: States, value: Array, seen: Array, _: Array) -> States:
+def _tsb(how: Smoothing[Array], state: States, value: Array, seen: Array, _: Array) -> States:
     """The size times the smoothed probability of a sale (Teunter, Syntetos and Babai 2011)."""
     size, gain = _smoothed_size(how, state.upper, value), jnp.where(state.waited > 0, how.beta, 1)
     probability = state.lower + seen * gain * ((value > 0) - state.lower)
     return States(size * probability, size, probability, state.waited + seen)
 
 
-def _bucketed(how: Smoothing, state: States, value: Array, seen: Array, _: Array) -> States:
+def _bucketed(how: Smoothing[Array], state: States, value: Array, seen: Array, _: Array) -> States:
     """Exponential smoothing of the means of whole buckets (Nikolopoulos and others 2011).
 
     `upper` is the open bucket's total and `lower` the count of all observations. Until the first
@@ -98,11 +103,11 @@ STEPS: dict[str, Step] = {
 }
 
 
-def _blank(how: Smoothing) -> States:
+def _blank(how: Smoothing[Array]) -> States:
     return States(*[jnp.zeros_like(how.alpha)] * len(States._fields))
 
 
-def course(kind: str, how: Smoothing, y: Array, factor: Array) -> States:
+def course(kind: str, how: Smoothing[Array], y: Array, factor: Array) -> States:
     """The states after every point."""
 
     def step(state: States, point: tuple[Array, Array]) -> tuple[States, States]:
@@ -112,11 +117,13 @@ def course(kind: str, how: Smoothing, y: Array, factor: Array) -> States:
     return lax.scan(step, _blank(how), (y, factor), unroll=unrolling())[1]
 
 
-def levels(kind: str, how: Smoothing, y: Array, factor: Array) -> Array:
+def levels(kind: str, how: Smoothing[Array], y: Array, factor: Array) -> Array:
     return course(kind, how, y, factor).level
 
 
-def _squared_errors(kind: str, how: Smoothing, y: Array, factor: Array, length: Array) -> Array:
+def _squared_errors(
+    kind: str, how: Smoothing[Array], y: Array, factor: Array, length: Array
+) -> Array:
     """Of the one-step predictions; for "adida", of those of whole buckets."""
 
     def step(time: Array, carried: tuple[States, Array]) -> tuple[States, Array]:
@@ -133,7 +140,13 @@ def _squared_errors(kind: str, how: Smoothing, y: Array, factor: Array, length: 
 
 
 def best_alpha(
-    kind: str, how: Smoothing, y: Array, factor: Array, length: Array, bounds: Array, pull: Array
+    kind: str,
+    how: Smoothing[Array],
+    y: Array,
+    factor: Array,
+    length: Array,
+    bounds: Array,
+    pull: Array,
 ) -> Array:
     """The alpha in `bounds` that minimises `log(squared errors) + pull * log(alpha / 0.1)^2`."""
 

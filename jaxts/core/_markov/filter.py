@@ -4,7 +4,7 @@ A *history* is the tuple of the latest regimes, flattened with the newest varyin
 that describe the model index from the front only, and take NumPy arrays as well as JAX's.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +12,7 @@ from jax import Array, lax
 from jax.nn import logsumexp
 from jax.typing import ArrayLike
 
+from jaxts._types import ArrayT
 from jaxts.core._numerics.lanes import as_floats
 
 LOG_2PI = float(np.log(2 * np.pi))
@@ -52,11 +53,11 @@ class Form(NamedTuple):
         return levels, sets * self.order, variances, self.regimes * (self.regimes - 1)
 
 
-class Regimes(NamedTuple):
-    level: Any  # (regime,)
-    ar: Any  # (regime, lag)
-    sigma2: Any  # (regime,)
-    transition: Any  # (from, to)
+class Regimes(NamedTuple, Generic[ArrayT]):
+    level: ArrayT  # (regime,)
+    ar: ArrayT  # (regime, lag)
+    sigma2: ArrayT  # (regime,)
+    transition: ArrayT  # (from, to)
 
 
 class Filtered(NamedTuple):

@@ -4,26 +4,27 @@ The free probabilities of a row break what the fixed ones leave. A fixed interce
 terms, since the series has been centred. Bounds fix the rest.
 """
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxts._types import ArrayT
 from jaxts.core._markov.filter import Form
 from jaxts.core._markov.objective import evaluate, split
 from jaxts.core._numerics.lanes import directions, push_forward
 from jaxts.core._numerics.solver import Evaluation
 
 
-class Held(NamedTuple):
+class Held(NamedTuple, Generic[ArrayT]):
     """NaN where free."""
 
-    level: Any  # less the series' centre and over its scale
-    shift: Any  # what an intercept gains for each unit of AR terms
-    turned: Any  # (from, turn): the probabilities, each row from its own regime on
+    level: ArrayT  # less the series' centre and over its scale
+    shift: ArrayT  # what an intercept gains for each unit of AR terms
+    turned: ArrayT  # (from, turn): the probabilities, each row from its own regime on
 
 
-def whole_vector(form: Form, x: Array, held: Held | None) -> Array:
+def whole_vector(form: Form, x: Array, held: Held[Array] | None) -> Array:
     if held is None:
         return x
     (level, ar, log_sigma, shares), k, lanes = split(form, x), form.regimes, x.shape[1:]

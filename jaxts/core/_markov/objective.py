@@ -46,7 +46,7 @@ def transition_of(regimes: int, shares: Any) -> Any:
     return xp.stack([xp.roll(turned[origin], origin, 0) for origin in range(regimes)])
 
 
-def unpack(form: Form, x: Any) -> Regimes:
+def unpack(form: Form, x: Any) -> Regimes[Array]:
     """The model at a point of the solver's space, with shared parameters repeated."""
     xp, lanes = x.__array_namespace__(), x.shape[1:]
     level, ar, log_sigma, shares = split(form, x)
@@ -56,7 +56,7 @@ def unpack(form: Form, x: Any) -> Regimes:
     return Regimes(level, ar, xp.exp(2 * log_sigma), transition_of(form.regimes, shares))
 
 
-def pack(form: Form, model: Regimes) -> np.ndarray:
+def pack(form: Form, model: Regimes[Array]) -> np.ndarray:
     """The inverse of `unpack`, on NumPy arrays."""
     levels, sets, variances = form.copies
     turned = np.stack([np.roll(row, -origin, 0) for origin, row in enumerate(model.transition)])

@@ -5,9 +5,11 @@ matrix that is scaled to their correlation. Everything here takes leading axes, 
 well as JAX's, so that the host can filter, forecast and simulate without compiling.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
+
+from jaxts._types import ArrayT
 
 COVARIANCE_KINDS = ("vec", "dvec", "bekk", "dbekk")
 CORRELATION_KINDS = ("ccc", "dcc", "adcc", "copula")
@@ -55,12 +57,12 @@ class Spec(NamedTuple):
         return self.kind == "copula" and self.dist == "t"
 
 
-class Recursion(NamedTuple):
+class Recursion(NamedTuple, Generic[ArrayT]):
     """`next = constant + a news + g falls + b now`, on half-vectorised matrices."""
 
-    constant: Any
-    a: Any
-    b: Any
+    constant: ArrayT
+    a: ArrayT
+    b: ArrayT
     g: Any = None
     usual_falls: Any = None
 
@@ -97,7 +99,7 @@ def _congruence(matrix: Any) -> Any:
     return crossed * np.where(first == second, 0.5, 1).astype(matrix.dtype)
 
 
-def recursion_of(spec: Spec, params: Params) -> Recursion:
+def recursion_of(spec: Spec, params: Params) -> Recursion[ArrayT]:
     a, b = params.a, params.b
     if spec.two_stage:
         a, b = a[..., None], b[..., None]
@@ -120,7 +122,9 @@ def news_of(spec: Spec, shocks: Any) -> tuple[Any, Any]:
     return products(shocks), products(shocks * (shocks < 0)) if spec.kind == "adcc" else None
 
 
-def advance(spec: Spec, recursion: Recursion, state: Any, news: tuple, observed: Any) -> Any:
+def advance(
+    spec: Spec, recursion: Recursion[ArrayT], state: Any, news: tuple, observed: Any
+) -> Any:
     """Take in one step's news. What is not observed counts with its expectation."""
     where = state.__array_namespace__().where
 

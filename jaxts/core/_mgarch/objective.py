@@ -5,13 +5,14 @@ block's matrices are then inverted side by side, with time as the lanes. One sys
 the vector units as well as many do.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxts._types import ArrayT
 from jaxts.core._mgarch.filter import (
     Params,
     Recursion,
@@ -48,11 +49,11 @@ class System(NamedTuple):
     fall_weight: Any
 
 
-class _Model(NamedTuple):
-    recursion: Recursion
-    mean: Any
+class _Model(NamedTuple, Generic[ArrayT]):
+    recursion: Recursion[ArrayT]
+    mean: ArrayT
     law: Law | None  # of one variable, if it is a t
-    log_constant: Any  # of the joint density
+    log_constant: ArrayT  # of the joint density
 
 
 def _invert(matrices: Array) -> tuple[Array, Array]:
@@ -104,7 +105,7 @@ def _forms_slope(values: tuple, moves: tuple) -> tuple:
     return forms, (along(inverse[first, second]), squared)
 
 
-def begin(spec: Spec, params: Params, data: System) -> tuple[_Model, Array]:
+def begin(spec: Spec, params: Params, data: System) -> tuple[_Model[Array], Array]:
     """The model, and the state before the first step."""
     dtype = data.y.dtype
     moment, mean, nu = data.moment, params.mean, params.nu
@@ -124,7 +125,7 @@ def begin(spec: Spec, params: Params, data: System) -> tuple[_Model, Array]:
 
 
 def run_block(
-    spec: Spec, model: _Model, state: Array, y: Array, observed: Array
+    spec: Spec, model: _Model[Array], state: Array, y: Array, observed: Array
 ) -> tuple[Array, Array]:
     """The state after a block of steps, and each step's term of the log-likelihood."""
     law = model.law

@@ -4,21 +4,22 @@ A prediction is the smoothed series plus a share of what the same smoothing woul
 line. The steps are plain arithmetic, so they serve NumPy and JAX, with or without lanes.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxts._types import ArrayT
 from jaxts.core._numerics.lanes import known, over_time, row, unrolling
 
 
-class ThetaModel(NamedTuple):
-    level: Any  # before the first point
-    alpha: Any
-    weight: Any  # of the line: 1 - 1 / theta
-    dynamic: Any  # 1 if the line is fitted again at each point, else 0
-    intercept: Any  # of a line that is not; the first point is at time 1
-    slope: Any
+class ThetaModel(NamedTuple, Generic[ArrayT]):
+    level: ArrayT  # before the first point
+    alpha: ArrayT
+    weight: ArrayT  # of the line: 1 - 1 / theta
+    dynamic: ArrayT  # 1 if the line is fitted again at each point, else 0
+    intercept: ArrayT  # of a line that is not; the first point is at time 1
+    slope: ArrayT
 
 
 class Line(NamedTuple):
@@ -44,13 +45,13 @@ class Line(NamedTuple):
         return Line(points, *means, self.spread + lever * late, self.comoment + lever * high)
 
 
-class State(NamedTuple):
+class State(NamedTuple, Generic[ArrayT]):
     """What is known before a point."""
 
-    time: Any  # of that point
-    level: Any
-    decay: Any  # the share of the first level that is left in `level`
-    lag: Any  # by how much the time runs ahead of the smoothed time
+    time: ArrayT  # of that point
+    level: ArrayT
+    decay: ArrayT  # the share of the first level that is left in `level`
+    lag: ArrayT  # by how much the time runs ahead of the smoothed time
     line: Line
 
     @property
@@ -94,10 +95,10 @@ def last_state(model: ThetaModel, y: Array, length: Array | int) -> State:
     return over_time(step, first_state(model), length, len(y))
 
 
-class ThetaPath(NamedTuple):
-    prediction: Any
-    level: Any  # after the point
-    slope: Any  # of the forecasts from there
+class ThetaPath(NamedTuple, Generic[ArrayT]):
+    prediction: ArrayT
+    level: ArrayT  # after the point
+    slope: ArrayT  # of the forecasts from there
 
 
 def course(_: None, model: ThetaModel, y: Array) -> ThetaPath:

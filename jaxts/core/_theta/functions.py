@@ -16,7 +16,7 @@ class ThetaForecast(NamedTuple):
     variance: Array
 
 
-def _model(y: Array, level: Array, alpha: Array, theta: Array, dynamic: bool) -> ThetaModel:
+def _model(y: Array, level: Array, alpha: Array, theta: Array, dynamic: bool) -> ThetaModel[Array]:
     value, seen = known(y)
     times = jnp.arange(1, len(y) + 1, dtype=y.dtype)
     mean_time, mean = times @ seen / seen.sum(), value.sum() / seen.sum()

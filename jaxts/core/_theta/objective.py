@@ -4,30 +4,33 @@ Given alpha, predictions are linear in the first level and in the line's weight.
 for, and the search is over alpha alone, which finds the global minimum.
 """
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxts._types import ArrayT
 from jaxts.core._numerics.grid_search import grid_minimum
 from jaxts.core._numerics.lanes import known, over_time, row
 from jaxts.core._theta.filter import State, ThetaModel, advance, course, first_state, predict
 
 
-class Problem(NamedTuple):
-    y: Any  # from the first observation on; NaN in gaps and past `length`
-    length: Any
-    unscored: Any  # this many first observations have no error
-    lowest: ThetaModel  # the bounds of alpha and the weight, and the values of the rest
-    highest: ThetaModel
+class Problem(NamedTuple, Generic[ArrayT]):
+    y: ArrayT  # from the first observation on; NaN in gaps and past `length`
+    length: ArrayT
+    unscored: ArrayT  # this many first observations have no error
+    lowest: ThetaModel[ArrayT]  # the bounds of alpha and the weight, and the values of the rest
+    highest: ThetaModel[ArrayT]
 
 
-def _profile(problem: Problem, alpha: Array) -> tuple[Array, Array, Array]:
+def _profile(problem: Problem[Array], alpha: Array) -> tuple[Array, Array, Array]:
     """The least sum of squares at each alpha, with the level and the weight that give it."""
     model = problem.lowest._replace(level=jnp.zeros_like(alpha), alpha=alpha)
 
-    def step(time: Array, carried: tuple[State, Array, list]) -> tuple[State, Array, list]:
+    def step(
+        time: Array, carried: tuple[State[Array], Array, list]
+    ) -> tuple[State[Array], Array, list]:
         state, count, sums = carried
         value, seen = known(row(problem.y, time))
         scored = jnp.where(count >= problem.unscored, seen, 0)
@@ -45,7 +48,7 @@ def _profile(problem: Problem, alpha: Array) -> tuple[Array, Array, Array]:
     return ee - weight * (2 * em - weight * mm), (ed - weight * dm) / dd, weight
 
 
-def least_squares(_: None, problem: Problem) -> tuple[ThetaModel, Array]:
+def least_squares(_: None, problem: Problem[Array]) -> tuple[ThetaModel[Array], Array]:
     """The best model and its sum of squared errors."""
     bounds = problem.lowest.alpha, problem.highest.alpha
     alpha = grid_minimum(lambda trials: _profile(problem, trials)[0], *bounds)
@@ -53,7 +56,9 @@ def least_squares(_: None, problem: Problem) -> tuple[ThetaModel, Array]:
     model = problem.lowest._replace(level=level, alpha=alpha, weight=weight)
 
     # The profile's own sum is a difference, too coarse to tell an exact fit.
-    def step(time: Array, carried: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
+    def step(
+        time: Array, carried: tuple[State[Array], Array, Array]
+    ) -> tuple[State[Array], Array, Array]:
         state, count, total = carried
         value, seen = known(row(problem.y, time))
         error = jnp.where(count >= problem.unscored, seen, 0) * (value - predict(model, state))
@@ -63,7 +68,7 @@ def least_squares(_: None, problem: Problem) -> tuple[ThetaModel, Array]:
     return model, over_time(step, start, problem.length, len(problem.y))[2]
 
 
-def loglik_terms(model: ThetaModel, sigma2: Array, y: Array, unscored: Array | int) -> Array:
+def loglik_terms(model: ThetaModel[Array], sigma2: Array, y: Array, unscored: Array | int) -> Array:
     """Each point's log density; 0 where it has no error."""
     value, seen = known(y)
     errors = value - course(None, model, y).prediction
@@ -72,7 +77,7 @@ def loglik_terms(model: ThetaModel, sigma2: Array, y: Array, unscored: Array | i
 
 
 def information(
-    _: None, model: ThetaModel, sigma2: Array, y: Array, unscored: Array
+    _: None, model: ThetaModel[Array], sigma2: Array, y: Array, unscored: Array
 ) -> tuple[Array, Array]:
     """Minus the Hessian, and the outer product of scores, in level, alpha, weight and sigma2."""
 

@@ -4,38 +4,39 @@ A calendar offers hundreds of candidates, most of which do nothing. The smoother
 and the best become columns. Each column has a prior variance of its own, so it may still vanish.
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax, ops
 
+from jaxts._types import ArrayT
 from jaxts.core._additive import constants
 from jaxts.core._additive.fit import EarlierPass
 from jaxts.core._additive.moving import ratio, robust_sigma
-from jaxts.core._additive.term import Crossing, Term
+from jaxts.core._additive.term import Term
 
 EITHER, AT_START, AT_END = range(3)
 
 
-class Marks(NamedTuple):
+class Marks(NamedTuple, Generic[ArrayT]):
     """Where the candidates fall. A period is a day, or a step if that is longer."""
 
-    period: Crossing  # by time
-    slot: Crossing  # by time: its place in the week
-    rest_slot: Crossing  # by time: the same time on a day of rest
-    entry_period: Crossing
-    entry_candidate: Crossing
-    entry_amount: Crossing  # the days of the period that are marked; 0 for padding
-    like_rest: Crossing  # by candidate: a share of the way to a day of rest, and not a constant
+    period: ArrayT  # by time
+    slot: ArrayT  # by time: its place in the week
+    rest_slot: ArrayT  # by time: the same time on a day of rest
+    entry_period: ArrayT
+    entry_candidate: ArrayT
+    entry_amount: ArrayT  # the days of the period that are marked; 0 for padding
+    like_rest: ArrayT  # by candidate: a share of the way to a day of rest, and not a constant
 
 
-class Candidates(NamedTuple):
-    doubt: Crossing
-    entry: Crossing  # the t^2 at which one is tried
-    early: Crossing  # tried before the others, whose scores it would distort
-    repeats: Crossing  # must show on more than one occasion
-    alignment: Crossing  # of weekly stamps, under which it applies
-    room: Crossing  # one number: the columns that the series may use
+class Candidates(NamedTuple, Generic[ArrayT]):
+    doubt: ArrayT
+    entry: ArrayT  # the t^2 at which one is tried
+    early: ArrayT  # tried before the others, whose scores it would distort
+    repeats: ArrayT  # must show on more than one occasion
+    alignment: ArrayT  # of weekly stamps, under which it applies
+    room: ArrayT  # one number: the columns that the series may use
 
 
 class Choice(NamedTuple):
@@ -50,11 +51,11 @@ def nothing_chosen(columns: int, slots: int, like: Array) -> Choice:
     return Choice(jnp.full(columns, -1, jnp.int32), jnp.zeros(slots, like.dtype), zero > 0, zero)
 
 
-def _to_rest(marks: Marks, week: Array) -> Array:
+def _to_rest(marks: Marks[Array], week: Array) -> Array:
     return week[marks.rest_slot] - week[marks.slot]
 
 
-def amounts(marks: Marks, candidate: Array, periods: int) -> Array:
+def amounts(marks: Marks[Array], candidate: Array, periods: int) -> Array:
     """(periods, columns)"""
     columns = len(candidate)
     places = jnp.where(candidate < 0, len(marks.like_rest), candidate)
@@ -66,28 +67,32 @@ def amounts(marks: Marks, candidate: Array, periods: int) -> Array:
     return table.at[cells].add(marks.entry_amount, mode="drop")
 
 
-def basis(marks: Marks, candidate: Array, week: Array, periods: int) -> Array:
+def basis(marks: Marks[Array], candidate: Array, week: Array, periods: int) -> Array:
     factor = jnp.where(marks.like_rest[candidate], _to_rest(marks, week)[:, None], 1)
     table = amounts(marks, candidate, periods)
     return factor * (table if periods == len(factor) else table[marks.period])
 
 
 def term(
-    marks: Marks, candidates: Candidates, choice: Choice, periods: int, caution: Array
+    marks: Marks[Array], candidates: Candidates[Array], choice: Choice, periods: int, caution: Array
 ) -> Term:
     columns = basis(marks, choice.candidate, choice.week, periods)
     own = jnp.eye(len(choice.candidate), dtype=columns.dtype)
     return Term(columns, own, caution * candidates.doubt[choice.candidate])
 
 
-def _usual_week(marks: Marks, found: EarlierPass, slots: int) -> Array:
+def _usual_week(marks: Marks[Array], found: EarlierPass, slots: int) -> Array:
     seen = (~jnp.isnan(found.residuals)).astype(found.fitted.dtype)
     sums, counts = ops.segment_sum(jnp.stack([found.fitted * seen, seen], 1), marks.slot, slots).T
     return ratio(sums - counts * ratio(sums.sum(), counts.sum()), counts)
 
 
 def choose(
-    marks: Marks, candidates: Candidates, choice: Choice, found: EarlierPass, periods: int
+    marks: Marks[Array],
+    candidates: Candidates[Array],
+    choice: Choice,
+    found: EarlierPass,
+    periods: int,
 ) -> tuple[Choice, Array]:
     """The columns so far and the best of the others, and the times that new ones explain."""
     count, columns = len(marks.like_rest), len(choice.candidate)
