@@ -6,6 +6,7 @@ from unittest import mock
 
 import jax
 import numpy as np
+import pandas as pd
 
 import jaxts
 from jaxts._engine import kernels
@@ -50,6 +51,17 @@ def _own_likelihood(data, **options):
     return jaxts.maximum_likelihood(_normal_loglik, data, start, bounds=bounds, **options)
 
 
+def _shops(days):
+    """With a price, and one that seldom sells."""
+    rng = np.random.default_rng(0)
+    rows = pd.MultiIndex.from_product([range(4), days], names=["unique_id", "ds"]).to_frame(False)
+    price, usual = rng.uniform(0.8, 1.2, len(rows)), np.where(rows["unique_id"] > 0, 30, 0.5)
+    return rows.assign(y=rng.poisson(usual / price) * 1.0, price=price)
+
+
+DAYS = pd.date_range("2024-09-01", periods=123)
+SHOPS = _shops(DAYS)
+PLAN = SHOPS[SHOPS["ds"] >= DAYS[-3]].drop(columns="y")
 SALES = _ragged(_sales)
 SALES[0][60] += 15
 WALKS = _ragged(lambda rng, n: _pair(rng, n).cumsum(0), gaps=False)
@@ -72,14 +84,19 @@ FAMILIES = {
 ALL_JOBS = FAMILIES | {
     "outliers": partial(FAMILIES["arima"], outliers=True),
     "auto_fit": partial(jaxts.auto_fit, SALES, season_length=4),
+    "pooled": partial(
+        jaxts.auto_fit, SHOPS[SHOPS["ds"] < DAYS[-3]], holidays="US", exog=["price"], pool=True
+    ),
 }
 
 
 def outcome(name, **options):
     """Each series' log-likelihood, then its forecasts."""
     fit = ALL_JOBS[name](errors="ignore", **options)
-    ahead = [] if name == "maximum_likelihood" else [fit.forecast(3).mean.reshape(len(fit.ids), -1)]
-    return np.column_stack([fit.loglik, *ahead])
+    if name == "maximum_likelihood":
+        return fit.loglik[:, None]
+    ahead = fit.forecast(3, exog=PLAN if name == "pooled" else None).mean
+    return np.column_stack([fit.loglik, ahead.reshape(len(fit.ids), -1)])
 
 
 def on_accelerator(work):
