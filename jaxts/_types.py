@@ -1,10 +1,9 @@
 """Names for the types of public arguments and results."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from jax import Array
 from numpy.typing import ArrayLike
 
 # Arguments
@@ -19,10 +18,6 @@ OnError: TypeAlias = Literal["warn", "raise", "ignore"]
 BySeries: TypeAlias = np.ndarray  # series first; a lone series' result has no such axis
 ByPoint: TypeAlias = np.ndarray | list[np.ndarray]  # a list where the series' time axes differ
 Arrays: TypeAlias = dict[str, np.ndarray]
-
-# Of a record that crosses to a kernel or back: JAX's for one series there, and on the host NumPy's,
-# with the series first.
-ArrayT = TypeVar("ArrayT", Array, np.ndarray)
 
 # Types of libraries that may not be installed
 Frame: TypeAlias = Any  # a frame of pandas, polars or pyarrow: whichever the data came in

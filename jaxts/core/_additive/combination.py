@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, ops
 
-from jaxts._types import ArrayT
 from jaxts.core._additive import constants
 from jaxts.core._additive.constants import HORIZONS, SCORES
 from jaxts.core._additive.moving import blend, mean, ratio, robust_sigma, zeroed
+from jaxts.core._types import ArrayT
 
 _PROBABILITIES = np.array([NormalDist().cdf(score) for score in SCORES])
 # Student's t with 6 degrees of freedom at `SCORES`, over its mean size

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxts._types import ArrayT
 from jaxts.core._additive import constants
 from jaxts.core._additive.moving import (
     blend,
@@ -21,6 +20,7 @@ from jaxts.core._additive.moving import (
     running_sum,
     zeroed,
 )
+from jaxts.core._types import ArrayT
 
 
 class Cycle(NamedTuple):

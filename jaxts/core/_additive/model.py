@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxts._types import ArrayT
 from jaxts.core._additive import constants, solver
 from jaxts.core._additive.fit import EarlierPass, fit_terms
 from jaxts.core._additive.response import Response
@@ -15,6 +14,7 @@ from jaxts.core._additive.terms import breaks, levels, marked_days, regressors, 
 from jaxts.core._additive.terms.marked_days import Candidates, Marks
 from jaxts.core._additive.terms.regressors import Curves
 from jaxts.core._additive.terms.seasons import Season
+from jaxts.core._types import ArrayT
 
 Choice = tuple[breaks.Choice, marked_days.Choice | None]
 

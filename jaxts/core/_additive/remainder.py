@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, ops
 
-from jaxts._types import ArrayT
 from jaxts.core._additive import constants, drift
 from jaxts.core._additive.moving import (
     centred_mean,
@@ -22,6 +21,7 @@ from jaxts.core._additive.moving import (
     zeroed,
 )
 from jaxts.core._numerics.fusing import one_piece
+from jaxts.core._types import ArrayT
 
 
 class Shape(NamedTuple):

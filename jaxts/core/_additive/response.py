@@ -5,10 +5,10 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxts._types import ArrayT
 from jaxts.core._additive import constants
 from jaxts.core._additive.moving import mean, robust_sigma, zeroed
 from jaxts.core._numerics.fusing import one_piece
+from jaxts.core._types import ArrayT
 
 _RATES = (0.02, 50.0)  # over the series' mean: keeps the working values of counts finite
 

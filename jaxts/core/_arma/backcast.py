@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts._types import ArrayT
 from jaxts.core._numerics.lanes import resize, shift
 from jaxts.core._numerics.solver import Evaluation
+from jaxts.core._types import ArrayT
 
 
 class Lags(NamedTuple):

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts._types import ArrayT
 from jaxts.core._arma.filters import FILTERS, Polynomials, State, Step, advance_columns
 from jaxts.core._numerics.lanes import (
     Product,
@@ -25,6 +24,7 @@ from jaxts.core._numerics.lanes import (
 )
 from jaxts.core._numerics.polynomials import times_lattice, times_monic
 from jaxts.core._numerics.solver import Evaluation, Newton
+from jaxts.core._types import ArrayT
 
 AR_BOUND = 1 - 2.5e-4  # a partial autocorrelation of 1 - 1e-7
 MA_BOUND = 1 - 1e-5

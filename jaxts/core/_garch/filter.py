@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts._types import ArrayT
 from jaxts.core._numerics.distributions import Law, log_density, normal_law, skewed_t_law, t_law
 from jaxts.core._numerics.lanes import positions, resize, unrolling
+from jaxts.core._types import ArrayT
 
 _LOG_VARIANCE_LIMIT = 80.0  # its exponential fits float32
 

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxts._types import ArrayT
 from jaxts.core._garch.filter import Params, Spec, law_of
 from jaxts.core._garch.space import split, to_params, to_vector
 from jaxts.core._numerics.polynomials import is_stationary
+from jaxts.core._types import ArrayT
 
 
 class Held(NamedTuple, Generic[ArrayT]):

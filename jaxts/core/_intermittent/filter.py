@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts._types import ArrayT
 from jaxts.core._numerics.grid_search import grid_minimum
 from jaxts.core._numerics.lanes import known, over_time, row, unrolling
+from jaxts.core._types import ArrayT
 
 SBA_FACTOR = 0.5  # Syntetos and Boylan (2005) multiply Croston's mean by 1 - alpha / 2
 USUAL_ALPHA = 0.1

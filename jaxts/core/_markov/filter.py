@@ -12,8 +12,8 @@ from jax import Array, lax
 from jax.nn import logsumexp
 from jax.typing import ArrayLike
 
-from jaxts._types import ArrayT
 from jaxts.core._numerics.lanes import as_floats
+from jaxts.core._types import ArrayT
 
 LOG_2PI = float(np.log(2 * np.pi))
 

@@ -9,11 +9,11 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxts._types import ArrayT
 from jaxts.core._markov.filter import Form
 from jaxts.core._markov.objective import evaluate, split
 from jaxts.core._numerics.lanes import directions, push_forward
 from jaxts.core._numerics.solver import Evaluation
+from jaxts.core._types import ArrayT
 
 
 class Held(NamedTuple, Generic[ArrayT]):

@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from jaxts._types import ArrayT
+from jaxts.core._types import ArrayT
 
 COVARIANCE_KINDS = ("vec", "dvec", "bekk", "dbekk")
 CORRELATION_KINDS = ("ccc", "dcc", "adcc", "copula")

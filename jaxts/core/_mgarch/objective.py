@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxts._types import ArrayT
 from jaxts.core._mgarch.filter import (
     Params,
     Recursion,
@@ -34,6 +33,7 @@ from jaxts.core._numerics.lanes import (
     row,
 )
 from jaxts.core._numerics.solver import Evaluation
+from jaxts.core._types import ArrayT
 
 BLOCK = 32  # steps; the padded length must be a multiple
 

@@ -9,8 +9,8 @@ from typing import Any, Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxts._types import ArrayT
 from jaxts.core._numerics.lanes import known, over_time, row, unrolling
+from jaxts.core._types import ArrayT
 
 
 class ThetaModel(NamedTuple, Generic[ArrayT]):

@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxts._types import ArrayT
 from jaxts.core._numerics.grid_search import grid_minimum
 from jaxts.core._numerics.lanes import known, over_time, row
 from jaxts.core._theta.filter import State, ThetaModel, advance, course, first_state, predict
+from jaxts.core._types import ArrayT
 
 
 class Problem(NamedTuple, Generic[ArrayT]):

@@ -9,11 +9,11 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax, ops
 
-from jaxts._types import ArrayT
 from jaxts.core._additive import constants
 from jaxts.core._additive.fit import EarlierPass
 from jaxts.core._additive.moving import ratio, robust_sigma
 from jaxts.core._additive.term import Term
+from jaxts.core._types import ArrayT
 
 EITHER, AT_START, AT_END = range(3)
 
