@@ -60,7 +60,9 @@ def estimate(
     whole: Series, found_zeros: Zeros, demand: np.ndarray, for_pooling: bool = False
 ) -> tuple[Terms, FitStatistics]:
     """A fit `for_pooling` is made on a logarithmic scale, with hardly any penalty."""
-    plain, response = transforms.propose(demand, found_zeros.stopped)
+    young = rows.observed(demand) < constants.FEWEST_TO_RESCALE
+    relative = for_pooling | (young & (whole.context.prior_tables is not None))
+    plain, response = transforms.propose(demand, found_zeros.stopped, relative)
     series = whole.latest(_window(whole))
     count, steps = series.line.shape
     y, sparse = response.values[:, -steps:], response.is_rate
@@ -83,7 +85,6 @@ def estimate(
     breaks[:, 1] &= not for_pooling  # the harmonics must then show all of the year
     borrowed = _borrowed(series, knots)
     # What is shared is relative, and a short series cannot show that it should be otherwise.
-    young = seen.sum(1) < constants.FEWEST_TO_RESCALE
     trusts = borrowed.any((1, 2)) & (young | transforms.could_multiply(response))
     response = response._replace(must_log=for_pooling | trusts)
     seasons[trusts & young] = 0

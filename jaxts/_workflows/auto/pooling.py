@@ -194,6 +194,12 @@ def _by_key(found: _OwnEstimates) -> tuple[np.ndarray, Estimate]:
     return keys, (values, variances)
 
 
+def _tail_variance(residuals: np.ndarray) -> float:
+    """Of the normal law with the same 80% interval. Sizes have heavier tails than that law."""
+    limit = rows.zeroed(rows.quantiles(np.abs(residuals), [0.8]))[0]
+    return float(limit / 1.2816) ** 2
+
+
 def learn(panel: Panel, settings: AutoSettings, groups: tuple[str, ...], run: Run) -> Priors:
     """With no parts, if too few series are long and varied enough."""
     context = FleetContext(replace(settings, priors=Priors()))
@@ -241,7 +247,7 @@ def learn(panel: Panel, settings: AutoSettings, groups: tuple[str, ...], run: Ru
                 ]
             )
             keys, tables, shape = keys[kept], [table[:, kept] for table in tables], kept.shape
-        unknown = float(common.own_variance[0]) if name == "size" else unknown
+        unknown = _tail_variance(common.residuals[:, 0]) if name == "size" else unknown
         priors.append(
             Prior(name=name, shape=shape, values=tuple(tuple(t.ravel().tolist()) for t in tables))
         )

@@ -1,19 +1,20 @@
 """Splits noisy estimates from many series into what the fleet and each group have in common.
 
 Each column is a model with random effects, `estimate = fleet + groups + own + error`, which is
-fitted by backfitting, with variances from moments. Only sums over series enter.
+fitted by backfitting, with variances from moments.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxts.core._additive import constants
 
 
 class CommonEffects(NamedTuple):
     effects: list[np.ndarray]  # for each grouping, (groups, columns)
-    own_variance: np.ndarray  # by column: of what the groups leave unexplained
+    residuals: np.ndarray  # (series, columns): what the groups leave unexplained; NaN for nothing
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -33,9 +34,17 @@ def _group_effects(values: np.ndarray, weights: np.ndarray, group: np.ndarray) -
     for whole, part in ((sums, weights * values), (totals, weights), (members, weights > 0)):
         np.add.at(whole, group[group >= 0], part[group >= 0])
     totals = totals * (members >= constants.FEWEST_POOLED)
-    count = np.count_nonzero(totals, 0)
-    beyond_chance = _ratio(sums**2, totals).sum(0) - count - np.sqrt(2 * count) / 2
-    between = _ratio(np.maximum(beyond_chance, 0), totals.sum(0))
+    squares = _ratio(sums**2, totals)
+
+    def beyond_chance(axis: int) -> np.ndarray:
+        count = np.count_nonzero(totals, axis, keepdims=True)
+        return np.maximum(squares.sum(axis, keepdims=True) - count - np.sqrt(2 * count) / 2, 0)
+
+    between = _ratio(beyond_chance(0), totals.sum(0))
+    # A group whose effects are large in many columns, as seasonal goods' are, has a wider prior.
+    between = between * np.maximum(
+        _ratio(beyond_chance(1), (between * totals).sum(1, keepdims=True)), 1
+    )
     return sums * (totals > 0) * between / (1 + between * totals)
 
 
@@ -54,9 +63,13 @@ def common_effects(
         for index, group in enumerate(groups):
             total = variances + _own_variance(left, variances, known)
             limit, inside = constants.SHARING_CLIP * np.sqrt(total), (group >= 0)[:, None]
-            before = effects[index][group] * inside
-            effects[index] = _group_effects(
-                np.clip(left, -limit, limit) + before, known / total, group
+            values = left + effects[index][group] * inside
+            # About the group's own median, so that a whole group may lie far from the fleet.
+            median = (
+                pd.DataFrame(np.where(known, values, np.nan)).groupby(group).transform("median")
             )
-            left = np.where(known, left + before - effects[index][group] * inside, 0)
-    return CommonEffects(effects, _own_variance(left, variances, known))
+            centre = median.fillna(0).to_numpy()
+            bounded = np.clip(values, centre - limit, centre + limit)
+            effects[index] = _group_effects(bounded, known / total, group)
+            left = np.where(known, values - effects[index][group] * inside, 0)
+    return CommonEffects(effects, np.where(known, left, np.nan))

@@ -45,6 +45,12 @@ def is_amount(y: np.ndarray) -> np.ndarray:
     return (y < 0).sum(1) <= constants.RETURNS * rows.observed(y)
 
 
+def _has_small_returns(y: np.ndarray) -> np.ndarray:
+    """Whether the negative values are small together, though they may be many."""
+    sizes = rows.ratio(np.abs(y), np.fmax.reduce(np.abs(y), 1)[:, None])
+    return sizes.sum(1, where=y < 0) <= constants.RETURNS * sizes.sum(1, where=y > 0)
+
+
 def is_whole(y: np.ndarray) -> np.ndarray:
     return ((y == np.round(y)) & (np.abs(y) < 2**53) | np.isnan(y)).all(1)
 
@@ -54,8 +60,13 @@ def large_sale(y: np.ndarray) -> np.ndarray:
     return np.nan_to_num(rows.quantiles(np.where(y > 0, y, np.nan), [0.9])[:, 0], nan=1.0)
 
 
-def propose(y: np.ndarray, stopped: np.ndarray) -> tuple[Transform, Response[np.ndarray]]:
-    """The plain scale, and the series on it, with the logarithm that the fit may prefer."""
+def propose(
+    y: np.ndarray, stopped: np.ndarray, relative: np.ndarray | bool = False
+) -> tuple[Transform, Response[np.ndarray]]:
+    """The plain scale, and the series on it, with the logarithm that the fit may prefer.
+
+    Effects that are shared must be `relative`, also in a series that is near zero out of season.
+    """
     count, amount, observed = len(y), is_amount(y), rows.observed(y)
     zeros = np.zeros(count)
     if len(some := np.flatnonzero((y == 0).any(1))):
@@ -86,7 +97,7 @@ def propose(y: np.ndarray, stopped: np.ndarray) -> tuple[Transform, Response[np.
     # Near zero the transform is a straight line. With many zeros that part must be wider.
     some_zeros = (y == 0).sum(1) > 0.02 * observed
     log_unit = np.maximum(np.where(some_zeros, 0.3 * typical, 0.1 * low), 1.0 * whole)
-    free = amount & ~sparse & ~narrow
+    free = (amount | relative & _has_small_returns(y)) & ~sparse & ~narrow
     return plain, Response(
         forward(plain, values), free * log_unit / unit, sparse, np.zeros(count, bool)
     )
