@@ -1,11 +1,20 @@
 """Run all benchmarks, or those named, as in `python -m benchmarks arima`."""
 
 import argparse
+import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from benchmarks.harness import machine
+
+
+def run(name):
+    """In a process and with a cache of its own, so that its first call is really cold."""
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-m", f"benchmarks.bench_{name}"]
+        return subprocess.run(command, env=os.environ | {"JAXTS_CACHE_DIR": cache}).returncode
 
 
 def main():
@@ -18,9 +27,7 @@ def main():
     if unknown := sorted(set(names) - set(known)):
         parser.error(f"no benchmark is called {unknown[0]!r}; choose from {', '.join(known)}")
     print(machine(), flush=True)
-    # Each has a process of its own, so that its first call is really cold.
-    commands = ([sys.executable, "-m", f"benchmarks.bench_{name}"] for name in names)
-    return max(subprocess.run(command, check=False).returncode for command in commands)
+    return max(map(run, names))
 
 
 if __name__ == "__main__":

@@ -8,11 +8,12 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import jaxts
 from benchmarks import fleets, m3
-from benchmarks.harness import cold_and_warm, host_share, table, timed
+from benchmarks.harness import cold_and_warm, host_share, paired_ratio, table, timed
 
 AIRLINE = ((0, 1, 1), (0, 1, 1), 12)
 
@@ -49,16 +50,21 @@ def real(name):
     return split.history, split.actual, split.fleet.seasons[0]
 
 
+def weekly():
+    frame = pd.read_parquet(fleets.folder().parent / "m4_weekly_sample.parquet")
+    series = [one.to_numpy(float) for _, one in frame.groupby("unique_id")["y"]]
+    return [y[:-13] for y in series], np.array([y[-13:] for y in series])
+
+
 def jobs():
     _, train, actual = m3.load("monthly")
     yield "M3 monthly", train, actual, 12, {}
     yield "with one gap in each", with_gaps(train), actual, 12, {}
     yield "with 5% missing", with_gaps(train, 0.05), actual, 12, {}
     yield "with outliers=True", train, actual, 12, {"outliers": True}
-    weekly = seasonal(64, 1008, 52)
-    yield "Weekly, 64 of 1,000 points", weekly[:, :1000], weekly[:, 1000:], 52, {}
     if not fleets.folder():
         return
+    yield "M4 weekly", *weekly(), 52, {}
     history, actual, _ = real("wiki_daily")
     yield "wiki_daily", history, actual, 7, {}
     exog = harmonics(history.shape[1] + actual.shape[1])
@@ -80,15 +86,15 @@ def mase(mean, actual, history, season):
 
 
 def shapes():
-    rows, unit = [], None
+    rows, clean = [], None
     for name, history, actual, season, options in jobs():
         job = partial(forecast, history, actual.shape[1], season, **options)
         first, found = timed(job)
-        warm = min(timed(job)[0] for _ in range(1 if first > 30 or unit else 3))
-        each = warm / sum(map(len, history))
-        unit = unit or each
+        points = sum(map(len, history))
+        unit, unit_points = clean = clean or (job, points)
+        warm, ratio = paired_ratio(job, unit)
         quality = mase(found.mean, actual, history, season), f"{found.ok.mean():.1%}"
-        rows.append((name, first, warm, each / unit, *quality))
+        rows.append((name, first, warm, ratio * unit_points / points, *quality))
     table("auto_arima", ["Data", "First call, s", "Warm, s", "Units", "MASE", "ok"], rows)
 
 
@@ -122,16 +128,19 @@ def host():
 def longer():
     rows = []
     for name, length, season, gaps in (("Daily, 4 gaps", 1700, 7, 4), ("Season 48", 1500, 48, 0)):
-        for points in (length, 10 * length):
+        calls, peaks = [], []
+        for points in (10 * length, length):
             history = seasonal(64, points, season)
             history[:, np.linspace(50, points - 50, gaps, dtype=int)] = np.nan
-            job = partial(forecast, history, 16, season)
-            warm = cold_and_warm(job, 1)[1]
+            calls.append(partial(forecast, history, 16, season))
+            calls[-1]()
             tracemalloc.start()
-            job()
-            rows.append((name, points, warm, tracemalloc.get_traced_memory()[1] / 1e6))
+            calls[-1]()
+            peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
-    table("64 series", ["", "Length", "Warm, s", "Peak of the host's arrays, MB"], rows)
+        rows.append((name, *paired_ratio(*calls), peaks[0] / peaks[1]))
+    header = ["", "Warm, s", "Over the shorter ones' time", "Over their peak of the host's arrays"]
+    table("64 series at ten times the length", header, rows)
 
 
 if __name__ == "__main__":

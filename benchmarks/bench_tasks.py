@@ -28,7 +28,7 @@ TOTALS = {
     "tourism_regions_quarterly": (["state", "purpose"], None, None, 4, 304),
     "chicago_daily": ([], None, "US", 28, 20),
 }
-CUTOFFS = 4
+CUTOFFS, LATEST = 10, 4
 
 
 def read(name, series=None, back=0):
@@ -113,8 +113,15 @@ def totals(back=0):
                 found.append(
                     both["y"].between(both["forecast-lo-80"], both["forecast-hi-80"]).mean()
                 )
-        rows += [(name, by or "all", np.mean(found)) for by, found in inside.items()]
-    table(f"Totals over {CUTOFFS} cutoffs", ["", "By", "80% coverage"], rows)
+        rows += [
+            (name, by or "all", np.mean(found), np.mean(found[:LATEST]))
+            for by, found in inside.items()
+        ]
+    table(
+        f"Totals over {CUTOFFS} cutoffs",
+        ["", "By", "80% coverage", f"At the latest {LATEST}"],
+        rows,
+    )
 
 
 def effects(count=200, length=400):

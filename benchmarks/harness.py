@@ -8,6 +8,7 @@ import warnings
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 from unittest.mock import patch
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -40,6 +41,12 @@ def best_of(function, repeats=3):
 def cold_and_warm(function, repeats=3):
     """Seconds for the first call, which compiles, and for the best later one; then the result."""
     return timed(function)[0], *best_of(function, repeats)
+
+
+def paired_ratio(function, unit, rounds=3):
+    """The median seconds of a call, and its median ratio to a call of `unit` just before it."""
+    pairs = [(timed(unit)[0], timed(function)[0]) for _ in range(rounds)]
+    return median(own for _, own in pairs), median(own / other for other, own in pairs)
 
 
 def host_share(function):

@@ -87,7 +87,6 @@ def estimate(
     # What is shared is relative, and a short series cannot show that it should be otherwise.
     trusts = borrowed.any((1, 2)) & (young | transforms.could_multiply(response))
     response = response._replace(must_log=for_pooling | trusts)
-    seasons[trusts & young] = 0
     allowed = model.Allowance(
         borrowed=borrowed,
         for_pooling=np.full(count, for_pooling),

@@ -85,7 +85,7 @@ def model_of(series: Series) -> AutoModel:
         ),
         latest=FinalState(
             length=series.line.lengths,
-            idle=none(dtype=np.int64),
+            idle=none(dtype=np.int64) + 1,
             remainder=none(0),
             levels=none(levels) + centre,
             unrest=none() + 1,
@@ -96,7 +96,8 @@ def model_of(series: Series) -> AutoModel:
         members=Members(start=series.line.lengths, present=none(members.PLACES, dtype=bool)),
         mixture=Mixture(
             weights=weights,
-            size=none(len(HORIZONS)) + _MEAN_ERROR * sigma[:, None],
+            # One step after an observation only the noise would remain, and no step is that near.
+            size=_MEAN_ERROR * np.where(HORIZONS > 1, sigma[:, None], noise[:, None]),
             shape=none(len(HORIZONS), len(SCORES)) + SCORES / _MEAN_ERROR,
         ),
     )

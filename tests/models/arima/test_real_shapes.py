@@ -98,6 +98,14 @@ def test_a_search_with_gaps_reports_the_dense_likelihood(gaps):
     assert fit.seasonal_order[1] == 1 and again.loglik < fit.loglik + 1e-5
 
 
+def test_a_long_series_reaches_the_optimum_of_its_order_from_a_screened_end():
+    shocks = np.random.default_rng(0).normal(size=1600)
+    y = np.convolve(shocks, np.eye(1, 7)[0] + 0.6 * np.eye(1, 7, 6)[0])[:1600]
+    fit = jaxts.auto_arima(y, 6, max_p=0, max_q=0, max_seasonal_p=0, max_seasonal_q=1, mean=False)
+    given = jaxts.arima(y, (0, 0, 0), (0, 0, 1), 6, mean=False)
+    assert fit.seasonal_order == (0, 0, 1) and fit.loglik == pytest.approx(given.loglik, abs=1e-6)
+
+
 def test_the_kernels_for_screening_and_gaps_lower_to_cuda():
     y = SEASON + np.random.default_rng(1).normal(size=72).cumsum()
     y[1] = np.nan

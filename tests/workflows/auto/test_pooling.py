@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxts
-from jaxts import Status
+from jaxts import Status, cluster
 from jaxts._workflows.auto.shrinkage import common_effects
 
 DAYS, H = pd.date_range("2024-01-01", periods=126), 14
@@ -124,7 +124,45 @@ def test_common_effects_of_crossed_groups_and_of_none():
     found = common_effects(estimates, np.full((600, 2), 0.5), [0 * one, one, other])
     pooled = found.effects[0] + found.effects[1][one] + found.effects[2][other]
     assert (np.abs(pooled - truth).mean(0) < [0.2, 0.06]).all()
-    np.testing.assert_allclose(found.own_variance, 0.5, atol=0.2)
+    np.testing.assert_allclose(found.residuals, estimates - pooled, atol=1e-12)
+
+
+def test_a_group_far_from_the_fleet_keeps_its_effects_but_a_lone_series_does_not():
+    rng, group = np.random.default_rng(0), np.arange(400) // 10
+    truth = rng.normal(size=(40, 30)) * np.where(np.arange(40) == 0, 3, 0.05)[:, None]
+    variances = np.where(group == 0, 1, 0.01)[:, None] * np.ones(30)
+    estimates = truth[group] + np.sqrt(variances) * rng.normal(size=variances.shape)
+    estimates[-1] = 1e3
+    found = common_effects(estimates, variances, [0 * group, group])
+    errors = np.abs(found.effects[0] + found.effects[1] - truth).mean(1)
+    assert errors[0] < 0.4 and errors[1:].max() < 0.06
+
+
+def test_seasonal_goods_with_returns_lend_their_pattern():
+    rng, selling = np.random.default_rng(0), np.isin(DAYS.day_of_week, [3, 4, 5])
+    noise = np.exp(0.05 * rng.normal(size=(len(DAYS), 8)))
+    sales = np.where(selling[:, None], 1000, rng.choice([-1, 2, 3, 4], noise.shape)) * noise
+    sales[:-4, 0] = sales[-1, 0] = np.nan  # the first has only ever been seen in season
+    ahead = (
+        jaxts.auto_fit(pd.DataFrame(sales, DAYS), pool=True, errors="ignore")[0].forecast(7).mean
+    )
+    assert np.abs(ahead[~selling[:7]]).max() < 30
+    np.testing.assert_allclose(ahead[selling[:7]], 1000, rtol=0.4)
+
+
+def test_partitions_of_a_cluster_share_their_priors(tmp_path):
+    twins = [PAST[PAST["unique_id"] == "young"].assign(unique_id=f"young{i}") for i in range(5)]
+    pd.concat([PAST, *twins]).to_parquet(tmp_path / "past.parquet")
+    pooled = {"pool": True, "groups": ["dept"], "model": jaxts.auto_fit, "partition_rows": 2500}
+    report = cluster.forecast(
+        tmp_path / "past.parquet", tmp_path / "out", h=7, errors="ignore", **pooled
+    )
+    parts = [pd.read_parquet(path) for path in sorted(report.path.glob("part-*"))]
+    young = [part[part["unique_id"].str.startswith("young")]["forecast"] for part in parts]
+    assert len(young) == 2 and all(map(len, young))
+    ahead = np.concatenate(young).reshape(6, 7)
+    np.testing.assert_allclose(ahead, ahead[[0] * 6], rtol=1e-6)
+    assert np.corrcoef(np.log(ahead[0]), WEEKS["food"])[0, 1] > 0.95
 
 
 def test_totals_agree_at_all_levels_and_allow_for_shared_errors(fit):
