@@ -61,8 +61,8 @@ def estimate(
 ) -> tuple[Terms, FitStatistics]:
     """A fit `for_pooling` is made on a logarithmic scale, with hardly any penalty."""
     young = rows.observed(demand) < constants.FEWEST_TO_RESCALE
-    relative = for_pooling | (young & (whole.context.prior_tables is not None))
-    plain, response = transforms.propose(demand, found_zeros.stopped, relative)
+    pooled = for_pooling or whole.context.prior_tables is not None
+    plain, response = transforms.propose(demand, found_zeros.stopped, for_pooling | young, pooled)
     series = whole.latest(_window(whole))
     count, steps = series.line.shape
     y, sparse = response.values[:, -steps:], response.is_rate

@@ -40,7 +40,8 @@ class Predictive(Record, Distribution):
     size: np.ndarray  # as in `Mixture`
     shape: np.ndarray  # as in `Mixture`, by horizon and not by step
     steps: Annotated[np.ndarray, Column(padding=1)]  # since the last observation
-    ceiling: np.ndarray  # on the models' scale
+    floor: np.ndarray  # on the models' scale, as is the next
+    ceiling: np.ndarray
     effect: np.ndarray
     return_chance: np.ndarray  # that an item which has stopped is selling again
     former: np.ndarray  # what it then sells, on the data's scale
@@ -73,7 +74,9 @@ class Predictive(Record, Distribution):
             self._shapes[series, steps, place] if np.ndim(scores) else self._shapes[..., place]
             for place in (below, below + 1)
         )
-        rest = np.minimum(self.centre + self.size * (low + share * (high - low)), self.ceiling)
+        rest = np.clip(
+            self.centre + self.size * (low + share * (high - low)), self.floor, self.ceiling
+        )
         return transforms.restore(self.transform, rest, self.effect)
 
     @cached_property

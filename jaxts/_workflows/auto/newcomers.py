@@ -72,6 +72,7 @@ def model_of(series: Series) -> AutoModel:
     )
     levels = 1 + len(constants.HALF_LIVES)
     centre, sigma = np.arcsinh(1 / _LOG_UNIT), np.sqrt(share.priors.level_variance + noise**2)
+    extremes = centre + 3 * np.outer(sigma, [-1, 1])
     weights = none(len(HORIZONS), members.PLACES + levels)
     weights[..., members.PLACES] = 1
     return AutoModel(
@@ -89,7 +90,8 @@ def model_of(series: Series) -> AutoModel:
             remainder=none(0),
             levels=none(levels) + centre,
             unrest=none() + 1,
-            extremes=centre + 3 * np.outer(sigma, [-1, 1]),
+            extremes=extremes,
+            data_extremes=extremes,
             profiles=none(short, 0),
             drift_variance=none(short),
         ),

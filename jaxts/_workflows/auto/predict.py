@@ -170,7 +170,7 @@ class Projection:
         sparse = transform.kind[:, None] == INTERMITTENT
         return np.where(sparse, of_counts, np.hypot(noise, MEAN_ERROR * doubt))
 
-    def _ceiling(self) -> np.ndarray:
+    def _limits(self, effect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Undoing a logarithm would blow a long tail up, far beyond what the series has done."""
         transform = self.model.terms.transform
         (lowest, highest) = self.model.latest.extremes.T[..., None]
@@ -179,7 +179,12 @@ class Projection:
         )
         room = np.maximum(reach * (highest - lowest), 2 * np.sqrt(self._regressor_variance))
         ceiling = np.maximum(self.centre, highest) + np.minimum(room, constants.HEADROOM)
-        return np.where((transform.logged & ~transform.multiplies)[:, None], ceiling, np.inf)
+        # Effects that are ill measured when they are low could make a spike of any remainder.
+        least, most = self.model.latest.data_extremes.T[..., None]
+        ceiling = np.minimum(ceiling, np.maximum(self.centre, most - effect) + constants.HEADROOM)
+        floor = np.minimum(self.centre, np.minimum(least, 0) - effect) - constants.HEADROOM
+        logged = (transform.logged & ~transform.multiplies)[:, None]
+        return np.where(logged, floor, -np.inf), np.where(logged, ceiling, np.inf)
 
     def _return(self) -> tuple[np.ndarray, np.ndarray]:
         """The chance that an item which has stopped is back, and its former level."""
@@ -199,7 +204,7 @@ class Projection:
         lacking = np.isnan(self._future(self.series.exog)) & self.effects.used[:, None]
         effect = sum(self.drift.values(), self._future(self.effects.total))
         point = expected(self.model, self.centre, effect, self.noise)
-        chance, former = self._return()
+        (chance, former), (floor, ceiling) = self._return(), self._limits(effect)
         return Predictive(
             return_chance=chance,
             former=transforms.restore(self.model.terms.transform, former, effect),
@@ -209,7 +214,8 @@ class Projection:
             size=self._size(point),
             shape=self.model.mixture.shape,
             steps=self._steps,
-            ceiling=self._ceiling(),
+            floor=floor,
+            ceiling=ceiling,
             effect=effect,
             gate=np.where(lacking.any(2) & (self.gate != 0), np.nan, self.gate),
             bounds=bounds_of(self.model, self.series.context),

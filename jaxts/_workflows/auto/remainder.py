@@ -168,7 +168,10 @@ class FilteredRemainder:
             remainder=rows.ending_at(padded, last, width),
             levels=found.levels[:, -1].copy(),
             unrest=found.unrest[:, -1].copy(),
-            extremes=np.column_stack([np.fmin.reduce(rest, 1), np.fmax.reduce(rest, 1)]),
+            extremes=rows.extremes(rest),
+            data_extremes=rows.extremes(
+                transforms.forward(self.effects.terms.transform, self.demand)
+            ),
             profiles=self._by_cycle(found.profiles),
             drift_variance=self._by_cycle(found.drift_variance),
         )

@@ -28,6 +28,11 @@ def quantiles(values: np.ndarray, probabilities: np.ndarray | list[float]) -> np
     return np.take_along_axis(np.sort(values, -1), (top * probabilities).astype(np.int64), -1)
 
 
+def extremes(values: np.ndarray) -> np.ndarray:
+    """Each row's least and greatest value, as (series, 2)."""
+    return np.column_stack([np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)])
+
+
 def first_seen(values: np.ndarray) -> np.ndarray:
     return (~np.isnan(values)).argmax(1)
 

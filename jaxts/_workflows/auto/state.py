@@ -173,6 +173,7 @@ class FinalState(Record):
     levels: np.ndarray  # the last value and the smoothed levels
     unrest: np.ndarray
     extremes: np.ndarray  # (series, 2): of the remainder with its spikes
+    data_extremes: np.ndarray  # (series, 2): of the transformed data, with their effects
     profiles: Coefficients  # (series, short cycles, slots): how far each season has drifted
     drift_variance: Coefficients
 

@@ -61,11 +61,11 @@ def large_sale(y: np.ndarray) -> np.ndarray:
 
 
 def propose(
-    y: np.ndarray, stopped: np.ndarray, relative: np.ndarray | bool = False
+    y: np.ndarray, stopped: np.ndarray, relative: np.ndarray | bool = False, pooled: bool = False
 ) -> tuple[Transform, Response[np.ndarray]]:
     """The plain scale, and the series on it, with the logarithm that the fit may prefer.
 
-    Effects that are shared must be `relative`, also in a series that is near zero out of season.
+    In a `pooled` fit, the effects of some series must be `relative`, although they have returns.
     """
     count, amount, observed = len(y), is_amount(y), rows.observed(y)
     zeros = np.zeros(count)
@@ -97,7 +97,10 @@ def propose(
     # Near zero the transform is a straight line. With many zeros that part must be wider.
     some_zeros = (y == 0).sum(1) > 0.02 * observed
     log_unit = np.maximum(np.where(some_zeros, 0.3 * typical, 0.1 * low), 1.0 * whole)
-    free = (amount | relative & _has_small_returns(y)) & ~sparse & ~narrow
+    if pooled:
+        usual = rows.mean(np.abs(y) / unit[:, None]) * unit
+        log_unit = np.maximum(log_unit, constants.POOLED_LOG_UNIT * usual)
+    free = (amount | pooled & relative & _has_small_returns(y)) & ~sparse & ~narrow
     return plain, Response(
         forward(plain, values), free * log_unit / unit, sparse, np.zeros(count, bool)
     )

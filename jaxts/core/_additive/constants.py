@@ -100,6 +100,9 @@ BORROWED_SIGNALS = 3  # the groups' seasons, events and regressors, each with on
 BORROWED_DOUBT, FEWEST_TO_RESCALE = 3.0, 24  # that a factor is not 1; observations to tell
 SHORTEST_POOLED, FEWEST_POOLED = 12, 3  # observations; series, of which none is then a majority
 SHARING_ROUNDS, SHARING_CLIP = 4, 3.0  # of backfitting; standard deviations of one series' pull
+# Sales under this share of their mean count as about zero. On a true logarithm the noise out of
+# season would set the level, which the season then multiplies a thousandfold; backtests
+POOLED_LOG_UNIT = 0.1
 SHARED_EVENTS = 128  # the largest are kept, since each is a column
 SHARED_REACH = 0.25  # of the fleet's range, which is already wider than most series'
 SHARED_VARIATION = 0.3  # of a young series' pattern about its groups', as a share of that

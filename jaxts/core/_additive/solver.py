@@ -133,11 +133,9 @@ def solve(equations: Equations, penalty: Penalty, strengths: Array, last: Array)
         closing = last & (index == steps - 2)
         held = wrong | (held & (closing | (penalty.sign * push < 0)))
         held = held | (closing & _unearned(found, penalty))
-        return (
-            jnp.minimum(_next_strengths(found, penalty, equations.points, closing), most),
-            held,
-            found,
-        ), None
+        wanted = jnp.minimum(_next_strengths(found, penalty, equations.points, closing), most)
+        excess = jnp.maximum(wanted * found.sigma2 * penalty.least_precision, 1)
+        return (wanted / excess, held, found), None
 
     strengths = jnp.clip(strengths, _REVIVED * unit, most)
     column = jnp.zeros_like(equations.moment)

@@ -23,6 +23,8 @@ class Term(NamedTuple):
         sign: By column: 1 or -1 to keep a coefficient above or below its prior mean, or 0.
         evidence: Twice the log Bayes factor below which the whole term is dropped; 0 for no test.
         prior_mean: By column: what the coefficients are shrunk towards, if not zero.
+        least_precision: By pattern: the inverse of the most that its prior variances may be
+            multiplied by, where the size of the coefficients is known; 0 for no limit.
     """
 
     basis: Array
@@ -31,6 +33,7 @@ class Term(NamedTuple):
     sign: ArrayLike = 0.0
     evidence: ArrayLike = 0.0
     prior_mean: ArrayLike | None = None
+    least_precision: ArrayLike = 0.0
 
 
 class Penalty(NamedTuple):
@@ -38,6 +41,7 @@ class Penalty(NamedTuple):
 
     variances: Array  # (patterns, columns)
     doubt: Array  # by pattern
+    least_precision: Array  # by pattern
     sign: Array  # by column
     prior_mean: Array  # by column
     membership: Array  # (terms, columns): 1 where the column is the term's
@@ -61,6 +65,7 @@ def joint_penalty(terms: Sequence[Term]) -> Penalty:
     return Penalty(
         variances=block_diag(*patterns),
         doubt=joined("doubt", [len(pattern) for pattern in patterns]),
+        least_precision=joined("least_precision", [len(pattern) for pattern in patterns]),
         sign=joined("sign", columns),
         prior_mean=joined("prior_mean", columns),
         membership=block_diag(*ones),

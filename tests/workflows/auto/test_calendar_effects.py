@@ -120,3 +120,14 @@ def test_incomplete_calendars_warn():
     with pytest.warns(jaxts.FitWarning, match="from 1991 to"):
         rules_for("RU", start="1980")
     assert rules_for(["GB-ENG", "DE"])
+
+
+def test_a_holiday_on_a_busy_saturday_does_not_explode_where_other_days_are_like_sundays():
+    days, rng = pd.date_range("2016-01-01", "2017-02-05"), np.random.default_rng(0)
+    holiday = days.isin(pd.to_datetime(list(holidays.JP(years=[2016, 2017]))))
+    saturday = days.day_of_week == 5
+    logs = (3 + 1.2 * saturday + 0.6 * holiday)[:, None] + 0.2 * rng.normal(size=(len(days), 40))
+    logs[holiday & saturday] = np.nan
+    fit = jaxts.auto_fit(pd.DataFrame(np.exp(logs), days), holidays="JP")
+    foundation_day = fit.forecast(7).mean[:, 5]
+    assert np.abs(np.log(foundation_day) - 4.8).max() < 1.2

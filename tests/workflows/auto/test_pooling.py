@@ -146,8 +146,17 @@ def test_seasonal_goods_with_returns_lend_their_pattern():
     ahead = (
         jaxts.auto_fit(pd.DataFrame(sales, DAYS), pool=True, errors="ignore")[0].forecast(7).mean
     )
-    assert np.abs(ahead[~selling[:7]]).max() < 30
+    assert np.abs(ahead[~selling[:7]]).max() < 100
     np.testing.assert_allclose(ahead[selling[:7]], 1000, rtol=0.4)
+
+
+def test_a_level_seen_out_of_season_is_not_multiplied_beyond_reason():
+    rng, selling = np.random.default_rng(0), np.isin(DAYS.day_of_week, [1, 2, 3])
+    idle = np.exp(2 * rng.normal(size=(len(DAYS), 12)))
+    sales = np.where(selling[:, None], 1e4 * rng.uniform(0.8, 1.2, idle.shape), idle)
+    sales[-3:, 0] = 300
+    found = jaxts.auto_fit(pd.DataFrame(sales, DAYS), pool=True).forecast(7, level=95)
+    assert found.mean.max() < 2e4 and found.upper[95].max() < 4e4
 
 
 def test_partitions_of_a_cluster_share_their_priors(tmp_path):

@@ -78,7 +78,10 @@ def term(
 ) -> Term:
     columns = basis(marks, choice.candidate, choice.week, periods)
     own = jnp.eye(len(choice.candidate), dtype=columns.dtype)
-    return Term(columns, own, caution * candidates.doubt[choice.candidate])
+    # A part of a Sunday is about 1 at most, however little past holidays' weekdays differ from it.
+    is_share = marks.like_rest[choice.candidate]
+    doubt = caution * candidates.doubt[choice.candidate]
+    return Term(columns, own, doubt, least_precision=is_share)
 
 
 def _usual_week(marks: Marks[Array], found: EarlierPass, slots: int) -> Array:
