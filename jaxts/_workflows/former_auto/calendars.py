@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxts._results.records import Settings
-from jaxts._workflows.auto.diaries import former_names
+from jaxts._workflows.auto.event_calendars import former_names
 from jaxts._workflows.auto.public_holidays import Occasion, country, year_of
 
 _WEEKEND = (5, 6)
