@@ -48,7 +48,7 @@ def test_a_wrong_refit(refit):
 
 def pooling(data, pool=False, groups=None, seen=None, **options):
     """A model in which every value of the fleet moves every forecast."""
-    panel = open_job(data, options, groups=groups).panel
+    panel = open_job(pooling, data, options, groups=groups).panel
     seen.append(panel)
     return ARIMA(panel.with_values(panel.values + np.nanmean(panel.values)), **options)
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxts._data.time.scales import first_day_of, months_of
 from jaxts._engine import size_class
 from jaxts._workflows.auto import marks, regressors, rows
 from jaxts._workflows.auto.marks import Periods, Table
@@ -114,7 +115,7 @@ class Designer:
         slots = line.slots(cycle)
         if line.step and not cycle.seconds and cycle.name == "year":
             # Counted from January, so that series which start at different times agree.
-            months = line.days[:, :1].astype("M8[D]").astype("M8[M]").astype(np.int64) % 12
+            months = months_of(line.days[:, :1]) % 12
             return (slots.slot - slots.slot[:, :1] + months * cycle.window // 12) % cycle.window
         return slots.slot * size * (2 if cycle.kind == "workday" else 1) // slots.size
 
@@ -167,11 +168,11 @@ class Designer:
             return Periods(days, days)
         if step <= 4 * WEEK:
             return Periods(days, days + round(step / DAY) - 1)
-        months, length = days.astype("M8[D]").astype("M8[M]"), max(round(step / MONTH), 1)
-        late = days[-1] - months[-1].astype("M8[D]").astype(np.int64) >= 25
+        months, length = months_of(days), max(round(step / MONTH), 1)
+        late = days[-1] - first_day_of(months)[-1] >= 25
         if late and line.panel.calendar.clock.kind != "period":
             months = months - (length - 1)  # a quarter that is stamped by its last day
-        first, following = ((months + k).astype("M8[D]").astype(np.int64) for k in (0, length))
+        first, following = (first_day_of(months + k) for k in (0, length))
         return Periods(first, following - 1)
 
     @cached_property

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxts._data.time.scales import first_day_of, months_of
 from jaxts._workflows.auto.event_calendars import EventCalendar
 from jaxts.core._additive import constants
 from jaxts.core._additive.terms.marked_days import AT_END, AT_START, EITHER
@@ -71,9 +72,9 @@ class Periods(NamedTuple):
 def dates_of(days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From 0: the day of the year as in a leap year, that of the month, and the days left in it."""
     span = np.arange(days.min(), days.max() + 1)
-    months = span.astype("M8[D]").astype("M8[M]")
-    first, following = ((months + k).astype("M8[D]").astype(np.int64) for k in (0, 1))
-    of_year = _MONTH_STARTS[months.astype(np.int64) % 12] + span - first
+    months = months_of(span)
+    first, following = first_day_of(months), first_day_of(months + 1)
+    of_year = _MONTH_STARTS[months % 12] + span - first
     place = days - span[0]
     return of_year[place], (span - first)[place], (following - 1 - span)[place]
 
