@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
+import jaxts
 from jaxts._data import Panel, as_panel, coding, groups
 from jaxts._data.extend import extend
 from jaxts._data.matching import match_ids, observe_like
@@ -38,7 +39,9 @@ def copies(panel):
 @pytest.mark.parametrize("convert", LIBRARIES)
 def test_labels_follow_their_series(convert):
     shuffled = convert(SALES.sort_values("ds", kind="stable"))
-    for panel in copies(open_job(shuffled, {}, exog="price", groups=["dept", "store"]).panel):
+    for panel in copies(
+        open_job(jaxts.auto_fit, shuffled, {}, exog="price", groups=["dept", "store"]).panel
+    ):
         assert listed(panel.labels) == {"dept": ["toys", "food", "food"], "store": [7, 3, 7]}
         assert listed(panel.take([1, 0]).labels) == {"dept": ["food", "toys"], "store": [3, 7]}
         windows = panel.windows(np.array([1, 1]), np.array([0, 1]), np.array([2, 3]))

@@ -48,9 +48,9 @@ def test_a_small_search_has_its_final_kernel_compiled_when_it_has_chosen(monkeyp
     def solvers():
         return [key for key in kernels.programs if key[0].__name__ == "stepping"]
 
-    def noting_solvers(*arguments):
+    def noting_solvers(*arguments, **named):
         early.extend(solvers())
-        return fit_chosen(*arguments)
+        return fit_chosen(*arguments, **named)
 
     monkeypatch.setattr(estimate, "_fit_chosen", noting_solvers)
     y = np.random.default_rng(0).normal(size=100).cumsum() + 4 * np.sin(np.arange(100) * np.pi / 6)
