@@ -1,11 +1,13 @@
 """A regression made easy for the solver: differenced, orthonormal, and free of units."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxts._models.arima.filtering import Models, difference_rows, prediction_errors
+from jaxts._models.arima.periodogram import Periodogram, of_long_rows
 from jaxts._statistics.trimmed import Sample, slide
 
 _EPSILON = np.finfo(float).eps
@@ -49,6 +51,11 @@ class Design:
     exact: np.ndarray  # nothing but rounding is left over
     shocks: np.ndarray | None = None
     held: Held | None = None
+
+    @cached_property
+    def periodogram(self) -> Periodogram:
+        """For a design without gaps, whose one regressor is a constant if it is kept."""
+        return of_long_rows(self.y, self.length, self.kept[:, 0], self.season_length)
 
     def coefficients(self, b: np.ndarray) -> np.ndarray:
         return self.origin + self.scale[:, None] * np.einsum("rij,rj->ri", self.basis, b)

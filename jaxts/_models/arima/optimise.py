@@ -120,6 +120,12 @@ def series_data(
 
 
 def _batch_data(design: Design, rows: np.ndarray, orders: np.ndarray, batch: Batch) -> Series:
+    if batch.shape.kind == "spectral":
+        power, frequencies = design.periodogram.power, design.periodogram.frequencies[rows]
+        unobserved = 2.0 * frequencies - design.nobs[rows]
+        return Series(
+            Rows(power, rows), None, frequencies, orders.astype(np.int32), filled=unobserved
+        )
     data = series_data(design, rows, orders, batch.shape.kind, batch.shape.size)
     if not batch.pulses:
         return data
@@ -129,7 +135,7 @@ def _batch_data(design: Design, rows: np.ndarray, orders: np.ndarray, batch: Bat
 
 def _packing(shape: Shape, orders: np.ndarray) -> np.ndarray:
     """Which ARMA entries of the solver's vector each task uses."""
-    if shape.kind != "factored":
+    if not shape.seasonal_parameters:
         return np.arange(shape.parameters) < orders.sum(1)[:, None]
     ordinary = np.arange(shape.parameters) < orders[:, :2].sum(1)[:, None]
     seasonal = np.arange(shape.seasonal_parameters) < orders[:, 2:].sum(1)[:, None]

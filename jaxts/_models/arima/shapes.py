@@ -13,6 +13,7 @@ from jaxts._models.arima.state import ARMA_ORDERS
 from jaxts.core._arma.factored import evaluate_factored
 from jaxts.core._arma.objective import Shape, evaluate
 from jaxts.core._arma.pulses import evaluate_pulses
+from jaxts.core._arma.spectral import evaluate_spectral
 
 # Kernels that many orders share: the seasons and the parameters that each can hold.
 _CLASSES: tuple[tuple[int, int], ...] = ((0, 4), (1, 4), (2, 7))
@@ -29,7 +30,11 @@ _FEW_POINTS = 2**14  # unless the series are longer than this together
 _MANY_VALUES = 2**21  # from here, the simplest models' own kernels repay their compilation
 _SEARCH_WIDTH = 16  # a round of the search ends with its slowest candidates, alone in their blocks
 _WIDE_STATE = 40  # from here a lone lane with its derivatives is as quick as one of a block
-_OBJECTIVES = {"factored": evaluate_factored, "pulses": evaluate_pulses}
+_OBJECTIVES = {
+    "factored": evaluate_factored,
+    "spectral": evaluate_spectral,
+    "pulses": evaluate_pulses,
+}
 
 
 class Limits(NamedTuple):
@@ -69,7 +74,9 @@ def batches(
     """The kernels for fitting ARMA `orders` to the design's `rows`, each with its tasks."""
     season = design.season_length
     if method == "screen" and limits and season > SHORT_SEASON and any(limits.orders[2:]):
-        yield from _factored(orders, season, limits)
+        spectral = design.periodogram.frequencies[rows] > 0
+        yield from _screening("factored", np.flatnonzero(~spectral), orders, season, limits)
+        yield from _screening("spectral", np.flatnonzero(spectral), orders, season, limits)
         return
     order = design.order[rows].astype(np.int64)
     order[:, ARMA_ORDERS] = orders
@@ -144,15 +151,17 @@ def _shared_shapes(
         yield chosen == index, shape, rare or size > _WIDE_STATE
 
 
-def _factored(orders: np.ndarray, season: int, limits: Limits) -> Iterator[Batch]:
+def _screening(
+    kind: str, tasks: np.ndarray, orders: np.ndarray, season: int, limits: Limits
+) -> Iterator[Batch]:
     most = limits.orders
     largest = (max(most[0] + most[1], 1), most[2] + most[3])
     smaller = () if limits.small else _FACTORED_CLASSES if limits.large else _FACTORED_CLASSES[-1:]
     classes = [(min(a, largest[0]), min(b, largest[1])) for a, b in (*smaller, largest)]
-    counts, seasonal_counts = orders[:, :2].sum(1), orders[:, 2:].sum(1)
+    counts, seasonal_counts = orders[tasks, :2].sum(1), orders[tasks, 2:].sum(1)
     chosen = np.argmax([(counts <= a) & (seasonal_counts <= b) for a, b in classes], 0)
     for index in np.unique(chosen).tolist():
         count, seasonal_count = classes[index]
         lags, seasonal_lags = min(max(*most[:2], 1), count), min(max(most[2:]), seasonal_count)
-        shape = Shape("factored", lags + 1, count, lags, seasonal_lags, season, seasonal_count)
-        yield Batch(np.flatnonzero(chosen == index), shape, 1 if limits.small else _SEARCH_WIDTH)
+        shape = Shape(kind, lags + 1, count, lags, seasonal_lags, season, seasonal_count)
+        yield Batch(tasks[chosen == index], shape, 1 if limits.small else _SEARCH_WIDTH)

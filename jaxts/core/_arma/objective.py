@@ -40,7 +40,7 @@ class Shape(NamedTuple):
     lags: int  # max(p, q)
     seasonal_lags: int  # max(P, Q)
     season_length: int
-    seasonal_parameters: int = 0  # of the "factored" kind, whose `parameters` are p + q alone
+    seasonal_parameters: int = 0  # of the screening kinds, whose `parameters` are p + q alone
 
 
 class Series(NamedTuple, Generic[ArrayT]):

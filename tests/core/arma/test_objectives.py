@@ -11,6 +11,7 @@ from scipy.linalg import solve_triangular, toeplitz
 from jaxts.core._arma.factored import evaluate_factored
 from jaxts.core._arma.objective import Series, Shape, ar_pacf, evaluate
 from jaxts.core._arma.pulses import evaluate_pulses
+from jaxts.core._arma.spectral import evaluate_spectral
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -62,3 +63,16 @@ def test_the_factored_likelihood_whitens_by_one_factor_and_then_the_other():
     assert abs(found(X).value - exact(X).value) < 1  # what one parameter costs under AIC
     for absent in ([0, 0, 1, 1, 1], [1, 1, 0, 0, 1]):
         assert_allclose(found(X * absent).value, exact(X * absent).value, atol=1e-10)
+
+
+def test_whittles_likelihood_compares_the_periodogram_with_the_spectrum():
+    count = 24
+    power, turn = Y**2, np.exp(-1j * np.pi * (np.arange(count) + 0.5) / count)
+    lower = dense.multiply([-ar_pacf(X[0])], [-ar_pacf(X[2])], SEASON)
+    upper = dense.multiply([-X[1]], [-X[3]], SEASON)
+    spectrum = np.abs(np.polyval(upper[::-1], turn) / np.polyval(lower[::-1], turn)) ** 2
+    expected = (count - 1) * (np.log(np.mean(power[:count] / spectrum)) + np.log(spectrum).mean())
+    data = Series(power, None, np.int32(count), ORDERS, filled=2.0)
+    found = compiled(evaluate_spectral, Shape("spectral", 2, 2, 1, 1, SEASON, 2), data)
+    assert_allclose(found(X).value, expected, atol=1e-10)
+    assert_derivatives_hold(found)

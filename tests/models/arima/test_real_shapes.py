@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxts
 from jaxts import Status
 from jaxts._engine import Run
+from jaxts._models.arima.periodogram import of_long_rows
 
 WEEK = np.array([40, 45, 50, 55, 80, 120, np.nan])
 DAYS = pd.date_range("2024-01-01", periods=126 + 28)
@@ -106,11 +107,32 @@ def test_a_long_series_reaches_the_optimum_of_its_order_from_a_screened_end():
     assert fit.seasonal_order == (0, 0, 1) and fit.loglik == pytest.approx(given.loglik, abs=1e-6)
 
 
+def test_the_periodogram_is_that_of_the_tapered_series_whatever_its_neighbours():
+    y = np.random.default_rng(0).normal(3, 1, (3, 512))
+    length, time = np.array([400, 500, 100]), np.arange(400)
+    found = of_long_rows(y, length, np.array([True, False, False]), 7)
+    assert found.frequencies.tolist() == [203, 252, 0]
+    taper = np.sin(np.pi / 2 * np.minimum((np.minimum(time, 399 - time) + 0.5) / 20, 1)) ** 2
+    values = (y[0, :400] - np.average(y[0, :400], weights=taper)) * taper
+    waves = np.exp(-1j * np.pi * (np.arange(203)[:, None] + 0.5) / 203 * time) @ values
+    assert_allclose(found.power[0, :203], np.abs(waves) ** 2 / (taper @ taper), atol=1e-10)
+
+
+def test_a_long_series_gets_its_true_orders_alone_and_beside_short_ones():
+    rng = np.random.default_rng(0)
+    y = dense.simulate(rng, 700, [1, -0.7], dense.multiply([], [0.6], 7))
+    options = {"criterion": "bic", "max_p": 2, "max_q": 1, "max_seasonal_p": 1, "max_seasonal_q": 1}
+    alone, fleet = (jaxts.auto_arima(data, 7, **options) for data in (y, [y[:90], y, y[:400]]))
+    assert (alone.order, alone.seasonal_order) == ((1, 0, 0), (0, 0, 1))
+    assert_allclose(fleet[1].forecast(7).mean, alone.forecast(7).mean, atol=1e-6)
+
+
 def test_the_kernels_for_screening_and_gaps_lower_to_cuda():
     y = SEASON + np.random.default_rng(1).normal(size=72).cumsum()
     y[1] = np.nan
-    assert {"evaluate_factored", "evaluate_pulses"} <= assert_lowers_to_cuda(
-        lambda: jaxts.auto_arima(y, 12)
+    long = np.tile(SEASON, 6) + np.random.default_rng(1).normal(size=432)
+    assert {"evaluate_factored", "evaluate_spectral", "evaluate_pulses"} <= assert_lowers_to_cuda(
+        lambda: jaxts.auto_arima([y, long], 12)
     )
 
 
