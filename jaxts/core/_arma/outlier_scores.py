@@ -13,18 +13,25 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxts.core._arma.filters import FILTERS, Polynomials
-from jaxts.core._numerics.lanes import on_accelerator, over_time, positions, row, shift
+from jaxts.core._arma.filters import FILTERS, Polynomials, advance
+from jaxts.core._numerics.lanes import on_accelerator, over_time, positions, resize, row, shift
 from jaxts.core._numerics.polynomials import divide
 
-_UNROLLED = 32
+_UNROLLED = 64
 
 
 class Scan(NamedTuple):
     model: Any  # on levels; `skipped` is the number of values lost to differencing
-    y: Any  # only its gaps matter
+    y: Any  # NaN in gaps and past the end
     length: Any
     delta: Any
+
+
+class Gains(NamedTuple):
+    """The filter as a linear system, at each time."""
+
+    gain: Array
+    precision: Array  # of the error; 0 where there is no term of the likelihood
 
 
 def _contract(a: Array, b: Array) -> Array:
@@ -32,15 +39,19 @@ def _contract(a: Array, b: Array) -> Array:
     b = jnp.expand_dims(b, tuple(range(1, a.ndim - b.ndim + 1)))
     if len(a) > _UNROLLED:
         return jnp.sum(a * b, 0)
-    return sum((a[j] * b[j] for j in range(1, len(a))), a[0] * b[0])
+    terms = a * b
+    while len(terms) > 1:  # in pairs, so that a lone lane does not wait for each addition
+        half = -(-len(terms) // 2)
+        terms = terms[:half] + resize(terms[half:], half)
+    return terms[0]
 
 
 def _with_first(x: Array, first: Array) -> Array:
     return jnp.where(positions(x) == 0, first[None], x)
 
 
-def _gains(kind: str, scan: Scan) -> tuple[Array, Array]:
-    """The filter's gain and precision at each time, on levels."""
+def filter_gains(kind: str, scan: Scan) -> Gains:
+    """On levels. They depend on the gaps, but not on the values."""
     recursion, model = FILTERS[kind], scan.model
 
     def record(time: Array, carried: tuple) -> tuple:
@@ -59,16 +70,30 @@ def _gains(kind: str, scan: Scan) -> tuple[Array, Array]:
 
     blank = jnp.zeros((len(scan.y), *model.ar.shape), scan.y.dtype)
     start = (recursion.start(model), blank, jnp.zeros_like(scan.y))
-    return over_time(record, start, scan.length, len(scan.y), unroll=1)[1:]
+    return Gains(*over_time(record, start, scan.length, len(scan.y), unroll=1)[1:])
 
 
-def _backwards(spec: tuple[str, bool], scan: Scan, step: Any, state: Any) -> Array:
-    gains, precisions = _gains(spec[0], scan)
+def whitened(scan: Scan, gains: Gains, values: Array) -> Array:
+    """The standardised errors of other values than the series' own; 0 where there is none."""
+    values = jnp.where(jnp.isnan(scan.y), 0, values - values[:1] * (scan.model.skipped > 0)[None])
+
+    def take_in(time: Array, carried: tuple) -> tuple:
+        ahead, error = advance(
+            scan.model, carried[0], row(gains.gain, time), row(values, time), None
+        )
+        return ahead, lax.dynamic_update_index_in_dim(carried[1], error, time, 0)
+
+    start = (jnp.zeros_like(scan.model.ar), jnp.zeros_like(values))
+    errors = over_time(take_in, start, scan.length, len(values), unroll=1)[1]
+    return jnp.where(gains.precision > 0, errors * jnp.sqrt(gains.precision), 0)
+
+
+def _backwards(spec: tuple[str, bool], scan: Scan, gains: Gains, step: Any, state: Any) -> Array:
     last = (len(scan.y) if on_accelerator() else jnp.max(scan.length)) - 1
 
     def earlier(done: Array, carried: tuple) -> tuple:
         time = last - done
-        state, found = step(carried[0], time, row(gains, time), row(precisions, time))
+        state, found = step(carried[0], time, row(gains.gain, time), row(gains.precision, time))
         return state, lax.dynamic_update_index_in_dim(carried[1], found, time, 0)
 
     blank = jnp.zeros((len(scan.y), 3 + spec[1], *scan.delta.shape), scan.y.dtype)
@@ -79,7 +104,7 @@ def _decays(scan: Scan) -> Array:
     return jnp.stack([jnp.zeros_like(scan.delta), jnp.ones_like(scan.delta), scan.delta])
 
 
-def pattern_scores(spec: tuple[str, bool], scan: Scan, errors: Array) -> Array:
+def pattern_scores(spec: tuple[str, bool], scan: Scan, gains: Gains, errors: Array) -> Array:
     """`x'S^-1 e` for standardised `errors`; `spec` is the filter and whether IO is wanted."""
     model, decays = scan.model, _decays(scan)
 
@@ -91,15 +116,15 @@ def pattern_scores(spec: tuple[str, bool], scan: Scan, errors: Array) -> Array:
         extra = [-_contract(adjoint, model.ma)[None]] if spec[1] else []
         return (adjoint, totals), jnp.concatenate([totals, *extra])
 
-    return _backwards(spec, scan, step, (jnp.zeros_like(model.ar), jnp.zeros_like(decays)))
+    return _backwards(spec, scan, gains, step, (jnp.zeros_like(model.ar), jnp.zeros_like(decays)))
 
 
-def pattern_norms(spec: tuple[str, bool], scan: Scan) -> Array:
+def pattern_norms(spec: tuple[str, bool], scan: Scan, gains: Gains) -> Array:
     """`x'S^-1 x`. It does not depend on the data."""
-    return (_norms_by_symmetry if spec[0] == "exact" else _norms_across_gaps)(spec, scan)
+    return (_norms_by_symmetry if spec[0] == "exact" else _norms_across_gaps)(spec, scan, gains)
 
 
-def _norms_by_symmetry(spec: tuple[str, bool], scan: Scan) -> Array:
+def _norms_by_symmetry(spec: tuple[str, bool], scan: Scan, gains: Gains) -> Array:
     """In O(r) a step, as a series without gaps is the same process backwards in time.
 
     Moving a pattern one step earlier adds the square of its weight in the last standardised error,
@@ -108,7 +133,7 @@ def _norms_by_symmetry(spec: tuple[str, bool], scan: Scan) -> Array:
     """
     model, decays, time = scan.model, _decays(scan), positions(scan.y)
     last = scan.length[None] - 1
-    in_last = pattern_scores(spec, scan, (time == last).astype(scan.y.dtype))
+    in_last = pattern_scores(spec, scan, gains, (time == last).astype(scan.y.dtype))
 
     def accumulate(now: Array, carried: tuple) -> tuple:
         totals, ahead, sums, tables = carried
@@ -129,7 +154,7 @@ def _norms_by_symmetry(spec: tuple[str, bool], scan: Scan) -> Array:
     return jnp.where((time <= last)[:, None], whole[:1] - before[:, 0] - mirrored, 0)
 
 
-def _norms_across_gaps(spec: tuple[str, bool], scan: Scan) -> Array:
+def _norms_across_gaps(spec: tuple[str, bool], scan: Scan, gains: Gains) -> Array:
     """In O(r^2) a step."""
     model, decays = scan.model, _decays(scan)
 
@@ -149,7 +174,7 @@ def _norms_across_gaps(spec: tuple[str, bool], scan: Scan) -> Array:
 
     size, dtype = len(model.ar), model.ar.dtype
     blocks = (jnp.zeros((size, *model.ar.shape), dtype), jnp.zeros((size, *decays.shape), dtype))
-    return _backwards(spec, scan, step, (*blocks, jnp.zeros_like(decays)))
+    return _backwards(spec, scan, gains, step, (*blocks, jnp.zeros_like(decays)))
 
 
 def shock_response(count: int, model: Polynomials) -> Array:

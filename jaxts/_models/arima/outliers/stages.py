@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxts._models.arima.filtering import MAX_GAP_STATE, Models, state_size
 from jaxts._models.arima.optimise import Plan
-from jaxts._models.arima.outliers.detection import Detector, candidate_norms
+from jaxts._models.arima.outliers.detection import Detection, Detector
 from jaxts._models.arima.outliers.patterns import IO, as_regressors, total_effect
 from jaxts._models.arima.regression import fit_orders
 from jaxts._models.arima.state import ArimaEstimates, OutlierRules, Outliers, starting_model
@@ -26,6 +26,24 @@ def default_critical(observed: np.ndarray) -> np.ndarray:
 
     rule = np.interp(observed, [50, 450], [3.1, 4])
     return np.where(rule < 4, rule, np.maximum(rule, -ndtri(0.05 / observed)))
+
+
+def _detector(
+    sample: Sample, models: Models, found: ArimaEstimates, rules: OutlierRules, plan: Plan
+) -> Detector:
+    def most_for(points: np.ndarray | int) -> np.ndarray:
+        wanted = np.clip(points // 10, 5, 60) if rules.max_outliers is None else rules.max_outliers
+        return np.minimum(wanted, points // 2)
+
+    return Detector(
+        sample,
+        rules,
+        np.full(len(sample), rules.critical or default_critical(sample.observed), float),
+        most=np.minimum(most_for(sample.observed), (found.nobs - found.n_params) // 2),
+        width=int(most_for(sample.y.shape[1])),
+        regressors=max(plan.columns, int(found.terms.sum(1).max())),
+        size=models.size_class(True),
+    )
 
 
 def _mostly_one_value(sample: Sample) -> np.ndarray:
@@ -67,13 +85,8 @@ class _Procedure:
         self.rules, self.plan = rules, plan
         count = len(sample)
         self.found, self.held = found.map(np.copy), Outliers.none(count)
-        self.critical = np.broadcast_to(rules.critical or default_critical(sample.observed), count)
-        wanted = rules.max_outliers
-        wanted = np.clip(sample.observed // 10, 5, 60) if wanted is None else wanted
-        self.most = np.minimum(wanted, (found.nobs - found.n_params) // 2)
-        self.unsettled, self.scale = np.zeros(count, bool), np.zeros(count)
-        self.norms = np.zeros((count, 3 + ("IO" in rules.kinds), sample.y.shape[1]))
-        self.fresh = np.zeros(count, bool)  # the norms belong to the present parameters
+        self.detector = _detector(sample, Models.of(found, season), found, rules, plan)
+        self.unsettled, self.scale = np.zeros(count, bool), np.full(count, np.nan)
 
     def outliers(self, rows: np.ndarray) -> Outliers:
         return self.held.take(rows).trimmed()
@@ -88,15 +101,11 @@ class _Procedure:
         self.held = self.held.with_rows(rows, outliers)
         return rows[changed]
 
-    def _detector(self, rows: np.ndarray, known: Outliers, searching: bool) -> Detector:
-        models = Models.of(self.found, self.season)
-        if searching and len(stale := rows[~self.fresh[rows]]):
-            self.norms[stale] = candidate_norms(
-                self.sample.take(stale), models.take(stale), self.rules
-            )
-            self.fresh[stale] = True
-        terms, norms = self.found.terms[rows], self.norms[rows] if searching else None
-        return Detector(self.sample.take(rows), models.take(rows), terms, known, self.rules, norms)
+    def _examine(self, rows: np.ndarray, known: Outliers, *, searching: bool) -> Detection:
+        models, terms = Models.of(self.found, self.season).take(rows), self.found.terms[rows]
+        return self.detector.examine(
+            rows, models, terms, known, self.scale[rows], searching=searching
+        )
 
     def _refit_adjusted(self, rows: np.ndarray, if_moving: bool = False) -> np.ndarray:
         """Fit the model to the series less the effects; returns who is still on the move."""
@@ -109,7 +118,7 @@ class _Procedure:
         plan = replace(self.plan, tolerance=_ROUGH_TOLERANCE)
         adjusted = sample.with_y(sample.y - effects)
         found = fit_orders(adjusted, now.order, start.terms, self.season, plan, start)[0]
-        if if_moving:  # where the parameters stay, so do the candidates' norms
+        if if_moving:
             taken = self._moves(rows, found)
             rows, found = rows[taken], found.take(taken)
         return self._take_fit(rows, found)
@@ -146,19 +155,13 @@ class _Procedure:
     def _take_fit(self, rows: np.ndarray, found: ArimaEstimates) -> np.ndarray:
         moving = rows[self._moves(rows, found)]
         self.found = self.found.with_rows(rows, found)
-        self.fresh[rows] = False
         return moving
 
     def weigh(self, rows: np.ndarray) -> np.ndarray:
         """Estimate the effects jointly and drop what fails; returns the rows that lost some."""
         if not len(rows := rows[is_usable(self.found.status[rows])]):
             return rows
-        return self.store(
-            rows,
-            self._detector(rows, self.outliers(rows), False).weigh(
-                self.scale[rows], self.critical[rows]
-            ),
-        )
+        return self.store(rows, self._examine(rows, self.outliers(rows), searching=False).outliers)
 
     def detect(self, rows: np.ndarray) -> np.ndarray:
         """Stage 1: add outliers and refit, until a pass adds none. Returns who ever had any."""
@@ -166,12 +169,12 @@ class _Procedure:
         for turn in range(_DETECTION_PASSES):
             if not len(rows := self._noisy(rows)):
                 break
-            detector = self._detector(rows, self.outliers(rows), True)
             if turn == 0 or not self.rules.robust:
-                self.scale[rows] = detector.robust_scale()
-            affected[rows] |= detector.found > 0
-            detector.search(self.scale[rows], self.critical[rows], self.most[rows])
-            rows = self.store(rows, detector.weigh(self.scale[rows], self.critical[rows]))
+                self.scale[rows] = np.nan
+            known = self.outliers(rows)
+            affected[rows] |= known.present.any(1)
+            outliers, self.scale[rows], _ = self._examine(rows, known, searching=True)
+            rows = self.store(rows, outliers)
             affected[rows] = True
             self._refit_adjusted(rows)
         return np.flatnonzero(affected)
@@ -186,10 +189,9 @@ class _Procedure:
     def detect_afresh(self, rows: np.ndarray) -> None:
         """Stage 3: with the parameters fixed, detect and estimate on the original series."""
         if len(rows := self._noisy(rows)):
-            detector = self._detector(rows, Outliers.none(len(rows)), True)
-            capped = detector.search(self.scale[rows], self.critical[rows], self.most[rows])
-            self.store(rows, detector.weigh(self.scale[rows], self.critical[rows]))
-            self.unsettled[rows] = capped & (self.outliers(rows).present.sum(1) >= self.most[rows])
+            outliers, _, capped = self._examine(rows, Outliers.none(len(rows)), searching=True)
+            self.store(rows, outliers)
+            self.unsettled[rows] = capped & (outliers.present.sum(1) >= self.detector.most[rows])
 
     def conclude(self, rows: np.ndarray) -> None:
         """Maximum likelihood for everything, again wherever an outlier fails or an IO moves."""
