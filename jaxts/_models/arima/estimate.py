@@ -1,6 +1,7 @@
 """From a panel and settings to the estimates of an ARIMA fit, one chunk at a time."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from jaxts._models.arima.filtering import MAX_GAP_STATE, Models, state_size
 from jaxts._models.arima.given import Known
 from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.outliers.patterns import total_effect
-from jaxts._models.arima.outliers.stages import find_outliers
+from jaxts._models.arima.outliers.stages import ROUGH_TOLERANCE, find_outliers
 from jaxts._models.arima.regression import fit_orders, rehearse_fit
 from jaxts._models.arima.sample import steadied
 from jaxts._models.arima.search.choice import Choice, anchored, choose, next_best
@@ -37,6 +38,11 @@ from jaxts._statistics.trimmed import Sample, load
 
 _STAND_INS = 3
 _FITS_FOR_OUTLIERS = 16  # roughly how often the search for outliers fits a series
+
+
+class _Cleaned(NamedTuple):
+    y: np.ndarray  # a sample's values, less the effects of its outliers
+    outliers: Outliers
 
 
 def estimate(
@@ -184,7 +190,9 @@ def _search(
             again = np.flatnonzero(changed[:, DIFFERENCES].any(1))
             rows, cleaned = rows[again], cleaned.take(again)
         if len(rows):
-            choice, known = choose(cleaned, season, rules, needs_mean), found.outliers.take(rows)
+            earlier = found.take(rows)
+            choice = choose(cleaned, season, rules, needs_mean, earlier)
+            known = _Cleaned(cleaned.y, earlier.outliers)
             better, counted[rows] = _fit_chosen(sample.take(rows), settings, rules, choice, known)
             found = found.with_rows(rows, better)
     assert found.tried
@@ -241,19 +249,24 @@ def _fit_chosen(
     settings: ArimaSettings,
     rules: SearchRules,
     choice: Choice,
-    known: Outliers | None = None,
+    known: _Cleaned | None = None,
     *,
     first_look: bool = False,
 ) -> tuple[ArimaEstimates, np.ndarray]:
     season, plan = settings.season_length, _final_plan(sample, settings, rules)
-    found, choice, counted = _fit_best(sample, season, choice, plan)
+    if known:  # only a start for the search, which a fallback does not get
+        adjusted = sample.with_y(np.where(choice.fallback[:, None], sample.y, known.y))
+        rough = replace(plan, tolerance=ROUGH_TOLERANCE)
+        found, choice, counted = _fit_best(adjusted, season, choice, rough)
+    else:
+        found, choice, counted = _fit_best(sample, season, choice, plan)
     unknown = choice.fallback & (found.nobs == 0)
     found.sigma2[unknown] = found.loglik[unknown] = np.nan
     found.status[choice.fallback] = Status.FALLBACK
     if settings.outliers:
-        terms = choice.start.terms
+        terms, outliers = choice.start.terms, known and known.outliers
         found = find_outliers(
-            sample, found, terms, season, settings.outliers, plan, known, first_look=first_look
+            sample, found, terms, season, settings.outliers, plan, outliers, first_look=first_look
         )
     if choice.runners and choice.runners.weight.any():
         cleaned = _cleaned(sample, settings, found)

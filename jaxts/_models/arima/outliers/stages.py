@@ -13,7 +13,7 @@ from jaxts._models.arima.state import ArimaEstimates, OutlierRules, Outliers, st
 from jaxts._results.status import Status, is_ok, is_usable
 from jaxts._statistics.trimmed import Sample
 
-_ROUGH_TOLERANCE = 1e-3
+ROUGH_TOLERANCE = 1e-3
 _DETECTION_PASSES = 4  # as in R's tsoutliers; the third stage looks once more
 _JOINT_PASSES = 20
 _FEWEST_RETURNS = 4
@@ -115,7 +115,7 @@ class _Procedure:
         models, width = Models.of(now, self.season), sample.y.shape[1]
         effects = total_effect(models, self.outliers(rows), self.rules.delta, sample.first, width)
         start = starting_model(now.order, self.terms[rows], now.parts)
-        plan = replace(self.plan, tolerance=_ROUGH_TOLERANCE)
+        plan = replace(self.plan, tolerance=ROUGH_TOLERANCE)
         adjusted = sample.with_y(sample.y - effects)
         found = fit_orders(adjusted, now.order, start.terms, self.season, plan, start)[0]
         if if_moving:
@@ -217,18 +217,19 @@ def find_outliers(
 ) -> ArimaEstimates:
     """From the `plain` fit, made with these `terms` and this `plan`, to one with outliers.
 
-    The search may begin with some that are `known`. After a `first_look`, the series that have
-    outliers are only roughly fitted, which is enough to choose their model again.
+    The search may begin with some that are `known`; `plain` is then a fit without their effects.
+    After a `first_look`, the series that have outliers are only roughly fitted, which is enough to
+    choose their model again.
     """
     procedure = _Procedure(sample, plain, terms, season_length, rules, plan)
     usable = is_usable(plain.status)
     large = usable & (state_size(plain.order, season_length, True) > MAX_GAP_STATE)
-    varied = usable & ~np.isin(plain.status, [Status.FALLBACK, Status.EXACT])
+    settled = [Status.FALLBACK, Status.EXACT] if known is None else [Status.FALLBACK]
+    varied = usable & ~np.isin(plain.status, settled)
     skipped = varied & _mostly_one_value(sample) & (not rules.robust)
     rows = np.flatnonzero(varied & ~large & ~skipped)
     if known is not None:
         procedure.store(rows, known.take(rows))
-        procedure.refine(rows)
     affected = procedure.detect(rows)
     rows = affected if known is None else rows
     if first_look:
