@@ -30,11 +30,21 @@ def _put_block(tree: Tree, block: Tree, index: Array, width: int) -> Tree:
     return jax.tree.map(partial(put, allow_negative_indices=False), tree, block)
 
 
+def _over_rows(function: Callable[..., Any], rows: int) -> Callable[..., Any]:
+    """`vmap`, which for a single row would only double the tracing and blunt the branches."""
+
+    def on_one(*arguments: Any) -> Any:
+        found = function(*jax.tree.map(lambda leaf: leaf[0], arguments))
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], found)
+
+    return on_one if rows == 1 else jax.vmap(function)
+
+
 def mapping(kernel: Kernel, width: int, fuse: bool) -> Callable[..., object]:
     """A program that applies the kernel to the first `blocks` blocks of its arguments."""
-    function = (
-        kernel.on_lanes() if kernel.lanes_last else jax.vmap(partial(kernel.function, kernel.spec))
-    )
+    function = kernel.on_lanes()
+    if not kernel.lanes_last:
+        function = _over_rows(partial(kernel.function, kernel.spec), width)
     inner = as_one_kernel(function, fuse)
 
     @jax.jit

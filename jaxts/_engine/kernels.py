@@ -29,11 +29,11 @@ _MOST_PROGRAMS = 384
 _FUSED_OPTIONS: CompilerOptions = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_backend_optimization_level": 1,
+    "xla_cpu_parallel_codegen_split_count": 1,  # the other cores have programs of their own
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it, a quarter less time
 }
-# A kernel that is fused in parts has hundreds of small operations, which the older emitters
-# compile in two thirds of the time.
-_PARTLY_FUSED_OPTIONS = _FUSED_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
+# For the operations outside the fused parts, the older emitters take half the time to compile.
+_QUICK_OPTIONS = _FUSED_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _ways(kernel: Kernel, worker: Worker) -> list[CompilerOptions | None]:
     """The compiler's options, best first. None is plain compilation, which always works."""
     if worker.card is not None or not (kernel.fuse or kernel.fuse_parts) or not can_fuse():
         return [None]
-    return [_PARTLY_FUSED_OPTIONS] * kernel.fuse_parts + [_FUSED_OPTIONS, None]
+    return [_QUICK_OPTIONS, _FUSED_OPTIONS, None]
 
 
 def _compile(

@@ -5,6 +5,7 @@ import numpy as np
 import jaxts
 from jaxts._engine import Kernel, Run, apply, kernels, over_chunks, while_compiling
 from jaxts._models.arima import estimate
+from jaxts._workflows.auto import estimate as auto
 
 
 def scaled(factor, x):
@@ -40,20 +41,33 @@ def test_one_thread_leaves_no_spare_core(monkeypatch):
     assert not calls
 
 
-def test_a_small_search_has_its_final_kernel_compiled_when_it_has_chosen(monkeypatch):
+def test_a_small_search_has_all_its_kernels_compiled_when_it_has_chosen(monkeypatch):
     monkeypatch.setattr(kernels, "programs", OrderedDict())
     monkeypatch.setenv("JAXTS_THREADS", "2")
     fit_chosen, early = estimate._fit_chosen, []
 
-    def solvers():
-        return [key for key in kernels.programs if key[0].__name__ == "stepping"]
-
-    def noting_solvers(*arguments, **named):
-        early.extend(solvers())
+    def noting_programs(*arguments, **named):
+        early.extend(kernels.programs)
         return fit_chosen(*arguments, **named)
 
-    monkeypatch.setattr(estimate, "_fit_chosen", noting_solvers)
+    monkeypatch.setattr(estimate, "_fit_chosen", noting_programs)
     y = np.random.default_rng(0).normal(size=100).cumsum() + 4 * np.sin(np.arange(100) * np.pi / 6)
-    assert jaxts.auto_arima(y, 12).ok
-    assert len(early) == 2
-    assert set(solvers()) == set(early)
+    assert jaxts.auto_arima(y, 12).forecast(12).ok
+    assert len(early) == 4 and set(kernels.programs) == set(early)
+
+
+def test_auto_fit_rehearses_the_calibration_that_it_needs(monkeypatch):
+    monkeypatch.setattr(kernels, "programs", OrderedDict())
+    monkeypatch.setenv("JAXTS_THREADS", "2")
+    calibrated, early = auto._calibrated, []
+
+    def calibrations():
+        return [key for key in list(kernels.programs) if key[1] == auto._CALIBRATE]
+
+    def noting_programs(*arguments):
+        early.extend(calibrations())
+        return calibrated(*arguments)
+
+    monkeypatch.setattr(auto, "_calibrated", noting_programs)
+    assert jaxts.auto_fit(np.random.default_rng(0).normal(50, size=40)).ok
+    assert len(early) == 1 and calibrations() == early

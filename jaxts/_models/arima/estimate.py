@@ -1,6 +1,8 @@
 """From a panel and settings to the estimates of an ARIMA fit, one chunk at a time."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from jaxts._models.arima.given import Known
 from jaxts._models.arima.optimise import Plan
 from jaxts._models.arima.outliers.patterns import total_effect
 from jaxts._models.arima.outliers.stages import ROUGH_TOLERANCE, find_outliers
-from jaxts._models.arima.regression import fit_orders, rehearse_fit
+from jaxts._models.arima.regression import fit_orders, rehearse_filters, rehearse_fit
 from jaxts._models.arima.sample import steadied
 from jaxts._models.arima.search.choice import Choice, anchored, choose, next_best
 from jaxts._models.arima.search.runners import fit_runners
@@ -37,6 +39,7 @@ from jaxts._results.status import Status, is_usable
 from jaxts._statistics.trimmed import Sample, load
 
 _STAND_INS = 3
+_LONGEST_FORESEEN = 12  # with longer seasons, the size of the filters depends on the winners
 _FITS_FOR_OUTLIERS = 16  # roughly how often the search for outliers fits a series
 
 
@@ -176,7 +179,7 @@ def _search(
     sample: Sample, settings: ArimaSettings, rules: SearchRules
 ) -> tuple[ArimaEstimates, np.ndarray]:
     season, needs_mean = settings.season_length, settings.boxcox is not None
-    with while_compiling(lambda: _rehearse_final_fit(sample, settings, rules)):
+    with while_compiling(*_rehearsals(sample, settings, rules)):
         choice = choose(sample, season, rules, needs_mean)
     found, counted = _fit_chosen(sample, settings, rules, choice, first_look=True)
     # Outliers mislead the tests and the criterion, so choose again without their effects. Once
@@ -207,10 +210,16 @@ def _final_plan(sample: Sample, settings: ArimaSettings, rules: SearchRules) -> 
     return Plan(columns=1 + sample.exog.shape[1], limits=limits)
 
 
-def _rehearse_final_fit(sample: Sample, settings: ArimaSettings, rules: SearchRules) -> None:
-    plan = _final_plan(sample, settings, rules)
-    if plan.limits and one_kernel_for_all(plan.limits, settings.season_length, sample.gaps):
-        rehearse_fit(sample, settings.season_length, plan)
+def _rehearsals(
+    sample: Sample, settings: ArimaSettings, rules: SearchRules
+) -> Iterator[Callable[[], None]]:
+    """For the kernels that a search's winners will need, where that is known before they are."""
+    plan, season = _final_plan(sample, settings, rules), settings.season_length
+    assert plan.limits
+    if one_kernel_for_all(plan.limits, season, sample.gaps):
+        yield partial(rehearse_fit, sample, season, plan)
+    if season <= _LONGEST_FORESEEN and not sample.gaps.all():
+        yield partial(rehearse_filters, sample, season, plan.limits.orders)
 
 
 def _fit_best(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxts._engine import Kernel, apply_in_double, size_class, worker_order
+from jaxts._engine import Kernel, apply_in_double, fleet_size, size_class, worker_order
 from jaxts._models.arima.state import ArimaModel
 from jaxts._statistics.differences import (
     differenced,
@@ -23,6 +23,8 @@ from jaxts.core._arma.filters import Polynomials
 from jaxts.core._arma.predict import continue_paths, one_step, project
 
 MAX_GAP_STATE = 1_200  # the filter for gaps keeps matrices of this size squared
+# So few series cost little, so they get kernels that hold whichever model a search picks.
+_ONE_BLOCK, _SEASONAL_SIZE, _ORDINARY_SIZE = 32, 32, 8
 
 
 def block_width(kind: str, size: int) -> int:
@@ -131,6 +133,8 @@ def _groups(
         rows = np.flatnonzero(gaps == on_levels)
         chosen, values = models.take(rows), columns if len(rows) == len(gaps) else columns[rows]
         size = chosen.size_class(on_levels)
+        if not on_levels and fleet_size() <= _ONE_BLOCK:
+            size = max(size, _SEASONAL_SIZE if chosen.season_length > 1 else _ORDINARY_SIZE)
         if on_levels:
             level = values[:, :, :1] * (chosen.lost > 0)[:, None, None]
             values, count = values - level, length[rows]

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxts._engine import in_single_precision
 from jaxts._models.arima.design import Design, Held, build_design
-from jaxts._models.arima.filtering import Models, prediction_errors
+from jaxts._models.arima.filtering import Models, forecasts, prediction_errors
 from jaxts._models.arima.given import Stated
 from jaxts._models.arima.optimise import (
     Optimum,
@@ -144,6 +144,15 @@ def rehearse_fit(sample: Sample, season_length: int, plan: Plan) -> None:
     design = build_design(sample, columns, order, season_length)
     start = Optimum.blank(1, 1, design.kept.shape[1])
     optimise(design, first, order[:, ARMA_ORDERS], start.slots, start.b, plan)
+
+
+def rehearse_filters(sample: Sample, season_length: int, orders: tuple[int, ...]) -> None:
+    """Filter and forecast the first series under a model of these ARMA `orders`, likewise."""
+    sample, order = sample.take(np.zeros(1, int)), np.zeros((1, 6), int)
+    order[:, ARMA_ORDERS] = orders
+    models = Models(order, (np.zeros((1, 0)),) * 4, season_length)
+    forecasts(models, sample.y, sample.length, np.zeros(1, bool), np.zeros(1, int), 1)
+    prediction_errors(models, sample.y[:, None], sample.length, np.zeros(1, bool))
 
 
 def _variance_and_loglik(

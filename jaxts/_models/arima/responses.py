@@ -25,7 +25,7 @@ class ArimaImpulseResponse(ImpulseResponse):
 def responses(models: Models, h: int) -> np.ndarray:
     """The psi weights at lags 0 to `h`, differences included."""
     polynomials = models.polynomials(models.size_class(True), True)
-    kernel = Kernel(shock_weights, size_class(h + 1, 32), lanes_last=True)
+    kernel = Kernel(shock_weights, size_class(h + 1, 256), lanes_last=True, fuse=True)
     return apply_in_double(kernel, polynomials)[:, : h + 1]
 
 

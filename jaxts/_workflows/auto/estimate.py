@@ -14,7 +14,7 @@ from jaxts._jobs.chunks import Chunk, over_blank, over_series
 from jaxts._results.status import Status, first_status, screen
 from jaxts._workflows.auto import additive, newcomers, rows, transforms, zeros
 from jaxts._workflows.auto.evaluated import EvaluatedTerms
-from jaxts._workflows.auto.members import MemberModels, MemberOutputs, window_starts
+from jaxts._workflows.auto.members import PLACES, MemberModels, MemberOutputs, window_starts
 from jaxts._workflows.auto.remainder import FilteredRemainder
 from jaxts._workflows.auto.series import FleetContext, Series, choose_clock
 from jaxts._workflows.auto.state import AutoEstimates, AutoModel, AutoSettings, Mixture, Zeros
@@ -27,6 +27,7 @@ T = TypeVar("T")
 WEIGHT = 4  # a chunk's arrays are some dozens of times its data
 _REHEARSED = 24  # enough series to get the kernels of a fleet
 _EXACT = 1e-7  # of errors that are only the penalties' and rounding's
+_CALIBRATE = Kernel(combination.calibrate, fuse_parts=True, width=1)
 
 
 def past_of(chunk: Chunk, context: FleetContext) -> Series:
@@ -74,7 +75,10 @@ def _fit(series: Series, run: Run) -> AutoEstimates:
     series = series.following(choose_clock(series))
     found_zeros = zeros.find(series)
     demand = zeros.demand(series, found_zeros)
-    with while_compiling(lambda: _rehearse_members(series, found_zeros, demand, run)):
+    with while_compiling(
+        lambda: _rehearse_members(series, found_zeros, demand, run),
+        lambda: _rehearse_calibration(demand.shape[1]),
+    ):
         return _fit_demand(series, found_zeros, demand, run)
 
 
@@ -120,10 +124,23 @@ def _rehearse_members(series: Series, found_zeros: Zeros, demand: np.ndarray, ru
     member_models.outputs(member_models.estimate(), 1, 1)
 
 
+def _rehearse_calibration(steps: int) -> None:
+    blank, one = np.zeros((1, _judged_steps(steps))), np.zeros(1)
+    levels = np.stack([blank] * (1 + len(constants.HALF_LIVES)), 2)
+    past = combination.Past(blank, np.stack([blank] * PLACES, 1), levels, *[blank] * 4)
+    responses, growth = np.zeros((1, PLACES, HORIZONS[-1])), np.ones((1, len(HORIZONS)))
+    traits = combination.MemberTraits(responses.any(2), responses, growth, one > 0, one, one)
+    apply_in_double(_CALIBRATE, past, traits)
+
+
+def _judged_steps(steps: int) -> int:
+    return constants.JUDGED if steps > 128 else 128
+
+
 def _calibrated(filtered: FilteredRemainder, models: MemberOutputs, freedom: np.ndarray) -> Mixture:
     found, transform = filtered.found, filtered.effects.terms.transform
     last, observed = rows.last_seen(found.cleaned), rows.observed(found.cleaned)
-    width = constants.JUDGED if found.cleaned.shape[1] > 128 else 128
+    width = _judged_steps(found.cleaned.shape[1])
 
     def latest(values: np.ndarray, axis: int = 1) -> np.ndarray:
         return rows.ending_at(values, last, width, axis)
@@ -146,8 +163,4 @@ def _calibrated(filtered: FilteredRemainder, models: MemberOutputs, freedom: np.
         observed=1.0 * observed,
         flattery=2 * freedom / np.maximum(observed - freedom, observed / 4 + 1),
     )
-    return Mixture(
-        **apply_in_double(
-            Kernel(combination.calibrate, fuse_parts=True, width=1), past, facts
-        )._asdict()
-    )
+    return Mixture(**apply_in_double(_CALIBRATE, past, facts)._asdict())

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxts._data import Panel, ragged
 from jaxts._data.time.calendar import Calendar
-from jaxts._engine import Run
+from jaxts._engine import Run, worker_order
 from jaxts._models.arima.filtering import Models
 from jaxts._models.arima.fit import ArimaFit
 from jaxts._models.arima.responses import responses as shock_responses
@@ -152,7 +152,7 @@ class MemberModels:
     def estimate(self) -> Members:
         count, found = len(self.cleaned), {}
         seen = (~np.isnan(self.cleaned) & self._inside(np.arange(count))).sum(1)
-        for member in MEMBERS:
+        for member in worker_order(MEMBERS):
             rows = np.flatnonzero((self.sparse == member.sparse) & (seen >= FEWEST))
             if len(rows):
                 part = member.family._estimate(self._panel(rows), member.settings, self.run, None)

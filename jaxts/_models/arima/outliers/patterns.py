@@ -27,7 +27,7 @@ def patterns(
     shapes = table[kind[:, None], lag]
     if len(rows := np.flatnonzero(kind >= IO)):
         chosen = models.take(rows)
-        kernel = Kernel(shock_response, size_class(reach, 128), lanes_last=True)
+        kernel = Kernel(shock_response, size_class(reach, 128), lanes_last=True, fuse=True)
         psi = apply(kernel, chosen.polynomials(chosen.size_class(True), True))
         shapes[rows] = np.take_along_axis(psi, lag[rows], 1) * (lag[rows] >= 0)
     return shapes
