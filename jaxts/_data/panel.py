@@ -175,12 +175,13 @@ class Panel:
         rows, flat = self._rows(rows), self.values if flat is None else np.asarray(flat)
         lengths = np.minimum(self.lengths[rows], length)
         dtype = flat.dtype if flat.dtype == bool and fill in (0, 1) else np.result_type(flat, fill)
-        result = np.full((len(rows), length, *flat.shape[1:]), fill, dtype)
-        points = ragged.gather(flat, self.offsets[rows], lengths)
-        if (common := ragged.common_length(lengths)) is not None:
-            result[:, :common] = points.reshape(len(rows), common, *flat.shape[1:])
+        result, starts = np.empty((len(rows), length, *flat.shape[1:]), dtype), self.offsets[rows]
+        if common := ragged.common_length(lengths):
+            ragged.copy_windows(flat, starts, result[:, :common])
+            result[:, common:] = fill
         else:
-            result[np.arange(length) < lengths[:, None]] = points
+            result[:] = fill
+            result[np.arange(length) < lengths[:, None]] = ragged.gather(flat, starts, lengths)
         return result
 
     def unflatten(self, flat: np.ndarray) -> np.ndarray | list[np.ndarray]:

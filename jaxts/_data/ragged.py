@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 BLOCK_POINTS = 1 << 19
+_CACHED_VALUES = 1 << 16
 
 
 def offsets_of(lengths: np.ndarray) -> np.ndarray:
@@ -51,6 +52,14 @@ def gather(flat: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndar
     for series, points in blocks(offsets):
         np.take(flat, ranges(starts[series], lengths[series]), axis=0, out=result[points])
     return result
+
+
+def copy_windows(flat: np.ndarray, starts: np.ndarray, table: np.ndarray) -> None:
+    """Fill each row of `table` from its start on, a few at a time, as fresh memory is slow."""
+    windows = np.moveaxis(np.lib.stride_tricks.sliding_window_view(flat, table.shape[1], 0), -1, 1)
+    count = max(_CACHED_VALUES // max(table[0].size, 1), 1)
+    for first in range(0, len(starts), count):
+        table[first : first + count] = windows[starts[first : first + count]]
 
 
 def widen(

@@ -165,7 +165,7 @@ def merge(
     for name in dict.fromkeys(name for _, arrays in parts for name in arrays):
         pieces = [(rows, arrays[name]) for rows, arrays in parts if name in arrays]
         dtype = np.result_type(*(piece.dtype for _, piece in pieces))
-        shape = np.max([piece.shape for _, piece in pieces], axis=0)[1:]
+        shape = map(max, zip(*(piece.shape[1:] for _, piece in pieces), strict=True))
         default = {"f": np.nan, "O": "", "U": ""}.get(dtype.kind, 0)
         wanted = (fill or {}).get(name)
         merged[name] = np.full((count, *shape), default if wanted is None else wanted, dtype)

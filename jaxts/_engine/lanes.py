@@ -31,6 +31,7 @@ from jaxts.core._numerics.optax_solver import Optax
 from jaxts.core._numerics.solver import CONVERGED, RUNNING, Newton
 
 _CPU_LANES = 512
+_FEWEST_ROWS = 64  # that a call of `apply` has room for, since each call has a fixed cost
 _ALIGNMENT = 64
 _VALUES_A_CALL = 2**24  # times steps: a thread then soon notices that its job was cancelled
 _KEPT_BUFFERS, _KEPT_BYTES = 8, 2**23
@@ -85,7 +86,7 @@ def apply(kernel: Kernel, *arguments: Any) -> Any:
         return accelerator.apply(kernel, arguments, worker)
     leaves, structure = jax.tree.flatten(arguments)
     tasks = leaves[0].shape[0]
-    width, buffers = _buffers(kernel, worker, leaves, 8 if kernel.width > 1 else 16)
+    width, buffers = _buffers(kernel, worker, leaves, max(8, _FEWEST_ROWS // kernel.width))
     capacity, packed = len(buffers[0]), jax.tree.unflatten(structure, buffers)
     program = compiled(mapping, kernel, width, worker, (packed, np.int32(0)))
 

@@ -102,7 +102,7 @@ class Record:
     def with_rows(self, rows: np.ndarray, other: Self) -> Self:
         """A copy in which `other` replaces these rows whole."""
         count = len(next(iter(self.to_arrays().values())))
-        rest = np.setdiff1d(np.arange(count), rows)
+        rest = np.delete(np.arange(count), rows)
         return self.merge([(rest, self.take(rest)), (rows, other)], count)
 
 

@@ -14,7 +14,7 @@ def lag_groups(
 ) -> Iterator[tuple[np.ndarray, list[int]]]:
     """The rows that share their differences, and the lags of those differences."""
     key = np.where(among, d * (1 + seasonal_d.max(initial=0)) + seasonal_d, -1)
-    for value in np.unique(key[key >= 0]):
+    for value in np.flatnonzero(np.bincount(key[key >= 0])):
         rows = np.flatnonzero(key == value)
         yield rows, difference_lags(d[rows[0]], seasonal_d[rows[0]], season_length)
 

@@ -198,12 +198,17 @@ def _rms(x: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 
 def _project_out(target: np.ndarray, columns: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """Remove orthonormal columns in place; the second pass takes what rounding left of them."""
+    """Remove orthonormal columns in place.
+
+    Where they explain most of the target, a second pass takes what rounding left of them.
+    """
     total = np.zeros(columns.shape[:2])
     for _ in range(2 if columns.shape[1] else 0):
         weights = (columns @ target[..., None])[..., 0] / count[:, None]
         target -= (weights[:, None] @ columns)[:, 0]
         total += weights
+        if np.all(np.linalg.norm(weights, axis=1) <= _rms(target, count)):
+            break
     return total
 
 

@@ -75,12 +75,12 @@ class Optimum:
 
 def coefficients(slots: np.ndarray, plain: np.ndarray | bool = False) -> tuple[np.ndarray, ...]:
     """ar, ma, sar and sma at points of the solver's space."""
-    pacf = slots.copy()
-    pacf[:, ::2] = ar_pacf(slots[:, ::2])
-    for j in range(1, slots.shape[2]):
-        pacf[..., :j] -= pacf[..., j, None] * pacf[..., j - 1 :: -1]
-    pacf = np.where(plain, slots, pacf)
-    return tuple(sign * pacf[:, part] + 0.0 for part, sign in enumerate(SIGNS))
+    by_lag = slots.T.copy()  # NumPy is slow along a short last axis
+    by_lag[:, ::2] = ar_pacf(by_lag[:, ::2])
+    for j in range(1, len(by_lag)):
+        by_lag[:j] -= by_lag[j] * by_lag[j - 1 :: -1]
+    table = np.where(plain, slots, by_lag.T) if np.any(plain) else by_lag.T
+    return tuple(sign * table[:, part] + 0.0 for part, sign in enumerate(SIGNS))
 
 
 def stacked(parts: tuple[np.ndarray, ...], lags: int, fill: float = 0.0) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxts._engine import size_class
 
 # With less, Whittle's likelihood leads to models that forecast 1% to 2% worse.
-_FEWEST_POINTS, _FEWEST_SEASONS = 350, 16
+_FEWEST_POINTS, _FEWEST_SEASONS = 350, 7
 _TAPERED = 0.05  # at each end, so that the ends do not pass for a jump
 
 

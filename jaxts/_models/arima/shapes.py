@@ -18,7 +18,7 @@ from jaxts.core._arma.spectral import evaluate_spectral
 # Kernels that many orders share: the seasons and the parameters that each can hold.
 _CLASSES: tuple[tuple[int, int], ...] = ((0, 4), (1, 4), (2, 7))
 _SEASONAL_CLASSES = _CLASSES[1:]
-_COSTLY_COUNTS = (4, 7)  # where each season of the state counts, every span has these classes
+_COSTLY_COUNTS = (4, 7, 10)  # where each season of the state counts, every span has these classes
 # For screening: the most of p + q, and of P + Q.
 _FACTORED_CLASSES = ((2, 2), (4, 3))
 _PULSE_CLASSES = (1, 4, 16, 64)
@@ -147,7 +147,7 @@ def _shared_shapes(
         span, count = classes[index]
         size = min(lags, count) + season * span + spare + 1
         shape = Shape(kind, size, count, min(lags, count), span, season if span else 1)
-        rare = limits.series <= _FEW_SERIES or count > _COSTLY_COUNTS[-1]
+        rare = limits.series <= _FEW_SERIES or count > _CLASSES[-1][1]
         yield chosen == index, shape, rare or size > _WIDE_STATE
 
 

@@ -11,6 +11,7 @@ from jaxts._models.garch.given import blocks, stated
 from jaxts._models.garch.state import GarchSettings
 from jaxts._results.status import Status, first_status
 from jaxts._statistics.scaling import without_rounding
+from jaxts._statistics.trimmed import slide
 from jaxts.core._garch.filter import Params, Series, Spec
 from jaxts.core._garch.held import Held
 
@@ -34,22 +35,16 @@ class Sample(NamedTuple):
 
 def load(chunk: Chunk) -> Sample:
     panel, rows, padded = chunk.panel, chunk.rows, chunk.padded + _STAGGER
-    y = np.empty((len(rows), padded))
-    exog = np.zeros((len(rows), padded, len(panel.exog_names)))
-    first, length = np.zeros((2, len(rows)), np.int32)
-    spans = zip(panel.offsets[rows].tolist(), panel.offsets[rows + 1].tolist(), strict=True)
-    for at, (start, stop) in enumerate(spans):
-        values = panel.values[start:stop]
-        if panel.exog is not None:
-            values = np.where(np.isnan(panel.exog[start:stop]).any(1), np.nan, values)
-        skipped = 0 if values[0] == values[0] else int(np.argmin(np.isnan(values)))
-        count = stop - start - skipped
-        first[at], length[at] = skipped, count
-        y[at, :count], y[at, count:] = values[skipped:], np.nan
-        if panel.exog is not None:
-            exog[at, :count] = panel.exog[start + skipped : stop]
-    if exog.size:
+    y, exog = panel.padded(rows, padded), np.zeros((len(rows), padded, 0))
+    if panel.exog is not None:
+        exog = panel.padded(rows, padded, panel.exog)
+        y[np.isnan(exog).any(2)] = np.nan
         exog[np.isnan(y)] = 0
+    first, late = np.zeros(len(rows), np.int32), np.flatnonzero(np.isnan(y[:, 0]))
+    first[late] = np.isnan(y[late]).argmin(1)
+    y[late] = slide(y[late], first[late], np.nan)
+    exog[late] = slide(exog[late].swapaxes(1, 2), first[late], 0.0).swapaxes(1, 2)
+    length = (chunk.lengths - first).astype(np.int32)
     return Sample(y, exog, first, length, chunk)
 
 
