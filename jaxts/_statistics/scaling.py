@@ -52,5 +52,7 @@ def varies_only_by_rounding(values: np.ndarray, known: np.ndarray) -> np.ndarray
 
 def without_rounding(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The values, made exactly constant along axis 1 where they vary only by rounding."""
+    if not (steady := varies_only_by_rounding(values, known)).any():
+        return values
     level = values.max(1, where=known, initial=-np.inf, keepdims=True)
-    return np.where(known & varies_only_by_rounding(values, known)[:, None], level, values)
+    return np.where(known & steady[:, None], level, values)

@@ -215,7 +215,24 @@ def _project_out(target: np.ndarray, columns: np.ndarray, count: np.ndarray) -> 
 def _orthonormalise(
     columns: np.ndarray, count: np.ndarray, rounding: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Gram-Schmidt in place. Returns the map from old columns to new, and which were kept."""
+    """In place. Returns the map from old columns to new, and which were kept.
+
+    Series whose columns are the same, as shared regressors often are, share the work.
+    """
+    if columns.shape[1] < 2:
+        return _gram_schmidt(columns, count, rounding)
+    probe = np.random.default_rng(0).normal(size=columns.shape[2])
+    marks = np.column_stack([np.einsum("rct,t->rc", columns, probe), count, rounding])
+    _, first, which = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+    distinct, which = columns[first], which.ravel()
+    basis, kept = _gram_schmidt(distinct, count[first], rounding[first])
+    columns[:] = distinct[which]
+    return basis[which], kept[which]
+
+
+def _gram_schmidt(
+    columns: np.ndarray, count: np.ndarray, rounding: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     series, width, _ = columns.shape
     basis, kept = np.zeros((series, width, width)), np.zeros((series, width), bool)
     for j in range(width):

@@ -52,10 +52,11 @@ class _Factor:
         real = 1 + _total(self.coefficients * waves.cos)
         imaginary = _total(self.coefficients * waves.sin)
         power = real**2 + imaginary**2
-        inverse = 1 / power
-        pulls = (real * inverse)[None] * waves.cos + (imaginary * inverse)[None] * waves.sin
-        slopes = _total(self.tangents * lax.optimization_barrier(pulls)[:, :, None])
-        return power[1] * inverse[0], 2 * (slopes[1] - slopes[0])
+        # XLA stores the result of a division, but would repeat a product for each of its uses.
+        real, imaginary = jnp.stack([real, imaginary]) / power[None]
+        pulls = real[None] * waves.cos + imaginary[None] * waves.sin
+        slopes = _total(self.tangents * pulls[:, :, None])
+        return power[1] / power[0], 2 * (slopes[1] - slopes[0])
 
 
 def evaluate_spectral(shape: Shape, x: Array, data: Series[Array]) -> Evaluation:

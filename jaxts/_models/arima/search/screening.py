@@ -16,7 +16,7 @@ from jaxts._statistics.trimmed import Sample, slide
 
 _NEARLY_EXACT = 1e-9  # of a series' size; what varies by more is certainly no exact fit
 _SHORT_LINE = 64
-_SCREENED_POINTS, _SCREENED_SEASONS = 384, 40
+_SCREENED_POINTS, _SCREENED_SEASONS = 512, 40
 
 
 def terms_of(sample: Sample, order: np.ndarray, constant: np.ndarray) -> np.ndarray:
