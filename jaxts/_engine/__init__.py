@@ -12,6 +12,7 @@ from jaxts._engine.tasks import Rows, Solution, size_class
 from jaxts._engine.workers import (
     Run,
     accelerated,
+    chunk_size,
     fleet_size,
     in_single_precision,
     report,
@@ -27,6 +28,7 @@ __all__ = [
     "accelerated",
     "apply",
     "apply_in_double",
+    "chunk_size",
     "fleet_size",
     "in_single_precision",
     "merge",

@@ -137,6 +137,12 @@ def fleet_size() -> int:
     return worker.fleet if worker else 0
 
 
+def chunk_size() -> int:
+    """How many series the chunk in hand has, of which a model may be working on a few."""
+    worker = current_worker()
+    return worker.chunk if worker else 0
+
+
 def stop_if_cancelled() -> None:
     """For a long loop on the host, so that Ctrl-C ends it."""
     if worker := current_worker():

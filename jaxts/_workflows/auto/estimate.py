@@ -25,7 +25,7 @@ from jaxts.core._additive.constants import HORIZONS
 
 T = TypeVar("T")
 WEIGHT = 4  # a chunk's arrays are some dozens of times its data
-_REHEARSED = 24  # enough series to get the kernels of a fleet
+_REHEARSED = 24  # enough series for some to need each kernel
 _EXACT = 1e-7  # of errors that are only the penalties' and rounding's
 _CALIBRATE = Kernel(combination.calibrate, fuse_parts=True, width=1)
 

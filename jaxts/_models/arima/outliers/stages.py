@@ -17,7 +17,7 @@ ROUGH_TOLERANCE = 1e-3
 _DETECTION_PASSES = 4  # as in R's tsoutliers; the third stage looks once more
 _JOINT_PASSES = 20
 _FEWEST_RETURNS = 4
-_COLUMN_CLASSES = np.array([4, 16, 64, 128, 256, 512])
+_COLUMN_CLASSES = np.array([7, 16, 64, 128, 256, 512])
 
 
 def default_critical(observed: np.ndarray) -> np.ndarray:

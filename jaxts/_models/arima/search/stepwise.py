@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from jaxts._engine import fleet_size, report
+from jaxts._engine import chunk_size, fleet_size, report
 from jaxts._models.arima.filtering import MAX_GAP_STATE, state_size
 from jaxts._models.arima.optimise import (
     Plan,
@@ -57,7 +57,8 @@ def _roots_are_clear(slots: np.ndarray) -> np.ndarray:
 def search_limits(rules: SearchRules, sample: Sample) -> Limits:
     most = (rules.max_p, rules.max_q, rules.max_seasonal_p, rules.max_seasonal_q)
     values = fleet_size() * sample.y.shape[1] * (1 + sample.exog.shape[1])
-    return Limits(most, len(sample), sample.y.size, values)
+    series = max(len(sample), chunk_size())  # a few that are searched again need no new kernels
+    return Limits(most, series, series * sample.y.shape[1], values)
 
 
 class Search:
