@@ -5,12 +5,16 @@ is read instead of run, to learn where each name lives.
 """
 
 import ast
+import gc
 import sys
 import threading
 import time
-from functools import cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 
 IMPORTED_AT = time.time()
 
@@ -34,7 +38,7 @@ def public_names(package: str) -> list[str]:
 
 def find(package: str, name: str, submodules: tuple[str, ...] = ()) -> object:
     """The package's attribute of this name, which it keeps from now on."""
-    with _importing:
+    with _importing, collector_paused():
         if name in submodules:
             return import_module(f"{package}.{name}")
         if name not in _homes(package):
@@ -44,6 +48,35 @@ def find(package: str, name: str, submodules: tuple[str, ...] = ()) -> object:
         value = getattr(import_module(_homes(package)[name]), name)
     setattr(sys.modules[package], name, value)
     return value
+
+
+class LazyModule:
+    """Stands for a module, which is imported when one of its attributes is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    @cached_property
+    def _module(self) -> ModuleType:
+        with _importing, collector_paused():
+            return import_module(self._name)
+
+    def __getattr__(self, attribute: str) -> object:
+        if attribute.startswith("_"):  # as tools that inspect a module's globals ask for
+            raise AttributeError(attribute)
+        return getattr(self._module, attribute)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For imports and tracing, which make many objects and little garbage to search them for."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def import_families() -> None:

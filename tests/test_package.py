@@ -52,6 +52,20 @@ assert type(jaxts.load(sys.argv[1])) is jaxts.GarchFit
     subprocess.run([sys.executable, "-c", script, stored], check=True)
 
 
+def test_arrays_are_forecast_without_pandas_which_then_comes_when_needed():
+    script = """
+import gc, sys, numpy, jaxts
+y = numpy.random.default_rng(0).normal(size=(2, 30))
+jaxts.auto_fit, jaxts.auto_arima, jaxts.auto_ets
+forecast = jaxts.arima(list(y)).forecast(2)
+assert forecast.ok.all() and "pandas" not in sys.modules and gc.isenabled()
+assert forecast.to_frame().shape[0] == 4
+gc.disable()
+assert jaxts.garch and not gc.isenabled()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 @pytest.mark.parametrize("package", [jaxts, jaxts.core], ids=lambda package: package.__name__)
 def test_a_type_checker_sees_the_names_that_a_program_gets(package):
     listing = importlib.import_module(f"{package.__name__}._public")

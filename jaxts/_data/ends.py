@@ -1,20 +1,22 @@
 """Running every series to one end."""
 
+from __future__ import annotations
+
 import datetime as dt
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.lazy_pandas import Period, pd
 from jaxts._data.panel import Panel
 from jaxts._data.plans import Plan
 from jaxts._data.time import grid
 from jaxts._data.time.clock import NO_STAMP, Clock
 from jaxts._data.time.stamps import read_stamps
 
-End: TypeAlias = str | int | dt.date | dt.timedelta | np.generic | pd.Period
+End: TypeAlias = str | int | dt.date | dt.timedelta | np.generic | Period
 """What a user may pass as `end`: "last", "observed", or a time stamp."""
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import ends, groups, placing, prices, ragged, regressors, strays
 from jaxts._data.closed.holidays import with_holidays, without_holidays
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.matching import match_ids, observe_like
 from jaxts._data.observations import Observations
 from jaxts._data.panel import Panel

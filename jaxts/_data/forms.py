@@ -1,15 +1,17 @@
 """Reading arrays, lists, dicts and frames as Observations."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import narwhals as nw
 import numpy as np
-import pandas as pd
 
 from jaxts._data import ragged
 from jaxts._data.groups import read_labels
+from jaxts._data.lazy_pandas import is_pandas, pd
 from jaxts._data.levels import Levels, find_levels, regressor_values
 from jaxts._data.limits import MAX_LENGTH
 from jaxts._data.observations import Columns, Observations
@@ -53,7 +55,7 @@ def observe(
             f"exog={exog_names!r} names columns, but {argument} is no frame. "
             "Pass the regressors' values instead."
         )
-    if isinstance(data, pd.Series) and data.index.nlevels == 2:
+    if is_pandas(data, "Series") and data.index.nlevels == 2:
         frame = data.rename_axis([Columns.id, Columns.time]).rename(Columns.value).reset_index()
         return observe(frame, Columns(), [], multivariate, argument)
     if isinstance(data, Mapping):
@@ -66,7 +68,7 @@ def observe(
     if isinstance(data, list | tuple) and len(data) and np.ndim(data[0]) > multivariate:
         return _from_list(data, multivariate, argument)
     observed = _from_array(as_floats(data, argument), multivariate, argument)
-    if isinstance(data, pd.Series):
+    if is_pandas(data, "Series"):
         named = None if data.name is None else id_array([data.name])
         return replace(observed, ids=named, **index_stamps(data.index, argument))
     if isinstance(series := nw.from_native(data, series_only=True, pass_through=True), nw.Series):
@@ -166,8 +168,8 @@ def _from_list(items: Sequence[Any], multivariate: bool, argument: str) -> Obser
     values = np.concatenate(arrays)
     offsets = ragged.offsets_of(np.array([len(array) for array in arrays]))
     observed = Observations(values, offsets, variables=_variables(values))
-    indexes = [getattr(item, "index", None) for item in items]
-    if all(isinstance(i, pd.DatetimeIndex | pd.PeriodIndex) and len(i) for i in indexes):
+    indexes: Iterator[Any] = (getattr(item, "index", None) for item in items)
+    if all(is_pandas(i, "DatetimeIndex", "PeriodIndex") and len(i) for i in indexes):
         joined = pd.concat(items).index
         return replace(observed, **index_stamps(joined, argument)).in_time_order()
     return observed

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import ragged, state
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.table import Table, id_array
 
 Labels = Mapping[str, np.ndarray]

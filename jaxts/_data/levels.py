@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.limits import MAX_LEVELS
 from jaxts._data.table import Label, Table
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import axes, duplicates, placing, regressors
 from jaxts._data.foreign import on_host
 from jaxts._data.forms import observe
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.levels import stand_for_text
 from jaxts._data.observations import Columns, Observations
 from jaxts._data.panel import Panel

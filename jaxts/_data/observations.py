@@ -1,13 +1,15 @@
 """Every form of input as one: series end to end, not yet on a time grid."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import ragged
 from jaxts._data.groups import Labels
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.levels import Levels
 from jaxts._data.table import IdType
 from jaxts._data.time.clock import Clock
@@ -53,7 +55,7 @@ class Observations:
         assert self.ticks is not None
         return self.ticks, self.offsets[:2] if self.aligned else self.offsets
 
-    def averaged(self, kept: np.ndarray, dropped: np.ndarray) -> "Observations":
+    def averaged(self, kept: np.ndarray, dropped: np.ndarray) -> Observations:
         """Pairs of rows, by their places among the ticks, as one row each that holds their mean."""
         if not len(kept):
             return self
@@ -71,7 +73,7 @@ class Observations:
         exog = None if self.exog is None else merged(self.exog, self.codes)
         return replace(self, values=merged(self.values), offsets=offsets, ticks=ticks, exog=exog)
 
-    def in_time_order(self) -> "Observations":
+    def in_time_order(self) -> Observations:
         """The same observations, sorted by time within each series."""
         if self.ticks is None:
             return self
@@ -83,7 +85,7 @@ class Observations:
             return self
         return self.reordered((self.offsets[:-1, None] + order).ravel(), self.ticks[order])
 
-    def reordered(self, order: np.ndarray, ticks: np.ndarray) -> "Observations":
+    def reordered(self, order: np.ndarray, ticks: np.ndarray) -> Observations:
         exog = None if self.exog is None else self.exog[order]
         return replace(self, values=self.values[order], ticks=ticks, exog=exog)
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.table import IdType
 from jaxts._data.time.clock import Clock
 
@@ -101,7 +101,7 @@ def _arrow_stamps(ticks: np.ndarray, clock: Clock) -> pa.Array:
 
 
 _BUILDERS: dict[str, tuple[Callable[..., object], ...]] = {
-    "pandas": (_pandas_ids, _pandas_stamps, np.asarray, pd.DataFrame),
+    "pandas": (_pandas_ids, _pandas_stamps, np.asarray, lambda columns: pd.DataFrame(columns)),
     "polars": (
         _polars_ids,
         _polars_stamps,

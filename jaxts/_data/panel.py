@@ -1,5 +1,7 @@
 """The one form in which models see data."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -7,13 +9,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxts._data import ahead, axes, ragged, regressors, state
 from jaxts._data.foreign import on_host
 from jaxts._data.future import Future
 from jaxts._data.groups import Labels
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.levels import Levels, column_names, indicator_names, with_blank
 from jaxts._data.observations import Columns
 from jaxts._data.output import build_frame
@@ -108,7 +110,7 @@ class Panel:
             raise KeyError(f"No series has the id {id!r}. The ids are {shown}.") from None
         return int(found if isinstance(found, int | np.integer) else np.arange(len(self))[found][0])
 
-    def take(self, rows: ArrayLike, *, single: bool = False) -> "Panel":
+    def take(self, rows: ArrayLike, *, single: bool = False) -> Panel:
         """The series in `rows`, which may repeat."""
         rows = self._rows(rows)
         failed = np.flatnonzero(np.isin(rows, list(self.problems))).tolist()
@@ -123,13 +125,13 @@ class Panel:
             plan=None if self.plan is None else self.plan.take(rows),
         )
 
-    def head(self, lengths: ArrayLike) -> "Panel":
+    def head(self, lengths: ArrayLike) -> Panel:
         """At most the first `lengths[i]` points of each series."""
         lengths = np.clip(lengths, 0, self.lengths)
         aligned = self.aligned and ragged.common_length(lengths) is not None
         return replace(self._cut(self.offsets[:-1], lengths), aligned=aligned)
 
-    def windows(self, rows: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> "Panel":
+    def windows(self, rows: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> Panel:
         """A series for each stretch from `starts[i]` up to `stops[i]` of the series `rows[i]`."""
         return replace(
             self._cut(self.offsets[rows] + starts, stops - starts),
@@ -146,7 +148,7 @@ class Panel:
             plan=None,
         )
 
-    def looking_ahead(self) -> "Panel":
+    def looking_ahead(self) -> Panel:
         """For the stamps of a forecast, which are real ones even if the local clock is not even."""
         if not (self.local_clock and self.calendar.folds):
             return self
@@ -157,7 +159,7 @@ class Panel:
         folds = self.local_clock and self.calendar.folds
         return ahead.unfolding(self.calendar, self.lengths, h) if folds else None
 
-    def with_values(self, values: ArrayLike) -> "Panel":
+    def with_values(self, values: ArrayLike) -> Panel:
         """The same series with other values, point for point."""
         values = np.asarray(values, np.float64)
         if len(values) != len(self.values):
@@ -264,7 +266,7 @@ class Panel:
         """A user's regressors, with their axes in the usual order."""
         return axes.regressors_series_first(exog, len(self)) if self.time_first else exog
 
-    def revised_in(self, extended: "Panel", rows: np.ndarray) -> np.ndarray:
+    def revised_in(self, extended: Panel, rows: np.ndarray) -> np.ndarray:
         """Whether the points of each of these series differ in an extension of this panel."""
         lengths, revised = self.lengths[rows], np.zeros(len(rows), bool)
         for before, after in ((self.values, extended.values), (self.exog, extended.exog)):
@@ -306,7 +308,7 @@ class Panel:
         return meta, arrays
 
     @classmethod
-    def from_state(cls, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Panel":
+    def from_state(cls, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Panel:
         """The inverse of `to_state`."""
         clock, frequency = Clock(**meta["clock"]), Frequency(**_with_tuples(meta["frequency"]))
         ids = state.unpack_labels("ids", arrays)
@@ -342,7 +344,7 @@ class Panel:
         rows = np.asarray(rows, np.int64).ravel()
         return np.where(rows < 0, rows + len(self), rows) if rows.min(initial=0) < 0 else rows
 
-    def _cut(self, starts: np.ndarray, lengths: np.ndarray) -> "Panel":
+    def _cut(self, starts: np.ndarray, lengths: np.ndarray) -> Panel:
         return replace(
             self,
             values=ragged.gather(self.values, starts, lengths),

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.panel import Panel
 
 

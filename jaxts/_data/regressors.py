@@ -1,14 +1,16 @@
 """Lining up regressors, in any accepted form, with a stretch of each series."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import duplicates, ragged
 from jaxts._data.forms import find_stamps
+from jaxts._data.lazy_pandas import is_pandas, pd
 from jaxts._data.levels import (
     Levels,
     find_levels,
@@ -37,7 +39,7 @@ class Regressors:
     levels: Levels = field(default_factory=dict)
     coded_columns: tuple[str, ...] = ()  # if the arrays hold indicators, where codes are wanted
 
-    def merged(self, rule: str) -> "Regressors":
+    def merged(self, rule: str) -> Regressors:
         """With one row for each stamp of each series."""
         if rule == "error" or self.stamps is None:
             return self
@@ -58,8 +60,8 @@ def column_names(exog: Any) -> list[Any]:
     """The columns that `exog` names; none if it holds values."""
     if isinstance(exog, str):
         return [exog]
-    listed = isinstance(exog, list | tuple | pd.Index) and all(isinstance(x, str) for x in exog)
-    return list(exog) if listed else []
+    listed = isinstance(exog, list | tuple) or is_pandas(exog, "Index")
+    return list(exog) if listed and all(isinstance(x, str) for x in exog) else []
 
 
 def read_regressors(

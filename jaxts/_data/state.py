@@ -5,22 +5,27 @@ import decimal
 import json
 import uuid
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-# Subclasses come before their bases
-_TAGGED: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "tuple": (tuple, lambda x: [to_plain(i) for i in x], lambda x: tuple(map(from_plain, x))),
-    "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
-    "datetime": (dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),
-    "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
-    "period": (pd.Period, lambda x: [str(x), x.freqstr], lambda x: pd.Period(*x)),
-    "decimal": (decimal.Decimal, str, decimal.Decimal),
-    "uuid": (uuid.UUID, str, uuid.UUID),
-    "bytes": (bytes, bytes.hex, bytes.fromhex),
-}
+from jaxts._data.lazy_pandas import pd
+
+
+@cache
+def _tagged() -> dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]]:
+    """Each type with its way to and from JSON. Subclasses come before their bases."""
+    return {
+        "tuple": (tuple, lambda x: [to_plain(i) for i in x], lambda x: tuple(map(from_plain, x))),
+        "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
+        "datetime": (dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),
+        "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
+        "period": (pd.Period, lambda x: [str(x), x.freqstr], lambda x: pd.Period(*x)),
+        "decimal": (decimal.Decimal, str, decimal.Decimal),
+        "uuid": (uuid.UUID, str, uuid.UUID),
+        "bytes": (bytes, bytes.hex, bytes.fromhex),
+    }
 
 
 def to_plain(label: object) -> object:
@@ -31,7 +36,7 @@ def to_plain(label: object) -> object:
         return label
     if isinstance(label, list):
         return [to_plain(item) for item in label]
-    for tag, (kind, encode, _) in _TAGGED.items():
+    for tag, (kind, encode, _) in _tagged().items():
         if isinstance(label, kind):
             return {tag: encode(label)}
     raise ValueError(
@@ -43,7 +48,7 @@ def to_plain(label: object) -> object:
 def from_plain(plain: Any) -> Any:
     if isinstance(plain, dict):
         ((tag, value),) = plain.items()
-        return _TAGGED[tag][2](value)
+        return _tagged()[tag][2](value)
     return [from_plain(item) for item in plain] if isinstance(plain, list) else plain
 
 

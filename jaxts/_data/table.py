@@ -1,15 +1,17 @@
 """Reading the columns of a pandas, polars or pyarrow frame."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals as nw
 import numpy as np
-import pandas as pd
 
 from jaxts._data import ragged
 from jaxts._data.foreign import is_cudf, on_host
+from jaxts._data.lazy_pandas import is_pandas, pd
 from jaxts._data.time.clock import Clock
 from jaxts._data.time.stamps import read_stamps
 
@@ -179,7 +181,7 @@ def id_array(ids: Sequence[Any]) -> np.ndarray:
 
 
 def is_frame(data: Any) -> bool:
-    if isinstance(data, np.ndarray | list | tuple | dict | pd.Series):
+    if isinstance(data, np.ndarray | list | tuple | dict) or is_pandas(data, "Series"):
         return False
     if is_cudf(data):
         return bool(data.ndim == 2)

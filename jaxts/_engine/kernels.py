@@ -17,6 +17,7 @@ from jaxts._engine import stored_programs
 from jaxts._engine.cache import compile_and_heal
 from jaxts._engine.workers import Worker
 from jaxts._jax_internals import log_once
+from jaxts._lazy import collector_paused
 from jaxts.core._numerics.fusing import as_one_kernel, fusing_parts
 from jaxts.core._numerics.lanes import for_accelerator, unrolled
 
@@ -161,7 +162,13 @@ def _compile(
     try:
         # Unrolling changes no result, and on a simulated device would only slow the compiler.
         on_card = worker.device.platform != "cpu"
-        with _tracing_lock, for_accelerator(accelerated), unrolled(on_card), fusing_parts(fuse):
+        with (
+            _tracing_lock,
+            collector_paused(),
+            for_accelerator(accelerated),
+            unrolled(on_card),
+            fusing_parts(fuse),
+        ):
             function = program.build(fuse)
             if entry:
                 function = stored_programs.named(function)

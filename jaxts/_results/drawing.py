@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import Panel
+from jaxts._data.lazy_pandas import pd
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,16 +1,18 @@
 """The result that every model family returns."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, ClassVar, Self, get_type_hints
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import Panel, ends, ragged
 from jaxts._data.ahead import at_steps
 from jaxts._data.extend import extend
+from jaxts._data.lazy_pandas import pd
 from jaxts._engine import Run
 from jaxts._lazy import import_families
 from jaxts._results import checks, notebook, plots, storage, tables, updating
@@ -41,7 +43,7 @@ class Fit(Family):
     Every family's result is a `Fit`, and is selected, updated, stored and drawn in the same way.
     """
 
-    _families: ClassVar[dict[str, type["Fit"]]] = {}
+    _families: ClassVar[dict[str, type[Fit]]] = {}
 
     def __init_subclass__(cls) -> None:
         if "_family" in vars(cls):

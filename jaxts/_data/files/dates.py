@@ -1,5 +1,7 @@
 """Dates as people write them."""
 
+from __future__ import annotations
+
 import datetime as dt
 import re
 import unicodedata
@@ -7,10 +9,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data.files.names import COUNTER_NAMES, DATE_NAMES, key, option
 from jaxts._data.files.numbers import is_missing
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.time import codes
 from jaxts._data.time.stamps import parse_iso
 

@@ -1,16 +1,18 @@
 """Telling which columns of a Sheet hold ids, time and values."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data.files import dates, names
 from jaxts._data.files.names import key, option
 from jaxts._data.files.sheet import Sheet, column_kind
+from jaxts._data.lazy_pandas import pd
 
 _NUMBERED = re.compile(r"(\D*?)(\d+)")
 

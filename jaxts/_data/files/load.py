@@ -12,13 +12,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from jaxts._data.files.extras import optional_module
 from jaxts._data.files.names import option
 from jaxts._data.files.parquet import open_parquet
 from jaxts._data.files.sheet import Sheet, find_table
 from jaxts._data.files.workbook import read_workbook
+from jaxts._data.lazy_pandas import pd
 
 # UTF-32 comes first, because its mark begins with UTF-16's
 _MARKS = (

@@ -1,13 +1,15 @@
 """Numbers as people write them."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data.files.names import option
+from jaxts._data.lazy_pandas import pd
 
 _MISSING = frozenset(
     (

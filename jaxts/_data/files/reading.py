@@ -1,5 +1,7 @@
 """Any supported file as a long frame."""
 
+from __future__ import annotations
+
 import os
 import re
 import warnings
@@ -8,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data.files import dates
 from jaxts._data.files.layout import Roles, find_roles, period_numbers, resolve
@@ -16,6 +17,7 @@ from jaxts._data.files.load import load
 from jaxts._data.files.names import option
 from jaxts._data.files.numbers import is_missing, parse_numbers
 from jaxts._data.files.sheet import Sheet, cell_kind, column_kind
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.time import codes
 from jaxts._data.time.stamps import zone_of_offsets
 

@@ -1,15 +1,17 @@
 """A file's cells under their column names, and finding that table among titles and notes."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data.files import dates, numbers
 from jaxts._data.files.names import KNOWN_NAMES, key, option
+from jaxts._data.lazy_pandas import pd
 
 _HEADER_REACH = 40
 _SAMPLE_CELLS = 50_000

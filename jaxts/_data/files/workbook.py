@@ -1,5 +1,7 @@
 """From the bytes of an xlsx workbook to a Sheet."""
 
+from __future__ import annotations
+
 import datetime as dt
 import io
 import warnings
@@ -8,11 +10,11 @@ import zlib
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data.files.extras import optional_module
 from jaxts._data.files.names import option
 from jaxts._data.files.sheet import Sheet, cell_kind, find_table
+from jaxts._data.lazy_pandas import pd
 
 _MOST_DRIFT = 0.25  # seconds
 

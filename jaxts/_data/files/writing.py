@@ -1,5 +1,7 @@
 """Writing a frame so that ids stay text and no reader sees half a file."""
 
+from __future__ import annotations
+
 import csv
 import os
 import re
@@ -12,9 +14,9 @@ from typing import IO, Any
 
 import narwhals as nw
 import numpy as np
-import pandas as pd
 
 from jaxts._data.files.extras import optional_module
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.time.stamps import read_stamps
 
 _FORMULA = re.compile(r"'*[=+\-@\s]")

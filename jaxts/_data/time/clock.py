@@ -1,10 +1,12 @@
 """What the 64-bit ticks of time stamps mean."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.time import codes
 
 NO_STAMP = np.iinfo(np.int64).min
@@ -61,7 +63,7 @@ class Clock:
         index = pd.Index(self.array(ticks))
         return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
 
-    def as_given(self, ticks: np.ndarray) -> tuple[np.ndarray, "Clock"]:
+    def as_given(self, ticks: np.ndarray) -> tuple[np.ndarray, Clock]:
         """Ticks and their clock for a user, who gets numbers such as 202401 back as such."""
         if not self.code:
             return ticks, self
@@ -77,7 +79,7 @@ class Clock:
         ticks, clock = self.as_given(np.array([tick], np.int64))
         return str(clock.index(ticks)[0]).removesuffix(" 00:00:00")
 
-    def adopt(self, ticks: np.ndarray, other: "Clock", name: str) -> np.ndarray:
+    def adopt(self, ticks: np.ndarray, other: Clock, name: str) -> np.ndarray:
         """Another clock's ticks on this one."""
         if other == self or other.kind == self.kind == "integer":
             return ticks

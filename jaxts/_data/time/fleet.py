@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import ragged
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.time import codes, grid, zones
 from jaxts._data.time.clock import NO_STAMP, Clock
 from jaxts._data.time.frequency import Freq, Frequency, as_offset, can_spell, fixed

@@ -1,16 +1,18 @@
 """The spacing of time stamps, and the names that users give it."""
 
+from __future__ import annotations
+
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
+from jaxts._data.lazy_pandas import BaseOffset, pd
 from jaxts._data.time.clock import TICKS_PER_DAY, Clock
 
-Freq: TypeAlias = str | int | dt.timedelta | np.timedelta64 | pd.offsets.BaseOffset
+Freq: TypeAlias = str | int | dt.timedelta | np.timedelta64 | BaseOffset
 """What a user may pass as `freq`."""
 
 MONTH_SCALES = ("month", "business_month_start", "business_month_end")

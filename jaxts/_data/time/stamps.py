@@ -1,13 +1,15 @@
 """Reading the time stamps of any library as ticks."""
 
+from __future__ import annotations
+
 import datetime as dt
 import re
 from dataclasses import replace
 
 import narwhals as nw
 import numpy as np
-import pandas as pd
 
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.time import zones
 from jaxts._data.time.clock import NO_STAMP, Clock
 

@@ -1,9 +1,12 @@
 """Finding the daylight-saving rules behind stamps that do not name their time zone."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
+
+from jaxts._data.lazy_pandas import pd
 
 # One zone for each common pair of offset and rules
 _ZONES = (

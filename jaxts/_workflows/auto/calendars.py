@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import narwhals as nw
 import numpy as np
-import pandas as pd
 
 from jaxts._data import Panel
+from jaxts._data.lazy_pandas import pd
 from jaxts._results.status import warn
 from jaxts._types import Frame
 from jaxts._workflows.auto import public_holidays

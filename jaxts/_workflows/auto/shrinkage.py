@@ -7,8 +7,8 @@ fitted by backfitting, with variances from moments.
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from jaxts._data.lazy_pandas import pd
 from jaxts.core._additive import constants
 
 

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import Panel, ragged
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.time.clock import Clock
 from jaxts._data.time.frequency import MONTH_SCALES, parse_frequency
 

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from jaxts._data import Panel, ends, ragged
 from jaxts._data.closed.open_times import OpenTimes
 from jaxts._data.groups import group_names
+from jaxts._data.lazy_pandas import pd
 from jaxts._data.table import IdType, id_array
 from jaxts._models.intermittent.distribution import unit_gamma
 from jaxts._results.distributions import Distribution, Normal

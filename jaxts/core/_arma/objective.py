@@ -159,16 +159,17 @@ class DifferentiatedFilter:
     """
 
     def __init__(self, shape: Shape, free: Array, data: Series[Array], series: int = 1) -> None:
-        self.recursion, self.model = FILTERS[shape.kind], build_model(shape, free, data)
+        self.recursion = FILTERS[shape.kind]
 
         def begin(free: Array) -> tuple:
             model = build_model(shape, free, data)
             ahead = jnp.zeros((shape.size, series, *free.shape[1:]), free.dtype)
             covariance, diffuse = self.recursion.start(model)
-            return model[:3], (covariance, ahead), diffuse
+            return model, (covariance, ahead), diffuse
 
         found, tangents = push_forward(begin, (free,), (directions(free),))
-        self.polynomials, self.d_polynomials = found[0], tangents[0]
+        self.model: Polynomials = found[0]
+        self.polynomials, self.d_polynomials = found[0][:3], tangents[0][:3]
         self.start = found[1], tangents[1], found[2]  # the diffuse part has no derivative
 
     def step(
