@@ -219,7 +219,7 @@ def _rehearsals(
     if one_kernel_for_all(plan.limits, season, sample.gaps):
         yield partial(rehearse_fit, sample, season, plan)
     if season <= _LONGEST_FORESEEN and not sample.gaps.all():
-        yield partial(rehearse_filters, sample, season, plan.limits.orders)
+        yield partial(rehearse_filters, sample, season, rules.most)
 
 
 def _fit_best(

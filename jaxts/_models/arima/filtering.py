@@ -4,12 +4,12 @@ They run in double precision, since float32 loses every digit next to a unit roo
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from jaxts._engine import Kernel, apply_in_double, fleet_size, size_class, worker_order
+from jaxts._engine import Kernel, apply_in_double, size_class, worker_order
 from jaxts._models.arima.state import ArimaModel
 from jaxts._statistics.differences import (
     differenced,
@@ -23,8 +23,7 @@ from jaxts.core._arma.filters import Polynomials
 from jaxts.core._arma.predict import continue_paths, one_step, project
 
 MAX_GAP_STATE = 1_200  # the filter for gaps keeps matrices of this size squared
-# So few series cost little, so they get kernels that hold whichever model a search picks.
-_ONE_BLOCK, _SEASONAL_SIZE, _ORDINARY_SIZE = 32, 32, 8
+_SHARED_STATE = 32  # up to here, padding costs less than a kernel for each size
 
 
 def block_width(kind: str, size: int) -> int:
@@ -69,6 +68,7 @@ class Models:
     order: np.ndarray  # (series, 6): p, d, q, P, D, Q
     parts: tuple[np.ndarray, ...]  # ar, ma, sar, sma, padded with zeros
     season_length: int
+    least_size: int = 0  # of the polynomials that kernels take
 
     @classmethod
     def of(cls, model: ArimaModel, season_length: int) -> "Models":
@@ -80,9 +80,12 @@ class Models:
         return cls(order * [0, 1, 0, 0, 1, 0], (np.zeros((len(order), 0)),) * 4, season_length)
 
     def take(self, rows: np.ndarray) -> "Models":
-        return Models(
-            self.order[rows], tuple(part[rows] for part in self.parts), self.season_length
-        )
+        return replace(self, order=self.order[rows], parts=tuple(part[rows] for part in self.parts))
+
+    def within(self, most: tuple[int, ...]) -> "Models":
+        """As winners of a search up to these p, q, P and Q, with kernels that suit them all."""
+        lags = max(most[:2]) + self.season_length * max(most[2:]) * (self.season_length > 1)
+        return replace(self, least_size=min(lags + 1, _SHARED_STATE))
 
     def polynomials(self, size: int, on_levels: bool) -> Polynomials:
         ar_tail, ma_tail, sar, sma = self.parts
@@ -97,6 +100,7 @@ class Models:
     def size_class(self, on_levels: bool) -> int:
         """A length for the polynomials, rounded up so that chunks share kernels."""
         size = int(state_size(self.order, self.season_length, on_levels).max())
+        size = size if on_levels else max(size, self.least_size)
         return -(-size // 16) * 16 if size > 8 else 8 if size > 4 else 4
 
     def lags(self) -> Iterator[tuple[np.ndarray, list[int]]]:
@@ -133,8 +137,6 @@ def _groups(
         rows = np.flatnonzero(gaps == on_levels)
         chosen, values = models.take(rows), columns if len(rows) == len(gaps) else columns[rows]
         size = chosen.size_class(on_levels)
-        if not on_levels and fleet_size() <= _ONE_BLOCK:
-            size = max(size, _SEASONAL_SIZE if chosen.season_length > 1 else _ORDINARY_SIZE)
         if on_levels:
             level = values[:, :, :1] * (chosen.lost > 0)[:, None, None]
             values, count = values - level, length[rows]

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxts._engine import size_class
-
-# With less, Whittle's likelihood leads to models that forecast 1% to 2% worse.
+# On about 100 points, Whittle's likelihood leads to models that forecast 1% to 2% worse.
 _FEWEST_POINTS, _FEWEST_SEASONS = 350, 7
 _TAPERED = 0.05  # at each end, so that the ends do not pass for a jump
 
@@ -22,7 +20,7 @@ def of_long_rows(
     """A row's frequencies follow from its own length, and never fall on a seasonal one."""
     long = length >= max(_FEWEST_POINTS, _FEWEST_SEASONS * season)
     frequencies = (-(-length // (2 * season)) * season * long).astype(np.int32)
-    power = np.zeros((len(y), size_class(frequencies.max())))
+    power = np.zeros((len(y), (y.shape[1] // 2 + season) * long.any()))
     for count in np.unique(frequencies[long]).tolist():
         rows = np.flatnonzero(frequencies == count)
         values = y[rows, : length[rows].max()]

@@ -42,7 +42,8 @@ class Fitted(Chunk):
 
     @cached_property
     def models(self) -> Models:
-        return Models.of(self.estimates, self.settings.season_length)
+        models, rules = Models.of(self.estimates, self.settings.season_length), self.settings.search
+        return models.within(rules.most) if rules else models
 
     @cached_property
     def noise(self) -> np.ndarray:

@@ -100,6 +100,7 @@ def fit_orders(
         used |= ~np.isnan(fixed.beta)
         found.value[~(is_stable(parts[0]) & is_stable(parts[2]))] = np.inf
     models = Models(order, parts, season_length)
+    models = models.within(plan.limits.orders) if plan.limits else models
     sigma2, loglik = _variance_and_loglik(design, models, found, filtered, plan.method, skipped)
     codes = first_status(
         {
@@ -146,11 +147,10 @@ def rehearse_fit(sample: Sample, season_length: int, plan: Plan) -> None:
     optimise(design, first, order[:, ARMA_ORDERS], start.slots, start.b, plan)
 
 
-def rehearse_filters(sample: Sample, season_length: int, orders: tuple[int, ...]) -> None:
-    """Filter and forecast the first series under a model of these ARMA `orders`, likewise."""
-    sample, order = sample.take(np.zeros(1, int)), np.zeros((1, 6), int)
-    order[:, ARMA_ORDERS] = orders
-    models = Models(order, (np.zeros((1, 0)),) * 4, season_length)
+def rehearse_filters(sample: Sample, season_length: int, most: tuple[int, ...]) -> None:
+    """Likewise for the filters that the winners of a search up to these orders will need."""
+    sample = sample.take(np.zeros(1, int))
+    models = Models.white_noise(np.zeros((1, 6), int), season_length).within(most)
     forecasts(models, sample.y, sample.length, np.zeros(1, bool), np.zeros(1, int), 1)
     prediction_errors(models, sample.y[:, None], sample.length, np.zeros(1, bool))
 

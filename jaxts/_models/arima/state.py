@@ -45,6 +45,11 @@ class SearchRules(Settings):
     mean: bool = True  # allowed without differences
     drift: bool = True  # allowed with one difference
 
+    @property
+    def most(self) -> tuple[int, ...]:
+        """The largest p, q, P and Q."""
+        return self.max_p, self.max_q, self.max_seasonal_p, self.max_seasonal_q
+
 
 @dataclass(frozen=True, kw_only=True)
 class OutlierRules(Settings):

@@ -129,7 +129,8 @@ def _rehearse_calibration(steps: int) -> None:
     levels = np.stack([blank] * (1 + len(constants.HALF_LIVES)), 2)
     past = combination.Past(blank, np.stack([blank] * PLACES, 1), levels, *[blank] * 4)
     responses, growth = np.zeros((1, PLACES, HORIZONS[-1])), np.ones((1, len(HORIZONS)))
-    traits = combination.MemberTraits(responses.any(2), responses, growth, one > 0, one, one)
+    present = np.zeros((1, PLACES), bool)
+    traits = combination.MemberTraits[np.ndarray](present, responses, growth, one > 0, one, one)
     apply_in_double(_CALIBRATE, past, traits)
 
 

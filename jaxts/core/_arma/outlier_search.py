@@ -208,5 +208,5 @@ def regress_outliers(
     return lax.while_loop(
         lambda carried: carried[0] < jnp.max(carried[1].found.slots.filled),
         take_in,
-        (np.int32(0), start),
+        (jnp.int32(0), start),
     )[1].found

@@ -229,6 +229,14 @@ def test_gaps_regressors_box_cox_and_a_late_start():
     assert_allclose(fit.cleaned[110], y[110] / np.exp(fit.outliers["effect"][1]))
 
 
+def test_room_is_made_for_as_many_outliers_as_are_allowed():
+    rng = np.random.default_rng(0)
+    y, spikes = rng.uniform(-1, 1, 1000), np.arange(5, 1000, 14)
+    y[spikes] += 20
+    fit = jaxts.arima(y, outliers=ChenLiu(max_outliers=200, kinds=["AO"]))
+    assert fit.ok and fit.outliers["position"].tolist() == spikes.tolist()
+
+
 def test_auto_arima_chooses_again_without_the_effects():
     y = 50 + NOISE + 12 * (TIME >= 60)
     fit = jaxts.auto_arima([y, 50 + NOISE], outliers=True, criterion="bic")

@@ -1,12 +1,13 @@
 """Finds and weighs outliers under fixed ARIMA parameters."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from jaxts._engine import Kernel, Rows, apply_in_double
+from jaxts._engine import Kernel, Rows, apply_in_double, size_class
 from jaxts._models.arima.filtering import Models
 from jaxts._models.arima.outliers.patterns import KINDS, UI
 from jaxts._models.arima.sample import regression_columns
@@ -15,7 +16,9 @@ from jaxts._statistics.trimmed import Sample
 from jaxts.core._arma.outlier_scores import Scan
 from jaxts.core._arma.outlier_search import Hunt, Regression, Slots, regress_outliers
 
-_SMALL_STATE = 8  # up to here, a block of series gains more than it loses by waiting for the last
+# Up to this state and length, a block of series gains more than it loses by waiting for its last.
+_SMALL_STATE, _SHORT = 8, 512
+_FIRST_ROOM = 64  # for outliers; more is made only once a series fills it
 
 
 class Detection(NamedTuple):
@@ -32,7 +35,7 @@ class Detector:
     rules: OutlierRules
     critical: np.ndarray
     most: np.ndarray  # outliers of each series
-    width: int  # room for outliers
+    most_of_any: int  # series of this padded length
     regressors: int  # room for terms
     size: int  # of the polynomials
 
@@ -50,23 +53,23 @@ class Detector:
 
         The other arguments are those of the sample's `rows`. A `scale` of NaN is estimated.
         """
-        sample, first_slot = self.sample.take(rows), 1 + terms.sum(1)
-        time = np.full((len(rows), 1 + self.regressors + self.width), -1, np.int32)
-        kind, (series, places) = np.zeros_like(time), np.nonzero(known.present)
-        slots = (series, first_slot[series] + places)
-        time[slots] = known.position[series, places] - sample.first[series]
-        kind[slots] = known.kind[series, places]
+        sample, most, first_slot = self.sample.take(rows), self.most[rows], 1 + terms.sum(1)
         allowed = [searching and name in self.rules.kinds for name in KINDS[: 3 + self._with_io]]
-        hunt = Hunt(
-            np.tile(allowed, (len(rows), 1)),
-            (first_slot + self.most[rows]).astype(np.int32),
-            self.critical[rows],
-            scale,
-            np.full(len(rows), self.rules.robust),
-            models.order[:, ARMA_ORDERS].sum(1).astype(np.int32),
-        )
-        given = Slots(time, kind, (first_slot + known.present.sum(1)).astype(np.int32))
-        found = self._regress(sample, models, terms, given, hunt)
+        room = min(size_class(known.kind.shape[1], _FIRST_ROOM), self.most_of_any)
+        while True:
+            hunt = Hunt(
+                allowed=np.tile(allowed, (len(rows), 1)),
+                room=(first_slot + np.minimum(most, room)).astype(np.int32),
+                critical=self.critical[rows],
+                scale=scale,
+                by_scale_alone=np.full(len(rows), self.rules.robust),
+                coefficients=models.order[:, ARMA_ORDERS].sum(1).astype(np.int32),
+            )
+            given = _slots(sample, known, first_slot, 1 + self.regressors + room)
+            found = self._regress(sample, models, terms, given, hunt)
+            if not (found.capped & (most > room)).any():
+                break
+            room = min(2 * room, self.most_of_any)
         variance = found.scale**2 if self.rules.robust else None
         outliers = _weigh(sample, found, first_slot, hunt.critical, variance)
         return Detection(outliers, found.scale, found.capped)
@@ -76,22 +79,39 @@ class Detector:
         return "IO" in self.rules.kinds
 
     def _regress(
-        self, sample: Sample, models: Models, terms: np.ndarray, given: Slots, hunt: Hunt
+        self,
+        sample: Sample,
+        models: Models,
+        terms: np.ndarray,
+        given: Slots[np.ndarray],
+        hunt: Hunt[np.ndarray],
     ) -> Regression[np.ndarray]:
         model = models.polynomials(self.size, True)._replace(skipped=models.lost)  # type: ignore[arg-type]
         delta = np.full(len(sample), self.rules.delta)
         scan = Scan(model, sample.y, sample.length.astype(np.int32), delta)
         arguments = (scan, regression_columns(sample, terms, self.regressors)[0], given, hunt)
+        width = 32 if self.size <= _SMALL_STATE and sample.y.shape[1] <= _SHORT else 1
         groups = [np.flatnonzero(sample.gaps == gaps) for gaps in np.unique(sample.gaps)]
         parts = []
         for rows in groups:
             spec = ("gaps" if sample.gaps[rows[0]] else "exact", self._with_io)
-            width = 32 if self.size <= _SMALL_STATE else 1
             kernel = Kernel(regress_outliers, spec, lanes_last=True, fuse=True, width=width)
-            chosen = jax.tree.map(lambda array, rows=rows: Rows(array, rows), arguments)
-            parts.append(apply_in_double(kernel, *chosen))
+            parts.append(
+                apply_in_double(kernel, *jax.tree.map(partial(Rows, rows=rows), arguments))
+            )
         order = np.argsort(np.concatenate(groups))
         return jax.tree.map(lambda *pieces: np.concatenate(pieces)[order], *parts)
+
+
+def _slots(
+    sample: Sample, known: Outliers, first_slot: np.ndarray, count: int
+) -> Slots[np.ndarray]:
+    time = np.full((len(sample), count), -1, np.int32)
+    kind, (series, places) = np.zeros_like(time), np.nonzero(known.present)
+    slots = (series, first_slot[series] + places)
+    time[slots] = known.position[series, places] - sample.first[series]
+    kind[slots] = known.kind[series, places]
+    return Slots(time, kind, (first_slot + known.present.sum(1)).astype(np.int32))
 
 
 def _weigh(

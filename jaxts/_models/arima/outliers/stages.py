@@ -40,7 +40,7 @@ def _detector(
         rules,
         np.full(len(sample), rules.critical or default_critical(sample.observed), float),
         most=np.minimum(most_for(sample.observed), (found.nobs - found.n_params) // 2),
-        width=int(most_for(sample.y.shape[1])),
+        most_of_any=int(most_for(sample.y.shape[1])),
         regressors=max(plan.columns, int(found.terms.sum(1).max())),
         size=models.size_class(True),
     )

@@ -101,8 +101,8 @@ def _search(
         with_constant = np.concatenate([search.b, search.b])
         level = search.design.coefficients(with_constant)[len(sample) + rows]
         trend = level * chosen.terms[rows, :FIRST_EXOG]
-        winners, y = Models.of(chosen, season).take(rows), search.screen.complete[rows]
-        wild[rows] = runs_away(winners, y, sample.length[rows], trend)
+        winners = Models.of(chosen, season).take(rows).within(rules.most)
+        wild[rows] = runs_away(winners, search.screen.complete[rows], sample.length[rows], trend)
     return choice, wild
 
 

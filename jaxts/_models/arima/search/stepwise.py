@@ -55,10 +55,9 @@ def _roots_are_clear(slots: np.ndarray) -> np.ndarray:
 
 
 def search_limits(rules: SearchRules, sample: Sample) -> Limits:
-    most = (rules.max_p, rules.max_q, rules.max_seasonal_p, rules.max_seasonal_q)
     values = fleet_size() * sample.y.shape[1] * (1 + sample.exog.shape[1])
     series = max(len(sample), chunk_size())  # a few that are searched again need no new kernels
-    return Limits(most, series, series * sample.y.shape[1], values)
+    return Limits(rules.most, series, series * sample.y.shape[1], values)
 
 
 class Search:
@@ -185,6 +184,7 @@ class Search:
         same = (earlier.order == self.design.order[: self.count])[:, DIFFERENCES].all(1)
         series, constant = np.flatnonzero(same), earlier.terms[:, :FIRST_EXOG].any(1)
         winners = np.column_stack([earlier.order[:, ARMA_ORDERS], constant]).astype(np.int64)
+        # A little way in, since a root on the unit circle would be slow to leave it.
         self.slots[series] = slots_of(earlier.take(series).parts, self.slots.shape[2]) * 0.9
         resumed = self.attempt(series, winners[series, None])
         self.slots[np.setdiff1d(series, resumed)] = 0
