@@ -65,6 +65,7 @@ PLAN = SHOPS[SHOPS["ds"] >= DAYS[-3]].drop(columns="y")
 SALES = _ragged(_sales)
 SALES[0][60] += 15
 WALKS = _ragged(lambda rng, n: _pair(rng, n).cumsum(0), gaps=False)
+LONG = [_sales(np.random.default_rng(seed), 400) for seed in range(3)]
 FAMILIES = {
     "arima": partial(jaxts.arima, SALES, (0, 1, 1), (0, 1, 1), 4),
     "auto_arima": partial(jaxts.auto_arima, SALES, season_length=6, max_p=2, max_q=1),
@@ -83,6 +84,7 @@ FAMILIES = {
 # For `.ci/gpu` alone: each one's programs take as long to compile as those of six families.
 ALL_JOBS = FAMILIES | {
     "outliers": partial(FAMILIES["arima"], outliers=True),
+    "long_search": partial(jaxts.auto_arima, LONG, season_length=6, max_p=2, max_q=1),
     "auto_fit": partial(jaxts.auto_fit, SALES, season_length=4),
     "pooled": partial(
         jaxts.auto_fit, SHOPS[SHOPS["ds"] < DAYS[-3]], holidays="US", exog=["price"], pool=True

@@ -61,7 +61,7 @@ def pack(form: Form, model: Regimes[Array]) -> np.ndarray:
     levels, sets, variances = form.copies
     turned = np.stack([np.roll(row, -origin, 0) for origin, row in enumerate(model.transition)])
     left = np.cumsum(turned[:, ::-1], 1)[:, ::-1]
-    parts = (
+    parts: tuple[Array | np.ndarray, ...] = (
         model.level[:levels],
         model.ar[:sets],
         0.5 * np.log(model.sigma2[:variances]),
