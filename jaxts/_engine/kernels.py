@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -34,6 +35,7 @@ _FUSED_OPTIONS: CompilerOptions = {
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it, a quarter less time
 }
 # For the operations outside the fused parts, the older emitters take half the time to compile.
+# The latest releases of JAX refuse the option.
 _QUICK_OPTIONS = _FUSED_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 
 
@@ -142,43 +144,43 @@ def compiled(
         if program.executable is None:
             recipe = (builder, kernel, width, extra, accelerated, donate, structure, signature)
             entry = stored_programs.entry_for(recipe, worker.device)
-            stored = stored_programs.load(entry, worker.device) if entry else None
-            program.executable = stored or _compile(program, _ways(kernel, worker), worker, entry)
+            program.executable = stored_programs.load(entry, worker.device) if entry else None
+            if program.executable is None:
+                fuse = not accelerated and (kernel.fuse or kernel.fuse_parts) and can_fuse()
+                program.executable = _compile(program, fuse, worker, entry)
     return program.executable
 
 
-def _ways(kernel: Kernel, worker: Worker) -> list[CompilerOptions | None]:
-    """The compiler's options, best first. None is plain compilation, which always works."""
-    if worker.card is not None or not (kernel.fuse or kernel.fuse_parts) or not can_fuse():
-        return [None]
-    return [_QUICK_OPTIONS, _FUSED_OPTIONS, None]
+def _compile(program: Program, fuse: bool, worker: Worker, entry: Path | None) -> Any:
+    """Plain compilation, which always works, is the last resort."""
+    lowered = _lower(program, fuse, worker, entry)
+    if worker.on_compile:
+        worker.on_compile()
 
-
-def _compile(
-    program: Program, ways: list[CompilerOptions | None], worker: Worker, entry: Path | None
-) -> Any:
-    accelerated, options = worker.card is not None, ways[0]
-    fuse = options is not None
-    try:
-        # Unrolling changes no result, and on a simulated device would only slow the compiler.
-        on_card = worker.device.platform != "cpu"
-        with (
-            _tracing_lock,
-            collector_paused(),
-            for_accelerator(accelerated),
-            unrolled(on_card),
-            fusing_parts(fuse),
-        ):
-            function = program.build(fuse)
-            if entry:
-                function = stored_programs.named(function)
-            lowered = jax.jit(function, donate_argnums=program.donated).lower(*program.shapes)
-        if worker.on_compile:
-            worker.on_compile()
+    def with_options(options: CompilerOptions | None) -> Any:
         if entry:
             return stored_programs.compile_and_store(lowered, options, entry)
         return compile_and_heal(lowered, options)
-    except jax.errors.JaxRuntimeError:
-        if not fuse:
-            raise
-        return _compile(program, ways[1:], worker, entry)
+
+    if not fuse:
+        return with_options(None)
+    for options in (_QUICK_OPTIONS, _FUSED_OPTIONS):
+        with suppress(jax.errors.JaxRuntimeError):
+            return with_options(options)
+    return _compile(program, False, worker, entry)
+
+
+def _lower(program: Program, fuse: bool, worker: Worker, entry: Path | None) -> jax.stages.Lowered:
+    # Unrolling changes no result, and on a simulated device would only slow the compiler.
+    accelerated, on_card = worker.card is not None, worker.device.platform != "cpu"
+    with (
+        _tracing_lock,
+        collector_paused(),
+        for_accelerator(accelerated),
+        unrolled(on_card),
+        fusing_parts(fuse),
+    ):
+        function = program.build(fuse)
+        if entry:
+            function = stored_programs.named(function)
+        return jax.jit(function, donate_argnums=program.donated).lower(*program.shapes)

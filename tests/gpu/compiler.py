@@ -12,6 +12,8 @@ from jaxts._engine.accelerator.calls import BLOCKS_AT_ONCE
 
 # Compute capability, multiprocessors, floating-point units and shared memory of each.
 CARDS = {"a100": (8, 108, 64, 167_936), "h100": (9, 132, 128, 233_472)}
+# Like a solver, these repeat whole passes over time until they are done, and wait once for each.
+_OWN_OUTER_LOOP = {"regress_outliers"}
 _FREE = {"parameter", "get-tuple-element", "tuple", "constant", "bitcast", "after-all"}
 _INSTRUCTION = re.compile(r"\s+(?:ROOT )?\S+ = .*?[\])}] ([a-z][\w-]*)\(")
 
@@ -57,7 +59,8 @@ def compile_for(card, used):
         lowered = (
             traced.lower() if used.program.shapes else traced.lower(lowering_platforms=("cuda",))
         )
-        return read(lowered.compile().as_text(), used.solves, steps)
+        iterates = used.solves or used.kernel.function.__name__ in _OWN_OUTER_LOOP
+        return read(lowered.compile().as_text(), iterates, steps)
 
 
 def read(text, solves, steps):
