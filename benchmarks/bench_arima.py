@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import jaxts
 from benchmarks import m3
-from benchmarks.harness import cold_and_warm, even_sample, on_all_cores, table, timed
+from benchmarks.harness import cold_and_warm, even_sample, on_all_cores, paired_ratio, table, timed
 
 HORIZON = 18
 
@@ -84,7 +84,8 @@ def compare(name, fleet, order, seasonal_order, sample_size, with_rustima=True):
             timed(partial(rustima_fit, some[:40], order, seasonal_order, **c))[0] for c in choices
         ]
         best = choices[np.argmin(trials)]
-        rust = timed(lambda: rustima_fit(some, order, seasonal_order, **best))[0] * scale / warm
+        rival = partial(rustima_fit, some, order, seasonal_order, **best)
+        rust = scale / paired_ratio(ours, rival)[1]
     shares = (f"{share:.1%}" for share in (fit.ok.mean(), exact, reported))
     return name, cold, warm, rust, seconds * scale / warm, seconds * scale / cold, *shares
 
