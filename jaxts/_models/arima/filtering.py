@@ -133,8 +133,11 @@ class _Group:
 def _groups(
     models: Models, columns: np.ndarray, length: np.ndarray, gaps: np.ndarray
 ) -> Iterator[_Group]:
-    for on_levels in worker_order(np.unique(gaps).tolist()):
-        rows = np.flatnonzero(gaps == on_levels)
+    # The filter for gaps costs the square of its size, so large models must not pad the others.
+    large = state_size(models.order, models.season_length, True) > _SHARED_STATE
+    filters = gaps * (1 + large)
+    for which in worker_order(np.unique(filters).tolist()):
+        rows, on_levels = np.flatnonzero(filters == which), which > 0
         chosen, values = models.take(rows), columns if len(rows) == len(gaps) else columns[rows]
         size = chosen.size_class(on_levels)
         if on_levels:

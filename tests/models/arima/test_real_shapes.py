@@ -99,6 +99,17 @@ def test_a_search_with_gaps_reports_the_dense_likelihood(gaps):
     assert fit.seasonal_order[1] == 1 and again.loglik < fit.loglik + 1e-5
 
 
+def test_gaps_in_small_and_large_models_of_one_fleet_give_the_dense_forecasts():
+    rng = np.random.default_rng(0)
+    y = np.array([dense.simulate(rng, 160, [1, -0.6]) for _ in range(3)])
+    y[1] += 10 * np.tile(rng.normal(size=40), 4)
+    y[:2, [50, 158]] = np.nan
+    fit = jaxts.auto_arima(y, 40, max_p=1, max_q=0, max_seasonal_p=0, max_seasonal_q=0, mean=False)
+    assert [fit[row].seasonal_order[1] for row in range(3)] == [0, 1, 0]
+    for row, mean in enumerate(fit.forecast(5).mean):
+        assert_allclose(mean, dense.of_fit(fit[row], 165).forecast(y[row])[0], atol=1e-7)
+
+
 def test_a_long_series_reaches_the_optimum_of_its_order_from_a_screened_end():
     shocks = np.random.default_rng(0).normal(size=1600)
     y = np.convolve(shocks, np.eye(1, 7)[0] + 0.6 * np.eye(1, 7, 6)[0])[:1600]
