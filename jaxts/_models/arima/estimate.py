@@ -193,9 +193,9 @@ def _search(
             again = np.flatnonzero(changed[:, DIFFERENCES].any(1))
             rows, cleaned = rows[again], cleaned.take(again)
         if len(rows):
-            earlier = found.take(rows)
-            choice = choose(cleaned, season, rules, needs_mean, earlier)
-            known = _Cleaned(cleaned.y, earlier.outliers)
+            # Afresh: walking on from the first winner saves a tenth, but changes one fit in seven.
+            choice = choose(cleaned, season, rules, needs_mean)
+            known = _Cleaned(cleaned.y, found.outliers.take(rows))
             better, counted[rows] = _fit_chosen(sample.take(rows), settings, rules, choice, known)
             found = found.with_rows(rows, better)
     assert found.tried

@@ -38,23 +38,14 @@ class Choice(Record):
     runners: Annotated[Runners | None, Column(prefix="runner_")] = None
 
 
-def choose(
-    sample: Sample,
-    season: int,
-    rules: SearchRules,
-    needs_mean: bool,
-    earlier: ArimaModel | None = None,
-) -> Choice:
-    """Search each series' orders. With `needs_mean`, a stationary model must have one.
-
-    A search that follows an `earlier` one, on nearly the same data, walks on from its winner.
-    """
+def choose(sample: Sample, season: int, rules: SearchRules, needs_mean: bool) -> Choice:
+    """Search each series' orders. With `needs_mean`, a stationary model must have one."""
     order = differences(sample, season, rules)
     restraint = np.where(varies_at_a_handful(sample, order, season), RESTRAINED, FREE)
     if rules.d in (None, 1) and rules.max_d and not rules.seasonal_d:
         halted = has_halted(sample, season)
         order[halted], restraint[halted] = _RANDOM_WALK, HALTED
-    choice, wild = _search(sample, order, season, rules, needs_mean, restraint, earlier)
+    choice, wild = _search(sample, order, season, rules, needs_mean, restraint)
     if len(rows := np.flatnonzero(wild)):
         restraint[rows] = RESTRAINED
         tame = _search(sample.take(rows), order[rows], season, rules, needs_mean, restraint[rows])
@@ -69,7 +60,6 @@ def _search(
     rules: SearchRules,
     needs_mean: bool,
     restraint: np.ndarray,
-    earlier: ArimaModel | None = None,
 ) -> tuple[Choice, np.ndarray]:
     """The choice under these differences, and where a free one runs away."""
     if rules.d is None and rules.max_d and len(rows := np.flatnonzero(restraint == RESTRAINED)):
@@ -78,7 +68,7 @@ def _search(
     search = Search(sample, order, season, rules, needs_mean, restraint)
     compile_ahead(search.design, search.span[:4] - 1, search.extent)
     if rules.stepwise:
-        search.stepwise(sample.observed < 10, earlier)
+        search.stepwise(sample.observed < 10)
     else:
         search.grid(rules.max_order)
     search.refit_on_whole(sample, order)

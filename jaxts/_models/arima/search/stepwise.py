@@ -12,15 +12,11 @@ from jaxts._models.arima.optimise import (
     coefficients,
     optimise,
     partial_autocorrelations,
-    slots_of,
 )
 from jaxts._models.arima.search.screening import build_screen, screened_points
 from jaxts._models.arima.shapes import Limits
 from jaxts._models.arima.state import (
     ARMA_ORDERS,
-    DIFFERENCES,
-    FIRST_EXOG,
-    ArimaModel,
     SearchRules,
     Tried,
 )
@@ -163,12 +159,11 @@ class Search:
         self.tries += np.bincount(series[first[new]], minlength=self.count)
         return series[first[new]], candidates[first[new]]
 
-    def stepwise(self, short: np.ndarray, earlier: ArimaModel | None) -> None:
+    def stepwise(self, short: np.ndarray) -> None:
         everyone = np.arange(self.count)
-        fresh = everyone if earlier is None else np.setdiff1d(everyone, self._resume(earlier))
         first = np.minimum(_FIRST, self.limits[:, None])
         first[short] = np.minimum(first[short], (1, 1, 0, 0, 1))
-        self.attempt(fresh, first[fresh])
+        self.attempt(everyone, first)
         active = everyone[np.isfinite(self.score)]
         while len(active):
             gained = [
@@ -178,17 +173,6 @@ class Search:
             active = np.unique(np.concatenate(gained))
             active = active[self.tries[active] < MAX_CANDIDATES]
             report(1 - len(active) / self.count)
-
-    def _resume(self, earlier: ArimaModel) -> np.ndarray:
-        """Try the earlier winners that have the same differences; returns where they will do."""
-        same = (earlier.order == self.design.order[: self.count])[:, DIFFERENCES].all(1)
-        series, constant = np.flatnonzero(same), earlier.terms[:, :FIRST_EXOG].any(1)
-        winners = np.column_stack([earlier.order[:, ARMA_ORDERS], constant]).astype(np.int64)
-        # A little way in, since a root on the unit circle would be slow to leave it.
-        self.slots[series] = slots_of(earlier.take(series).parts, self.slots.shape[2]) * 0.9
-        resumed = self.attempt(series, winners[series, None])
-        self.slots[np.setdiff1d(series, resumed)] = 0
-        return resumed
 
     def grid(self, max_order: int) -> None:
         grid = np.array([c for c in np.ndindex(*self.span) if sum(c[:4]) <= max_order])
