@@ -107,21 +107,15 @@ class _Procedure:
             rows, models, terms, known, self.scale[rows], searching=searching
         )
 
-    def _refit_adjusted(self, rows: np.ndarray, if_moving: bool = False) -> np.ndarray:
-        """Fit the model to the series less the effects; returns who is still on the move."""
-        if not len(rows):
-            return rows
+    def _fit_adjusted(self, rows: np.ndarray) -> ArimaEstimates:
+        """Fit the model to the series less the effects."""
         now, sample = self.found.take(rows), self.sample.take(rows)
         models, width = Models.of(now, self.season), sample.y.shape[1]
         effects = total_effect(models, self.outliers(rows), self.rules.delta, sample.first, width)
         start = starting_model(now.order, self.terms[rows], now.parts)
         plan = replace(self.plan, tolerance=ROUGH_TOLERANCE)
         adjusted = sample.with_y(sample.y - effects)
-        found = fit_orders(adjusted, now.order, start.terms, self.season, plan, start)[0]
-        if if_moving:
-            taken = self._moves(rows, found)
-            rows, found = rows[taken], found.take(taken)
-        return self._take_fit(rows, found)
+        return fit_orders(adjusted, now.order, start.terms, self.season, plan, start)[0]
 
     def _refit_jointly(self, rows: np.ndarray) -> np.ndarray:
         """Exact maximum likelihood with the outliers as regressors; returns who is on the move."""
@@ -176,15 +170,22 @@ class _Procedure:
             outliers, self.scale[rows], _ = self._examine(rows, known, searching=True)
             rows = self.store(rows, outliers)
             affected[rows] = True
-            self._refit_adjusted(rows)
+            if len(rows):
+                self._take_fit(rows, self._fit_adjusted(rows))
         return np.flatnonzero(affected)
 
     def refine(self, rows: np.ndarray) -> None:
         """Stage 2: alternate between effects and parameters until the standard error is still."""
+        with_fewer = rows[:0]
         for _ in range(_JOINT_PASSES):
-            if not len(rows := self._refit_adjusted(self._noisy(rows), if_moving=True)):
+            if not len(rows := self._noisy(rows)):
                 return
-            self.weigh(rows)
+            found = self._fit_adjusted(rows)
+            # Next to a unit root, equally good fits differ in their variance and could take turns.
+            stalled = (found.loglik <= self.found.loglik[rows]) & ~np.isin(rows, with_fewer)
+            taken = self._moves(rows, found) & ~stalled
+            rows = self._take_fit(rows[taken], found.take(taken))
+            with_fewer = self.weigh(rows)
 
     def detect_afresh(self, rows: np.ndarray) -> None:
         """Stage 3: with the parameters fixed, detect and estimate on the original series."""
