@@ -34,8 +34,8 @@ _FUSED_OPTIONS: CompilerOptions = {
     "xla_cpu_parallel_codegen_split_count": 1,  # the other cores have programs of their own
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it, a quarter less time
 }
-# For the operations outside the fused parts, the older emitters take half the time to compile.
-# The latest releases of JAX refuse the option.
+# The older emitters save a quarter to a half of the time to compile, but their code can be a sixth
+# slower. The latest releases of JAX refuse the option.
 _QUICK_OPTIONS = _FUSED_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 
 
@@ -52,6 +52,7 @@ class Kernel:
     fuse: bool = False  # compile a block's loops as one piece: elementwise work, small sums only
     fuse_parts: bool = False  # likewise, but only the parts marked `one_piece`
     width: int = 32  # lanes in a block; LLVM does not vectorise 8, and more overflow the cache
+    quick: bool = True  # compile sooner, even if to slightly slower code
 
     def on_lanes(self) -> Callable[..., Any]:
         """The function on arrays with lanes last."""
@@ -147,13 +148,16 @@ def compiled(
             program.executable = stored_programs.load(entry, worker.device) if entry else None
             if program.executable is None:
                 fuse = not accelerated and (kernel.fuse or kernel.fuse_parts) and can_fuse()
-                program.executable = _compile(program, fuse, worker, entry)
+                ways = [_QUICK_OPTIONS, _FUSED_OPTIONS] if kernel.quick else [_FUSED_OPTIONS]
+                program.executable = _compile(program, ways if fuse else [], worker, entry)
     return program.executable
 
 
-def _compile(program: Program, fuse: bool, worker: Worker, entry: Path | None) -> Any:
-    """Plain compilation, which always works, is the last resort."""
-    lowered = _lower(program, fuse, worker, entry)
+def _compile(
+    program: Program, fused_ways: list[CompilerOptions], worker: Worker, entry: Path | None
+) -> Any:
+    """Try each way in turn. Plain compilation, which always works, is the last resort."""
+    lowered = _lower(program, bool(fused_ways), worker, entry)
     if worker.on_compile:
         worker.on_compile()
 
@@ -162,12 +166,12 @@ def _compile(program: Program, fuse: bool, worker: Worker, entry: Path | None) -
             return stored_programs.compile_and_store(lowered, options, entry)
         return compile_and_heal(lowered, options)
 
-    if not fuse:
+    if not fused_ways:
         return with_options(None)
-    for options in (_QUICK_OPTIONS, _FUSED_OPTIONS):
+    for options in fused_ways:
         with suppress(jax.errors.JaxRuntimeError):
             return with_options(options)
-    return _compile(program, False, worker, entry)
+    return _compile(program, [], worker, entry)
 
 
 def _lower(program: Program, fuse: bool, worker: Worker, entry: Path | None) -> jax.stages.Lowered:

@@ -61,11 +61,19 @@ class Batch(NamedTuple):
     shape: Shape
     width: int
     pulses: int = 0
+    searching: bool = True  # a search waits for several kernels, and a given order for one
 
     @property
     def kernel(self) -> Kernel:
         objective = _OBJECTIVES.get(self.shape.kind, evaluate)
-        return Kernel(objective, self.shape, lanes_last=True, fuse=True, width=self.width)
+        return Kernel(
+            objective,
+            self.shape,
+            lanes_last=True,
+            fuse=True,
+            width=self.width,
+            quick=self.searching,
+        )
 
 
 def batches(
@@ -88,7 +96,7 @@ def batches(
         kind = "css" if method == "css" else {-1: "gaps", 0: "exact"}.get(count, "pulses")
         if limits is None:
             shape = _snug_shape(kind, order[tasks], season)
-            yield Batch(tasks, shape, block_width(kind, shape.size), max(count, 0))
+            yield Batch(tasks, shape, block_width(kind, shape.size), max(count, 0), searching=False)
             continue
         for members, shape, alone in _shared_shapes(kind, order[tasks], season, limits):
             width = 1 if alone else min(block_width(kind, shape.size), _SEARCH_WIDTH)
